@@ -1,0 +1,68 @@
+"""Field types that the snapshot and the plant file share."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+from pydantic_core import InitErrorDetails, PydanticCustomError, ValidationError
+
+EPSILON = 1e-4
+"""Times closer than this many minutes count as the same moment."""
+
+YEAR_MINUTES = 525_600
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Name = Annotated[
+    str,
+    StringConstraints(strip_whitespace=True, min_length=1, max_length=80, pattern=r"^\P{Cc}*$"),
+]
+Moment = Annotated[Number, Field(ge=-YEAR_MINUTES, le=YEAR_MINUTES)]
+Minutes = Annotated[Number, Field(ge=0, le=10_080)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+
+Place = tuple[str | int, ...]
+Fault = tuple[Place, str]
+
+
+class Frozen(BaseModel):
+    """Refuses unknown keys, so that a misspelt rule is never silently left out."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    by_case = {name.casefold(): name for name in known}
+    close = get_close_matches(word.casefold(), by_case, n=1)
+    return f"; did you mean {by_case[close[0]]!r}?" if close else ""
+
+
+def repeated_ids(section: str, ids: Iterable[str]) -> Iterator[Fault]:
+    seen: Counter[str] = Counter()
+    for index, name in enumerate(ids):
+        seen[name.casefold()] += 1
+        if seen[name.casefold()] == 2:
+            yield (section, index, "id"), f"{name!r} is listed twice"
+
+
+def refuse(title: str, faults: Iterable[Fault]) -> None:
+    """Raise all faults as one validation error, each at its own place."""
+    errors = [
+        InitErrorDetails(
+            type=PydanticCustomError("impossible", "{cause}", {"cause": cause}),
+            loc=place,
+            input=None,
+        )
+        for place, cause in faults
+    ]
+    if errors:
+        raise ValidationError.from_exception_data(title, errors)

@@ -1,0 +1,87 @@
+"""Gathering carts into loads the way an operator would: each joins a load that can take it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from retortline.scheduling.plan import Draft
+from retortline.scheduling.problem import Problem
+from retortline.scheduling.snapshot import Cart
+
+
+@dataclass(eq=False)
+class Load:
+    retorts: list[str]
+    """Those that could take all its carts."""
+    carts: list[Cart] = field(default_factory=list)
+    products: frozenset[str] = frozenset()
+    ready: float = 0
+    deadline: float = float("inf")
+    loaded: bool = False
+
+    def retorts_with(self, problem: Problem, cart: Cart) -> list[str]:
+        """The retorts that could still take the load if this cart joined it."""
+        if not problem.temperatures(self.products | {cart.product}):
+            return []
+        return [
+            retort.id
+            for retort in problem.options(cart)
+            if retort.capacity > len(self.carts) and retort.id in self.retorts
+        ]
+
+    def take(self, cart: Cart, retorts: list[str]) -> None:
+        self.retorts = retorts
+        self.carts.append(cart)
+        self.products |= {cart.product}
+        self.ready = max(self.ready, cart.arrival)
+        self.deadline = min(self.deadline, cart.deadline)
+        self.loaded |= cart.loaded
+
+    def is_full(self, problem: Problem) -> bool:
+        return all(problem.retorts[name].capacity == len(self.carts) for name in self.retorts)
+
+    def draft(self, problem: Problem, retort: str, start: float) -> Draft:
+        temperature = max(problem.temperatures(self.products))
+        return Draft(retort, start, tuple(cart.id for cart in self.carts), temperature)
+
+
+def already_loaded(problem: Problem) -> dict[str, Load]:
+    loads: dict[str, Load] = {}
+    for cart in problem.due:
+        if cart.loaded and cart.retort:
+            loads.setdefault(cart.retort, Load([cart.retort])).take(cart, [cart.retort])
+    return loads
+
+
+def gather(
+    problem: Problem, carts: Iterable[Cart], loads: list[Load], margin_minutes: float
+) -> list[Load]:
+    """`loads` and new ones, with the carts (in order of arrival) placed in them."""
+    loads = list(loads)
+    by_retort: dict[str, list[Load]] = {name: [] for name in problem.retorts}
+
+    def offer(load: Load) -> None:
+        for name in load.retorts:
+            by_retort[name].append(load)
+
+    def can_wait_for(load: Load, cart: Cart) -> bool:
+        in_time = cart.arrival <= max(0, load.deadline - margin_minutes)
+        return in_time or len(load.carts) < problem.rules.min_carts
+
+    for load in loads:
+        offer(load)
+    for cart in carts:
+        options = [retort.id for retort in problem.options(cart)]
+        near = dict.fromkeys(load for name in options for load in by_retort[name][-20:])
+        joinable = [
+            (load, retorts)
+            for load in near
+            if can_wait_for(load, cart) and (retorts := load.retorts_with(problem, cart))
+        ]
+        if joinable:
+            load, retorts = min(joinable, key=lambda choice: choice[0].deadline)
+            load.take(cart, retorts)
+        elif problem.is_due(cart):
+            loads.append(Load(options))
+            loads[-1].take(cart, options)
+            offer(loads[-1])
+    return loads

@@ -1,0 +1,1 @@
+"""The `milp` engine: the paper's model in PuLP."""

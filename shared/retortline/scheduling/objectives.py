@@ -1,0 +1,102 @@
+"""What makes one plan better than another."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from retortline.scheduling.fields import EPSILON
+from retortline.scheduling.plan import Batch, Plan
+from retortline.scheduling.problem import Problem
+from retortline.scheduling.snapshot import Cart
+
+
+@dataclass
+class LiveCosts:
+    """The `live` objective's prices, all in retort minutes."""
+
+    margin_minutes: float = 12
+    """A batch should start this long before its first deadline."""
+    margin_per_minute_ahead: float = 0.05
+    """The forecast errs more the further off a cart is, so its margin grows."""
+    inside_margin: float = 3
+    """For each minute that a start eats into the margin."""
+    stretch: float = 0
+    """For each minute of stretched come-up, beyond the retort's own minute."""
+    start: float = 0.01
+    """For each minute until a batch starts."""
+    route_change: float = 150
+    later_cart: float = 1
+    """How much of its usual share of a cycle a cart is worth when it is planned early."""
+
+
+LIVE = LiveCosts()
+
+
+def safe_deadline(cart: Cart) -> float:
+    margin = LIVE.margin_minutes + LIVE.margin_per_minute_ahead * max(0, cart.arrival)
+    return cart.deadline - min(margin, cart.max_wait_minutes / 2)
+
+
+def cart_worth(problem: Problem) -> dict[str, float]:
+    """Retort minutes that each cart beyond the commit horizon would cost if left for later.
+
+    That is its share of a cycle filled by its own line, as far as its wait allows.
+    """
+    arrivals: dict[str, list[float]] = defaultdict(list)
+    for cart in problem.plannable:
+        if cart.arrival > 0:
+            arrivals[cart.line].append(cart.arrival)
+    worth = {}
+    for cart in problem.plannable:
+        if not problem.is_due(cart):
+            times = arrivals[cart.line]
+            gap = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else times[0]
+            room = max(retort.capacity for retort in problem.options(cart))
+            fill = min(room, 1 + (safe_deadline(cart) - cart.arrival) / max(gap, EPSILON))
+            cycle = problem.rules.occupied_minutes(problem.products[cart.product].plateau_minutes)
+            worth[cart.id] = LIVE.later_cart * cycle / fill
+    return worth
+
+
+def _live_cost(problem: Problem, batch: Batch, worth: dict[str, float]) -> float:
+    rules = problem.rules
+    carts = [problem.carts[name] for name in batch.carts]
+    moved = sum(c.routed_to in problem.retorts and c.routed_to != batch.retort for c in carts)
+    return (
+        batch.end
+        + rules.turnaround_minutes
+        - batch.start
+        + LIVE.stretch * (batch.come_up_minutes - rules.come_up_minutes)
+        + LIVE.start * batch.start
+        + LIVE.inside_margin * max(0, batch.start - min(map(safe_deadline, carts)))
+        + LIVE.route_change * moved
+        - sum(worth.get(name, 0) for name in batch.carts)
+    )
+
+
+def value(problem: Problem, plan: Plan) -> float:
+    """What the objective minimises after lateness."""
+    match problem.objective:
+        case "makespan":
+            return plan.makespan
+        case "cycles":
+            return len(plan.batches)
+        case "throughput":
+            limit = 2 * problem.rules.commit_horizon_minutes + EPSILON
+            return -sum(len(batch.carts) for batch in plan.batches if batch.end <= limit)
+        case "energy":
+            return plan.steam_kg
+        case "live":
+            worth = cart_worth(problem)
+            return sum(_live_cost(problem, batch, worth) for batch in plan.batches)
+
+
+def shortfall(problem: Problem, plan: Plan) -> int:
+    """Carts missing from batches below `min_carts`."""
+    return sum(max(0, problem.rules.min_carts - len(batch.carts)) for batch in plan.batches)
+
+
+def rank(problem: Problem, plan: Plan) -> tuple[float, ...]:
+    """Lower is better, the most important figure first."""
+    latest_end = plan.makespan if problem.objective in ("cycles", "throughput") else 0
+    figures = (shortfall(problem, plan), plan.lateness, value(problem, plan), latest_end)
+    return tuple(round(figure, 3) for figure in figures)

@@ -1,0 +1,69 @@
+"""The answer to a snapshot."""
+
+from typing import Literal, NamedTuple
+
+from retortline.scheduling.fields import Frozen
+
+Objective = Literal["live", "makespan", "cycles", "throughput", "energy"]
+Engine = Literal["auto", "search", "milp", "rule"]
+Solver = Literal["highs", "cbc", "gurobi", "cplex"]
+Cause = Literal["overdue", "no_retort", "steam", "no_batch", "pin", "crew"]
+
+
+class Draft(NamedTuple):
+    """What an engine decides about a batch. All else follows from the rules."""
+
+    retort: str
+    start: float
+    carts: tuple[str, ...]
+    temperature_c: float
+
+
+class Batch(Frozen):
+    retort: str
+    start: float
+    come_up_minutes: float
+    plateau_minutes: float
+    temperature_c: float
+    end: float
+    carts: tuple[str, ...]
+    beside: int = 0
+    """How many retorts on its header are in come-up when it starts."""
+
+    @property
+    def draft(self) -> Draft:
+        return Draft(self.retort, self.start, self.carts, self.temperature_c)
+
+
+class Late(Frozen):
+    cart: str
+    line: str
+    minutes: float
+    action: Literal["quarantine", "throttle"]
+    cause: Cause | None = None
+    reason: str = ""
+
+
+class Relief(Frozen):
+    rates: dict[str, float]
+    batches: tuple[Batch, ...]
+    lateness: float
+    stranded: tuple[str, ...]
+
+
+class Plan(Frozen):
+    status: Literal["optimal", "feasible"] = "feasible"
+    objective: Objective
+    lateness: float
+    makespan: float
+    bound: float | None = None
+    steam_kg: float = 0
+    batches: tuple[Batch, ...]
+    late: tuple[Late, ...] = ()
+    stranded: tuple[str, ...] = ()
+    relief: Relief | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def drafts(self) -> list[Draft]:
+        return [batch.draft for batch in self.batches]

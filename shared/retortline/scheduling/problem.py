@@ -1,0 +1,54 @@
+"""A snapshot and an objective, indexed for the engines."""
+
+from collections.abc import Iterable
+
+from retortline.scheduling.plan import Objective
+from retortline.scheduling.rules import shared_temperatures
+from retortline.scheduling.snapshot import Cart, Retort, Snapshot
+
+
+class Problem:
+    def __init__(self, snapshot: Snapshot, objective: Objective) -> None:
+        self.snapshot = snapshot
+        self.objective = objective
+        self.rules = snapshot.rules
+        self.gentle = objective == "energy"
+        self.products = {product.id: product for product in snapshot.products}
+        self.retorts = {retort.id: retort for retort in snapshot.retorts}
+        self.carts = {cart.id: cart for cart in snapshot.carts}
+        self.reach: dict[str, list[Retort]] = {}
+        for retort in snapshot.retorts:
+            for line in dict.fromkeys(retort.lines):
+                self.reach.setdefault(line, []).append(retort)
+        self._temperatures: dict[frozenset[str], list[float]] = {}
+
+        self.stranded = tuple(
+            cart.id for cart in snapshot.carts if self.is_due(cart) and cart.line not in self.reach
+        )
+        served = sorted(
+            (cart for cart in snapshot.carts if cart.line in self.reach), key=lambda c: c.arrival
+        )
+        self.due = [cart for cart in served if self.is_due(cart)]
+        later_carts_help = objective in ("live", "throughput") or self.rules.min_carts > 1
+        self.plannable = served if later_carts_help else self.due
+
+    def is_due(self, cart: Cart) -> bool:
+        """Whether every plan must place it (eq. 14)."""
+        return cart.arrival < self.rules.commit_horizon_minutes
+
+    def options(self, cart: Cart) -> list[Retort]:
+        """The retorts that may take the cart (rule 3)."""
+        if cart.retort in self.retorts:
+            return [self.retorts[cart.retort]]
+        return self.reach.get(cart.line, [])
+
+    def temperatures(self, products: Iterable[str]) -> list[float]:
+        """The temperatures at which these products may share a batch; none if they may not."""
+        mix = frozenset(products)
+        if mix not in self._temperatures:
+            members = [self.products[name] for name in sorted(mix)]
+            self._temperatures[mix] = shared_temperatures(members, self.rules, self.gentle)
+        return self._temperatures[mix]
+
+    def earliest_start(self, cart: Cart) -> float:
+        return max(0, cart.arrival, min(retort.free_at for retort in self.options(cart)))

@@ -1,0 +1,79 @@
+"""The `rule` engine: start a retort when its load is full or its oldest cart is nearly due."""
+
+import heapq
+from dataclasses import dataclass
+
+from retortline.scheduling.fields import EPSILON
+from retortline.scheduling.loads import Load, already_loaded, gather
+from retortline.scheduling.plan import Draft
+from retortline.scheduling.problem import Problem
+from retortline.scheduling.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Pacing:
+    due_minutes: float = 30
+    """A load is nearly due this long before its first deadline."""
+    last_call_minutes: float = 10
+    """It waits for other come-ups to end, until this long before that deadline."""
+
+
+def by_rule(problem: Problem, pacing: Pacing) -> list[Draft]:
+    loaded = already_loaded(problem)
+    free_carts = (cart for cart in problem.plannable if not cart.loaded)
+    loads = gather(problem, free_carts, list(loaded.values()), pacing.due_minutes)
+    floor = _Floor(problem, pacing, loaded)
+    queue = [(floor.release(load), load.deadline, index) for index, load in enumerate(loads)]
+    heapq.heapify(queue)
+    while queue:
+        now, deadline, index = heapq.heappop(queue)
+        load = loads[index]
+        start, _, retort = min(floor.offer(load, name, now) for name in load.retorts)
+        if start > now + EPSILON:
+            heapq.heappush(queue, (start, deadline, index))
+        else:
+            floor.start(load, retort, start)
+    return [draft for draft, _ in floor.timeline.added]
+
+
+class _Floor:
+    def __init__(self, problem: Problem, pacing: Pacing, loaded: dict[str, Load]) -> None:
+        self.problem = problem
+        self.pacing = pacing
+        self.loaded = loaded
+        self.timeline = Timeline(problem)
+        # A stretch could push a cycle into maintenance, so these headers heat one at a time.
+        self.one_at_a_time = {r.steam_header for r in problem.retorts.values() if r.maintenance}
+        self.clock = 0.0
+
+    def release(self, load: Load) -> float:
+        if load.is_full(self.problem):
+            return load.ready
+        return max(load.ready, load.deadline - self.pacing.due_minutes)
+
+    def offer(self, load: Load, name: str, now: float) -> tuple[float, float, str]:
+        """When this retort could start the load, and how little it is wanted for it."""
+        retort = self.problem.retorts[name]
+        start = max(now, self.clock, self.timeline.latest[name].free_at)
+        start = max(start, self.timeline.crew_free_at())
+        occupant = self.loaded.get(name, load)
+        if occupant is not load:
+            start = max(start, self.release(occupant)) + self.problem.rules.come_up_minutes
+        if heating := self.timeline.heating(name, start):
+            clear = max(cycle.heated_at for cycle in heating)
+            if retort.steam_header not in self.one_at_a_time:
+                clear = min(clear, load.deadline - self.pacing.last_call_minutes)
+            start = max(start, clear)
+        for window in sorted(retort.maintenance, key=lambda window: window.start):
+            plateau = self.timeline.plateau_minutes(load.draft(self.problem, name, start))
+            free_at = start + self.problem.rules.occupied_minutes(plateau)
+            if start < window.end and free_at > window.start:
+                start = window.end
+        routed = sum(cart.routed_to == name for cart in load.carts)
+        shared = sum(1 / len(self.problem.reach[line]) for line in retort.lines)
+        return start, shared - 1000 * routed, name
+
+    def start(self, load: Load, retort: str, at: float) -> None:
+        self.clock = at
+        self.loaded.pop(retort, None)
+        self.timeline.add(load.draft(self.problem, retort, at))

@@ -1,0 +1,1 @@
+"""The `search` engine: compiled simulated annealing over ordered lists of batches."""

@@ -1,0 +1,190 @@
+"""Between a problem's names and the kernels' arrays."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from retortline.scheduling.objectives import cart_worth, safe_deadline
+from retortline.scheduling.plan import Draft
+from retortline.scheduling.problem import Problem
+from retortline.scheduling.search.kernels import layout
+from retortline.scheduling.search.kernels.layout import NONE, Array, Layout, World
+from retortline.scheduling.snapshot import Retort
+
+
+def _numbered(names: Sequence[str]) -> dict[str, int]:
+    return {name: index for index, name in enumerate(dict.fromkeys(names))}
+
+
+class Encoding:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.carts = problem.plannable
+        self.retorts = sorted(problem.retorts.values(), key=lambda retort: retort.steam_header)
+        self.cart_index = _numbered([cart.id for cart in self.carts])
+        self.retort_index = _numbered([retort.id for retort in self.retorts])
+        self._lines = _numbered([cart.line for cart in self.carts])
+        self._products = _numbered([cart.product for cart in self.carts])
+        approved = [problem.products[name].plateaus(problem.gentle) for name in self._products]
+        self.temperatures = sorted({t for plateaus in approved for t in plateaus})
+
+        rules = problem.rules
+        reach = np.zeros((len(self._lines), len(self.retorts)), np.bool_)
+        for line, row in self._lines.items():
+            reach[row, [self.retort_index[retort.id] for retort in problem.reach[line]]] = True
+        carts, options, partners = self._cart_arrays()
+        retorts, windows = self._retort_arrays()
+        crew = min(rules.crew.retorts, len(self.carts) + len(self.retorts)) if rules.crew else 0
+        past = [-1e9] * crew + sorted(r.started_at for r in self.retorts if r.started_at is not None)
+        self.world = World(
+            rules=self._rule_record(crew),
+            carts=carts,
+            retorts=retorts,
+            reach=reach,
+            plateaus=np.array([[p.get(t, 0) for t in self.temperatures] for p in approved], float),
+            temperatures=np.array(self.temperatures, float),
+            options=options,
+            partners=partners,
+            hall_retorts=np.searchsorted(retorts["hall"], np.arange(retorts["hall"].max() + 2)),
+            windows=windows,
+            stretches=np.cumsum([0.0, *rules.stretch_steps]),
+            divisions=np.array(
+                [(d.minutes_left, d.share) for d in rules.come_up_divisions], float
+            ).reshape(-1, 2),
+            past_starts=np.array(past[len(past) - crew :], float),
+        )
+
+    def _rule_record(self, crew: int) -> Array:
+        rules, use = self.problem.rules, self.problem.rules.utilities
+        record = np.zeros(1, layout.RULES)
+        for name, figure in {
+            "come_up": rules.come_up_minutes,
+            "cooling": rules.cooling_minutes,
+            "turnaround": rules.turnaround_minutes,
+            "tolerance": rules.plateau_tolerance_minutes,
+            "loading": rules.crew.loading_minutes if rules.crew else 0,
+            "finish_by": 2 * rules.commit_horizon_minutes,
+            "cold": use.cold_c,
+            "shell_kg": use.shell_kg_per_c,
+            "cart_kg": use.cart_kg_per_c,
+            "loss_kg": use.loss_kg_per_c_minute,
+            "max_products": rules.max_products,
+            "min_carts": rules.min_carts,
+            "crew": crew,
+            "gentle": self.problem.gentle,
+        }.items():
+            record[name] = figure
+        return record
+
+    def _retort_arrays(self) -> tuple[Array, Array]:
+        headers = _numbered([retort.steam_header for retort in self.retorts])
+        windows: list[tuple[float, float]] = []
+
+        def row(retort: Retort) -> tuple[float, ...]:
+            header, first = headers[retort.steam_header], len(windows)
+            windows.extend(sorted((window.start, window.end) for window in retort.maintenance))
+            hall = 0 if self.problem.rules.crew else header
+            times = (max(0, retort.free_at), retort.heating_until or 0)
+            return (*times, retort.capacity, header, hall, first, len(windows))
+
+        records = np.array([row(retort) for retort in self.retorts], layout.RETORT)
+        return records, np.array(windows, float).reshape(-1, 2)
+
+    def _cart_arrays(self) -> tuple[Array, Array, Array]:
+        problem, live = self.problem, self.problem.objective == "live"
+        worth = cart_worth(problem) if live else {}
+        partners, partner_spans = self._partners()
+        options: list[int] = []
+        option_spans: dict[tuple[str, str | None], tuple[int, int]] = {}
+        rows = []
+        for cart in self.carts:
+            if (cart.line, cart.retort) not in option_spans:
+                first = len(options)
+                options += [self.retort_index[retort.id] for retort in problem.options(cart)]
+                option_spans[cart.line, cart.retort] = first, len(options)
+            product = problem.products[cart.product]
+            rows.append(
+                (
+                    cart.arrival,
+                    cart.deadline,
+                    safe_deadline(cart),
+                    worth.get(cart.id, 0),
+                    product.late_extension_minutes,
+                    self._lines[cart.line],
+                    self._products[cart.product],
+                    self.temperatures.index(product.temperature_c),
+                    self.retort_index.get(cart.retort or "", NONE),
+                    self.retort_index.get(cart.routed_to or "", NONE),
+                    problem.is_due(cart),
+                    cart.loaded,
+                    *option_spans[cart.line, cart.retort],
+                    *partner_spans[cart.line, cart.product],
+                )
+            )
+        return np.array(rows, layout.CART), np.array(options, np.int32), partners
+
+    def _partners(self) -> tuple[Array, dict[tuple[str, str], tuple[int, int]]]:
+        """For each line and product, the carts that could share a retort and a batch with it."""
+        runs: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for index, cart in enumerate(self.carts):
+            runs[cart.line][cart.product].append(index)
+        partners: list[int] = []
+        spans = {}
+        for line, products in runs.items():
+            near = dict.fromkeys(n for r in self.problem.reach[line] for n in r.lines if n in runs)
+            for product in products:
+                first = len(partners)
+                for neighbour in near:
+                    for other, carts in runs[neighbour].items():
+                        if self.problem.temperatures((product, other)):
+                            partners += carts
+                spans[line, product] = first, len(partners)
+        return np.array(partners, np.int32), spans
+
+    def layout(self, drafts: Sequence[Draft], patience: Sequence[float]) -> Layout:
+        """The plan of these sound drafts, given in start order."""
+        plan = layout.empty_layout(self.world)
+        for b, draft in enumerate(drafts):
+            members = sorted(self.cart_index[name] for name in draft.carts)
+            retort = self.retort_index[draft.retort]
+            hall = self.world.retorts["hall"][retort]
+            batch = plan.batches[b]
+            batch["size"], batch["retort"], batch["hall"] = len(members), retort, hall
+            batch["heat"] = self.temperatures.index(draft.temperature_c)
+            batch["patience"] = patience[b]
+            plan.members[b, : len(members)] = members
+            plan.batch_of[members] = b
+            plan.order[hall, plan.halls["count"][hall]] = b
+            plan.halls["count"][hall] += 1
+        return plan
+
+    def drafts(self, plan: Layout) -> list[Draft]:
+        drafts = []
+        for b in used_batches(plan):
+            batch = plan.batches[b]
+            members = plan.members[b, : batch["size"]].tolist()
+            drafts.append(
+                Draft(
+                    self.retorts[batch["retort"]].id,
+                    float(batch["start"]),
+                    tuple(self.carts[c].id for c in members),
+                    self.temperatures[batch["heat"]],
+                )
+            )
+        return drafts
+
+
+def used_batches(plan: Layout) -> list[int]:
+    rows = zip(plan.order, plan.halls["count"], strict=True)
+    return [b for row, count in rows for b in row[:count].tolist()]
+
+
+def resume(plan: Layout, best: Layout) -> None:
+    """Make `plan` a working copy of a best plan, which keeps only its used batches current."""
+    plan.batches["size"], plan.batches["hall"], plan.batch_of[:] = 0, NONE, NONE
+    plan.order[:], plan.halls[:], plan.members[:] = best.order, best.halls, best.members
+    used = used_batches(best)
+    plan.batches[used] = best.batches[used]
+    for b in used:
+        plan.batch_of[best.members[b, : best.batches["size"][b]]] = b

@@ -1,0 +1,224 @@
+"""Timing and scoring one hall in a single pass over its batches."""
+
+import math
+from typing import Any
+
+from retortline.scheduling.fields import EPSILON
+from retortline.scheduling.search.kernels.jit import kernel
+from retortline.scheduling.search.kernels.layout import NONE, Layout, Work, World
+
+FAULT_COST = 1e5
+SHORTFALL_IN_LATE_MINUTES = 200.0
+
+
+@kernel
+def stretch(world: World, overlaps: float) -> Any:
+    whole = min(int(overlaps), len(world.stretches) - 2)
+    step = world.stretches[whole + 1] - world.stretches[whole]
+    return world.stretches[whole] + (overlaps - whole) * step
+
+
+@kernel
+def overlap(world: World, minutes_left: float) -> Any:
+    for division in range(len(world.divisions)):
+        if minutes_left <= world.divisions[division, 0] + EPSILON:
+            return world.divisions[division, 1]
+    return 1.0
+
+
+@kernel
+def wait_for_steam(world: World, work: Work, heating: int, batch: Any, start: float) -> float:
+    """The first moment with no more overlaps than the batch's patience."""
+    header = world.retorts[batch.trial_retort].header
+    while heating > batch.patience:
+        overlaps, next_change = 0.0, math.inf
+        for place in range(heating):
+            retort = work.heating[place]
+            heated_at = work.clocks[retort].heated_at
+            if heated_at > start + EPSILON and world.retorts[retort].header == header:
+                overlaps += overlap(world, heated_at - start)
+                next_change = min(next_change, heated_at)
+                for division in range(len(world.divisions)):
+                    change = heated_at - world.divisions[division, 0]
+                    if change > start + EPSILON:
+                        next_change = min(next_change, change)
+        if overlaps <= batch.patience + EPSILON:
+            break
+        start = next_change
+    return start
+
+
+@kernel
+def plateau_from(world: World, plan: Layout, b: int, start: float) -> Any:
+    """The batch's plateau, extended for the carts that this start makes late."""
+    batch = plan.batches[b]
+    plateau = batch.plateau
+    if start > batch.deadline + EPSILON:
+        for place in range(batch.size):
+            cart = world.carts[plan.members[b, place]]
+            if cart.extension > 0 and start > cart.deadline + EPSILON:
+                plateau = max(plateau, world.plateaus[cart.product, batch.heat] + cart.extension)
+    return plateau
+
+
+@kernel
+def maintenance_end(world: World, retort: Any, start: float, minutes: float) -> Any:
+    """`start` if that long from then is clear of maintenance, else the end of the window."""
+    for window in range(retort.windows_from, retort.windows_to):
+        begin, end = world.windows[window, 0], world.windows[window, 1]
+        if start < end - EPSILON and start + minutes > begin + EPSILON:
+            return end
+    return start
+
+
+@kernel
+def steam_on(world: World, plan: Layout, work: Work, heating: int, b: int) -> int:
+    """Rule 5. Returns how many retorts are heating, this one included."""
+    batch, rules = plan.batches[b], world.rules[0]
+    start, still, overlaps = batch.trial_start, 0, 0.0
+    for place in range(heating):
+        retort = work.heating[place]
+        other = work.clocks[retort]
+        if other.heated_at > start + EPSILON:
+            work.heating[still] = retort
+            still += 1
+            if world.retorts[retort].header == world.retorts[batch.trial_retort].header:
+                share = overlap(world, other.heated_at - start)
+                growth = stretch(world, other.overlaps + share) - stretch(world, other.overlaps)
+                other.overlaps += share
+                other.heated_at += growth
+                other.free_at += growth
+                if other.batch != NONE:
+                    plan.batches[other.batch].come_up += growth
+                overlaps += share
+    batch.come_up = rules.come_up + stretch(world, overlaps)
+    clock = work.clocks[batch.trial_retort]
+    clock.batch, clock.overlaps = b, overlaps
+    clock.heated_at = start + batch.come_up
+    clock.free_at = clock.heated_at + batch.hold + rules.cooling + rules.turnaround
+    work.heating[still] = batch.trial_retort
+    return still + 1
+
+
+@kernel
+def sooner_retort(world: World, work: Work, batch: Any, start: float) -> Any:
+    """The spare retort that can start soonest, and of those the one idle for least long."""
+    chosen, chosen_free = batch.retort, work.clocks[batch.retort].free_at
+    spares, option = batch.spares, batch.spares_from
+    while spares:
+        retort = world.options[option]
+        free = work.clocks[retort].free_at
+        if spares & 1 and (free < chosen_free if chosen_free > start else chosen_free < free <= start):
+            chosen, chosen_free = retort, free
+        spares >>= 1
+        option += 1
+    return chosen
+
+
+@kernel
+def time_hall(world: World, plan: Layout, work: Work, hall: int, most_late: float) -> bool:
+    """Start each batch as early as its place and patience allow. Gives up past `most_late`."""
+    rules, score, heating, start = world.rules[0], plan.halls[hall], 0, 0.0
+    score.faults, score.lateness = 0, 0
+    for r in range(world.hall_retorts[hall], world.hall_retorts[hall + 1]):
+        clock = work.clocks[r]
+        clock.free_at, clock.heated_at = world.retorts[r].free_at, world.retorts[r].heating_until
+        clock.batch, clock.overlaps = NONE, 0.0
+        if clock.heated_at > 0:
+            work.heating[heating] = r
+            heating += 1
+    for place in range(plan.halls[hall].count):
+        b = plan.order[hall, place]
+        batch = plan.batches[b]
+        start = max(start, batch.ready)
+        batch.trial_retort = batch.retort
+        regroups = work.journal[0].regroups
+        if regroups and work.clocks[batch.retort].free_at > start:
+            if regroups == 1 or work.clocks[batch.retort].free_at > batch.start + EPSILON:
+                batch.trial_retort = sooner_retort(world, work, batch, start)
+        retort, clock = world.retorts[batch.trial_retort], work.clocks[batch.trial_retort]
+        if batch.loaded and clock.batch != NONE:
+            score.faults += 1
+        start = max(start, clock.free_at)
+        if place < rules.crew:
+            start = max(start, world.past_starts[place] + rules.loading)
+        elif rules.crew:
+            before = plan.batches[plan.order[hall, place - rules.crew]]
+            start = max(start, before.trial_start + rules.loading)
+        start = wait_for_steam(world, work, heating, batch, start)
+        while True:
+            batch.hold = plateau_from(world, plan, b, start)
+            minutes = rules.come_up + batch.hold + rules.cooling + rules.turnaround
+            clear = maintenance_end(world, retort, start, minutes)
+            if clear == start:
+                break
+            start = clear
+        batch.trial_start = start
+        if start > batch.deadline + EPSILON:
+            score.lateness += lateness_of(world, plan, b)
+            if score.lateness > most_late:
+                return False
+        heating = steam_on(world, plan, work, heating, b)
+    return True
+
+
+@kernel
+def lateness_of(world: World, plan: Layout, b: int) -> float:
+    batch, lateness = plan.batches[b], 0.0
+    for place in range(batch.size):
+        lateness += max(0.0, batch.trial_start - world.carts[plan.members[b, place]].deadline)
+    return lateness
+
+
+@kernel
+def value_of(world: World, batch: Any, prices: Any, end: float) -> Any:
+    """The batch's part of what the objective minimises after lateness."""
+    rules, start = world.rules[0], batch.trial_start
+    per_degree = (
+        rules.shell_kg + rules.cart_kg * batch.size + rules.loss_kg * (batch.come_up + batch.hold)
+    )
+    return (
+        prices.batch
+        + prices.minute * (end + rules.turnaround - start)
+        + prices.stretch * (batch.come_up - rules.come_up)
+        + prices.start * start
+        + prices.margin * max(0.0, start - batch.safe_deadline)
+        + prices.route * batch.moved
+        + prices.steam * per_degree * (world.temperatures[batch.heat] - rules.cold)
+        - prices.finished * batch.size * (end <= rules.finish_by + EPSILON)
+        - batch.worth
+    )
+
+
+@kernel
+def score_hall(world: World, plan: Layout, work: Work, hall: int, most_late: float) -> Any:
+    """The hall's cost, or infinity if it is later than `most_late`."""
+    rules, prices, score = world.rules[0], work.prices[0], plan.halls[hall]
+    if not time_hall(world, plan, work, hall, most_late):
+        return math.inf
+    faults, shortfall, late_batches, value, latest, guide = 0, 0, 0, 0.0, 0.0, 0.0
+    for place in range(score.count):
+        b = plan.order[hall, place]
+        batch = plan.batches[b]
+        start = batch.trial_start
+        minutes = batch.come_up + batch.hold + rules.cooling
+        end = start + minutes
+        retort = world.retorts[batch.trial_retort]
+        faults += maintenance_end(world, retort, start, minutes + rules.turnaround) != start
+        shortfall += max(0, rules.min_carts - batch.size)
+        late_batches += start > batch.deadline + EPSILON
+        value += value_of(world, batch, prices, end)
+        latest = max(latest, end)
+        guide += prices.overrun * max(0.0, end - prices.end_floor) + prices.busy * minutes
+        guide -= prices.spread * batch.size * batch.size
+    score.faults += faults
+    score.shortfall, score.value, score.end = shortfall, value, latest
+    lateness = score.lateness + 0.3 * late_batches + SHORTFALL_IN_LATE_MINUTES * shortfall
+    score.cost = (
+        FAULT_COST * score.faults
+        + prices.late * lateness
+        + prices.value * value
+        + prices.end * max(latest, prices.end_floor)
+        + guide
+    )
+    return score.cost

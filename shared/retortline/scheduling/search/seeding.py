@@ -1,0 +1,43 @@
+"""The plan that a search starts from: what still holds of the last plan, and the other carts."""
+
+from collections.abc import Sequence
+
+from retortline.scheduling.loads import Load, already_loaded, gather
+from retortline.scheduling.plan import Batch, Draft
+from retortline.scheduling.problem import Problem
+
+MARGIN_MINUTES = 20
+
+
+def seed(problem: Problem, last: Sequence[Batch]) -> tuple[list[Draft], list[float]]:
+    """Sound drafts in start order, and each one's patience for steam."""
+    loaded = already_loaded(problem)
+    unplaced = {cart.id: cart for cart in problem.plannable if not cart.loaded}
+    kept: dict[Load, Batch] = {}
+    for batch in last:
+        if batch.retort not in problem.retorts:
+            continue
+        load = loaded.get(batch.retort)
+        if load is None or load in kept or not any(c.id in batch.carts for c in load.carts):
+            load = Load([batch.retort])
+        for name in batch.carts:
+            if name in unplaced and load.retorts_with(problem, unplaced[name]):
+                load.take(unplaced.pop(name), [batch.retort])
+        if load.carts:
+            kept[load] = batch
+    loads = list(dict.fromkeys([*loaded.values(), *kept]))
+    loads = gather(problem, unplaced.values(), loads, MARGIN_MINUTES)
+
+    def wished_start(load: Load) -> float:
+        return max(load.ready, kept[load].start if load in kept else 0)
+
+    free_at = {name: retort.free_at for name, retort in problem.retorts.items()}
+    seeds = []
+    for load in sorted(loads, key=lambda load: (not load.loaded, wished_start(load))):
+        retort = min(load.retorts, key=free_at.__getitem__)
+        start = max(wished_start(load), free_at[retort])
+        plateau = max(problem.products[name].plateau_minutes for name in load.products)
+        free_at[retort] = start + problem.rules.occupied_minutes(plateau)
+        seeds.append((load.draft(problem, retort, start), kept[load].beside if load in kept else 1))
+    seeds.sort(key=lambda pair: pair[0].start)
+    return [draft for draft, _ in seeds], [patience for _, patience in seeds]

@@ -1,0 +1,137 @@
+"""One planning problem. Times are minutes from now."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from retortline.scheduling.fields import (
+    Fault,
+    Frozen,
+    Minutes,
+    Moment,
+    Name,
+    Number,
+    Share,
+    Whole,
+    did_you_mean,
+    refuse,
+    repeated_ids,
+)
+from retortline.scheduling.rules import Product, Rules, shared_temperatures
+
+CART_LIMIT = 20_000
+Capacity = Annotated[Whole, Field(ge=1, le=200)]
+
+
+class Window(Frozen):
+    start: Moment
+    end: Moment
+
+    @model_validator(mode="after")
+    def _ends_after_start(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("end must be after start")
+        return self
+
+
+class Retort(Frozen):
+    id: Name
+    capacity: Capacity
+    lines: tuple[Name, ...]
+    steam_header: Name = "main"
+    free_at: Moment = 0
+    heating_until: Moment | None = None
+    started_at: Annotated[Moment, Field(le=0)] | None = None
+    maintenance: tuple[Window, ...] = ()
+
+    @model_validator(mode="after")
+    def _busy_while_heating(self) -> Self:
+        if (self.heating_until or 0) > max(0, self.free_at):
+            raise ValueError("free_at cannot be before heating_until")
+        return self
+
+
+class Line(Frozen):
+    """How a line may be slowed. Output lost on it counts `priority` times."""
+
+    id: Name
+    priority: Annotated[Number, Field(gt=0, le=1000)] = 1
+    min_rate: Share = 0
+    rate_step: Annotated[Share, Field(ge=0.01)] = 0.05
+
+    @property
+    def rates(self) -> list[float]:
+        """The rates that it can run at, rising to 1."""
+        steps = int((1 - self.min_rate) / self.rate_step + 1e-9)
+        return [max(0.0, round(1 - step * self.rate_step, 6)) for step in range(steps, -1, -1)]
+
+
+class Cart(Frozen):
+    id: Name
+    line: Name
+    product: Name
+    arrival: Moment
+    max_wait_minutes: Minutes
+    retort: Name | None = None
+    filling: bool = False
+    loaded: bool = False
+    routed_to: Name | None = None
+
+    @property
+    def deadline(self) -> float:
+        return self.arrival + self.max_wait_minutes
+
+    @property
+    def forecast(self) -> bool:
+        return self.arrival > 0 and not self.filling
+
+
+class Snapshot(Frozen):
+    format: Literal[1] = 1
+    rules: Rules
+    products: Annotated[tuple[Product, ...], Field(max_length=20_000)]
+    retorts: Annotated[tuple[Retort, ...], Field(max_length=4_000)]
+    carts: tuple[Cart, ...]
+    lines: tuple[Line, ...] = ()
+
+    @field_validator("carts", mode="before")
+    @classmethod
+    def _within_limit(cls, carts: Any) -> Any:
+        if isinstance(carts, list | tuple) and len(carts) >= CART_LIMIT:
+            raise ValueError(f"{len(carts):,} carts are too many: the limit is {CART_LIMIT - 1:,}")
+        return carts
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        refuse("Snapshot", list(self._bad_references()) or self._bad_loads())
+        return self
+
+    def _bad_references(self) -> Iterator[Fault]:
+        for section in ("products", "retorts", "carts", "lines"):
+            yield from repeated_ids(section, (item.id for item in getattr(self, section)))
+        products = {product.id for product in self.products}
+        retorts = {retort.id: retort for retort in self.retorts}
+        for index, cart in enumerate(self.carts):
+            if cart.product not in products:
+                hint = did_you_mean(cart.product, products)
+                yield ("carts", index, "product"), f"unknown product {cart.product!r}{hint}"
+            pinned = retorts.get(cart.retort or "")
+            if pinned and cart.line not in pinned.lines:
+                yield ("carts", index, "retort"), f"line {cart.line} does not reach {pinned.id}"
+            if cart.loaded and (not pinned or cart.arrival > 0):
+                yield ("carts", index, "loaded"), "needs a listed retort, and an arrival up to 0"
+
+    def _bad_loads(self) -> Iterator[Fault]:
+        products = {product.id: product for product in self.products}
+        loads: dict[str | None, list[Cart]] = {}
+        for cart in self.carts:
+            if cart.loaded:
+                loads.setdefault(cart.retort, []).append(cart)
+        for index, retort in enumerate(self.retorts):
+            load = loads.get(retort.id, [])
+            mix = [products[name] for name in {cart.product for cart in load}]
+            if len(load) > retort.capacity:
+                yield ("retorts", index), f"{len(load)} carts are loaded, more than it holds"
+            elif load and not shared_temperatures(mix, self.rules, gentle=True):
+                yield ("retorts", index), "the carts loaded in it cannot share a batch"
