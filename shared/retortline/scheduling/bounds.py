@@ -37,7 +37,7 @@ def least_lateness(problem: Problem) -> float:
 
 
 def bounds(problem: Problem, lateness_allowed: float) -> Bounds:
-    latest_end = _latest_end(problem)
+    latest_end = 0.0 if problem.objective == "live" else _latest_end(problem)
     figure: float | None = None
     match problem.objective:
         case "makespan":

@@ -55,22 +55,30 @@ def solve(
         milp.require(solver)
 
     if engine == "rule":
-        problem = Problem(snapshot, objective)
-        plan = plan_of(problem, by_rule(problem, Pacing()))
-        plan = _with_verdict(problem, plan, bounds(problem, plan.lateness))
-    else:
-        # Imported here so that a process which only follows the rule never loads the compiler.
-        from retortline.scheduling.search.engine import Effort, compile_search
+        return solve_by_rule(snapshot, objective, Pacing())
 
-        compile_search()
-        deadline = time.monotonic() + seconds
-        problem = Problem(snapshot, objective)
-        effort = Effort(math.inf if steps else deadline, steps, seed)
-        plan = _optimise(problem, engine, solver, effort, deadline, start_from)
-        if relief and plan.lateness > 0:
-            plan = _with_relief(snapshot, plan, effort, 2 * seconds)
+    # Imported here so that a process which only follows the rule never loads the compiler.
+    from retortline.scheduling.search.engine import Effort, compile_search
+
+    compile_search()
+    deadline = time.monotonic() + seconds
+    problem = Problem(snapshot, objective)
+    effort = Effort(math.inf if steps else deadline, steps, seed)
+    plan = _optimise(problem, engine, solver, effort, deadline, start_from)
+    if relief and plan.lateness > 0:
+        plan = _with_relief(snapshot, plan, effort, 2 * seconds)
+    return _released(problem, plan)
+
+
+def solve_by_rule(snapshot: Snapshot, objective: Objective, pacing: Pacing) -> Plan:
+    problem = Problem(snapshot, objective)
+    plan = plan_of(problem, by_rule(problem, pacing))
+    return _released(problem, _with_verdict(problem, plan, bounds(problem, plan.lateness)))
+
+
+def _released(problem: Problem, plan: Plan) -> Plan:
     plan = explained(problem, plan)
-    validate(snapshot, plan)
+    validate(problem.snapshot, plan)
     return plan
 
 

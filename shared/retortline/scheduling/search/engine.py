@@ -90,7 +90,7 @@ def search(
             leader = min(chains, key=lambda chain: chain.rank)
             avoidable = round(leader.work.totals[BEST]["lateness"] - goal.lateness, 3)
             first, *rest = (
-                prices.cooling(number * len(chains) + n, avoidable) for n in range(len(chains))
+                prices.cooling(number * len(chains) + n, avoidable, len(problem.plannable)) for n in range(len(chains))
             )
             for chain in chains:
                 resume(chain.plan, leader.best)

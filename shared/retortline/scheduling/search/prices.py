@@ -8,6 +8,9 @@ from retortline.scheduling.objectives import LIVE
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.search.kernels.layout import PRICES, Array
 
+FEW_CARTS = 40
+"""With so few, every move is a large one, and the search needs more heat to get about."""
+
 
 class Cooling(NamedTuple):
     """One round of annealing. Each figure moves geometrically from its first value to its last."""
@@ -23,8 +26,10 @@ class Cooling(NamedTuple):
 T = dict(hot=(20, 6, 40, 3), cold=0.5, l0=2, l1=40, share=(0.3, 0.1, 0.6, 0.05), floor=40, ratio=40, end=4, over=1.5, busy=.03)
 
 
-def cooling(turn: int, avoidable_lateness: float) -> Cooling:
+def cooling(turn: int, avoidable_lateness: float, carts: int) -> Cooling:
     """Rounds take turns to roam from a hot start and to refine the best plan so far."""
+    if carts <= FEW_CARTS and turn % 3 == 2:
+        return Cooling((1000, 1), (10, 40))
     if avoidable_lateness > 0 and turn % 5 != 4:
         # Lateness drowns out every other cost, at a heat that fits how much of it there is.
         price = 30.0

@@ -6,6 +6,7 @@ from retortline.scheduling.search.kernels.chance import below, uniform
 from retortline.scheduling.search.kernels.jit import kernel
 from retortline.scheduling.search.kernels.journal import save_batch
 from retortline.scheduling.search.kernels.layout import NONE, Layout, Work, World
+from retortline.scheduling.search.kernels.repair import some_patience
 
 
 @kernel
@@ -106,7 +107,7 @@ def open_batch(world: World, plan: Layout, work: Work, c: int) -> int:
     batch, home = plan.batches[b], plan.batch_of[c]
     batch.retort, batch.start = NONE, world.carts[c].arrival
     batch.heat = world.carts[c].heat if home == NONE else plan.batches[home].heat
-    batch.patience = below(work, 3)
+    batch.patience = some_patience(world, work)
     return b
 
 
@@ -210,10 +211,8 @@ def retime(world: World, plan: Layout, work: Work, b: int) -> bool:
     elif kind == 1:
         latest = max(batch.deadline, batch.start) + world.rules[0].come_up
         batch.start = batch.ready - 1 + uniform(work) * (latest - batch.ready)
-    if kind > 1 or uniform(work) < 0.3:
-        batch.patience = below(work, 3) if uniform(work) < 0.8 else below(work, 16)
-        if len(world.divisions):
-            batch.patience += uniform(work)
+    if kind > 1 or uniform(work) < 0.5:
+        batch.patience = some_patience(world, work)
     return True
 
 

@@ -10,6 +10,19 @@ from retortline.scheduling.search.kernels.journal import save_hall
 from retortline.scheduling.search.kernels.layout import NONE, Layout, Work, World
 
 
+EAGER = 1e6
+
+
+@kernel
+def some_patience(world: World, work: Work) -> float:
+    """Under pressure retorts start in waves: one waits for steam, and the rest follow at once."""
+    draw = uniform(work)
+    if draw < 0.35:
+        return EAGER
+    whole = 0 if draw < 0.65 else 1 + below(work, 2) if draw < 0.9 else below(work, 12)
+    return whole + (uniform(work) if len(world.divisions) else 0.0)
+
+
 @kernel
 def summarise(world: World, plan: Layout, b: int) -> Any:
     """Work out the batch's figures. False if its products cannot share it (rule 2)."""
@@ -136,6 +149,8 @@ def repair(world: World, plan: Layout, work: Work, b: int, before: Any) -> bool:
         if uniform(work) < (0.9 if misplaced else 0.25):
             room = max(0.0, batch.deadline - batch.ready)
             batch.start = batch.ready + room * uniform(work) * uniform(work)
+            if uniform(work) < 0.5:
+                batch.patience = some_patience(world, work)
     if route_changes(world, plan, b, batch.retort) == NONE:
         batch.retort = pick_retort(world, plan, work, b)
         if batch.retort == NONE:

@@ -1,0 +1,1 @@
+"""Turns the schedule into a route for each cart and an order for each retort."""

@@ -1,0 +1,1 @@
+"""Plans the retorts again and again, and throttles the lines when no plan is enough."""

@@ -1,0 +1,124 @@
+"""One replan: the floor in; the schedule, the slack alert and the throttles out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+from retortline.floor.planning import schedule_of, snapshot_of
+from retortline.floor.standing import pending_batches
+from retortline.floor.state import Floor, Line
+from retortline.messages import topics
+from retortline.messages.base import Outgoing, minutes, minutes_between
+from retortline.messages.events import Planned
+from retortline.messages.outbound import Schedule, SlackAlert, Throttle, TimedRelief
+from retortline.optimizer.policy import Policy
+from retortline.optimizer.triggers import Standing, premises
+from retortline.plant.model import Plant
+from retortline.scheduling import Snapshot, solve
+from retortline.scheduling.plan import Batch, Late, Plan
+from retortline.scheduling.solving import solve_by_rule
+from retortline.scheduling.what_if import slowed
+
+THROTTLE_LASTS_TURNS = 3
+MOST_STEPS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Decision:
+    standing: Standing
+    slack: SlackAlert
+    throttles: dict[str, Throttle]
+
+    def messages(self, plant: Plant) -> Iterator[Outgoing]:
+        schedule = self.standing.schedule
+        yield Outgoing(topics.SCHEDULE, schedule, retain=True)
+        yield Outgoing(topics.SLACK, self.slack, retain=True)
+        for line, throttle in self.throttles.items():
+            yield from throttle_messages(plant, line, throttle)
+        yield Outgoing(topics.reports(topics.OPTIMIZER), self.event())
+
+    def event(self) -> Planned:
+        schedule = self.standing.schedule
+        return Planned(
+            id=f"schedule@{schedule.id}",
+            at=schedule.at,
+            received=schedule.at,
+            schedule=schedule.id,
+            throttles=self.throttles,
+            stranded=schedule.stranded,
+        )
+
+
+def throttle_messages(plant: Plant, line: str, throttle: Throttle) -> Iterator[Outgoing]:
+    if plant.throttle_mode == "advisory":
+        yield Outgoing(topics.advice(line), throttle, retain=True)
+    else:
+        yield Outgoing(topics.throttle(line), throttle, retain=True)
+        yield Outgoing(topics.throttle_percent(line), str(round(100 * throttle.rate)), retain=True)
+
+
+def replan(plant: Plant, floor: Floor, now: datetime, last: Schedule | None, policy: Policy) -> Decision:
+    snapshot = snapshot_of(plant, floor, now, policy.routes, forecast=not policy.by_rule)
+    start_from = _carried_over(last, floor, now) if last and not policy.by_rule else []
+    rates = {name: line.rate for name, line in floor.lines.items()}
+    throttles: dict[str, Throttle] = {}
+    at_risk: tuple[Late, ...] = ()
+    if policy.throttles:
+        # Imported here, so that the fallback on the rule works even if the search cannot load.
+        from retortline.optimizer.throttling import ration
+
+        rationed = ration(plant, floor, now, snapshot, start_from)
+        at_risk = rationed.late_at_full_speed
+        rates = rationed.real if plant.throttle_mode == "send" else rates
+        for name, rate in rationed.asked.items():
+            throttles[name] = _throttle(plant, floor.lines[name], rate, rationed.shortage, now)
+
+    plan = _plan(plant, slowed(snapshot, rates), start_from, policy)
+    schedule = schedule_of(plan, floor, now, "rule" if policy.by_rule else "search")
+    if slow := {name: rate for name, rate in sorted(rates.items()) if rate < 1}:
+        proof = TimedRelief(rates=slow, batches=schedule.batches, lateness=plan.lateness, stranded=plan.stranded)
+        schedule = schedule.model_copy(update={"relief": proof})
+    late = {cart.cart: cart for cart in at_risk if cart.action == "throttle"}
+    late |= {cart.cart: cart for cart in plan.late}
+    slack = SlackAlert(at=now, schedule=schedule.id, late=tuple(late.values()))
+    return Decision(Standing(schedule, premises(floor, policy)), slack, throttles)
+
+
+def _plan(plant: Plant, snapshot: Snapshot, start_from: list[Batch], policy: Policy) -> Plan:
+    objective = policy.objective or plant.objective
+    if policy.by_rule:
+        return solve_by_rule(snapshot, objective, policy.pacing)
+    # Counted in steps, not seconds, so that the same events always give the same decisions.
+    steps = min(MOST_STEPS, policy.steps_per_cart * max(25, len(snapshot.carts)))
+    return solve(snapshot, objective, "search", steps=steps, start_from=start_from, relief=False)
+
+
+def _carried_over(last: Schedule, floor: Floor, now: datetime) -> list[Batch]:
+    return [
+        Batch.model_validate(
+            dict(item.batch)
+            | {
+                "start": minutes_between(now, item.batch.start),
+                "end": minutes_between(now, item.batch.end),
+                "carts": (*(cart.id for cart in item.present), *item.awaited),
+            }
+        )
+        for item in pending_batches(last, floor, now)
+    ]
+
+
+def _throttle(plant: Plant, line: Line, rate: float, shortage: str | None, now: datetime) -> Throttle:
+    """A renewal keeps the id, so a line acknowledges each rate once."""
+    old = line.throttle
+    renews = old is not None and old.rate == rate and now < old.expires_at
+    name = old.id if old and renews else f"{line.id}-{now:%Y%m%dT%H%M%S}-{round(100 * rate)}"
+    expires_at = now + minutes(THROTTLE_LASTS_TURNS * plant.rules.replan_minutes)
+    if line.override and now < line.override.until:
+        reason = f"Set by {line.override.author} until {plant.local(line.override.until):%H:%M}."
+    elif rate == 1:
+        reason = "Full speed: the retorts have room."
+    elif shortage:
+        reason = f"At full speed {shortage}."
+    else:
+        reason = "The overload is passing, and the rate is being lifted step by step."
+    return Throttle(id=name, at=now, rate=rate, expires_at=expires_at, reason=reason)

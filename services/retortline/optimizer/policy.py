@@ -1,0 +1,31 @@
+"""Ways to run the plant. The service runs `live`; the others are there to compare it with."""
+
+from dataclasses import dataclass, field
+
+from retortline.floor.planning import Routes
+from retortline.scheduling.plan import Objective
+from retortline.scheduling.rule import Pacing
+
+
+@dataclass(frozen=True)
+class Policy:
+    objective: Objective | None = None
+    """None for the plant's own."""
+    by_rule: bool = False
+    pacing: Pacing = field(default_factory=Pacing)
+    routes: Routes = "movable"
+    reacts: bool = True
+    """Whether it replans between its regular turns."""
+    throttles: bool = True
+    steps_per_cart: int = 400
+
+
+LIVE = Policy()
+FALLBACK = Policy(by_rule=True, routes="kept", throttles=False)
+PAPER = Policy(objective="makespan", routes="kept", reacts=False, throttles=False)
+
+
+def rule(due_minutes: float, last_call_minutes: float) -> Policy:
+    """It picks each retort at the last moment, a freedom that `live` does without."""
+    pacing = Pacing(due_minutes, last_call_minutes)
+    return Policy(by_rule=True, pacing=pacing, routes="ignored", throttles=False)

@@ -1,0 +1,106 @@
+"""Choosing each line's rate: cut at once, hold steady, lift by degrees."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from retortline.floor.state import Floor, Line
+from retortline.messages.base import minutes
+from retortline.optimizer.lookahead import CAUTION, Lookahead
+from retortline.plant.model import Plant
+from retortline.scheduling.plan import Batch, Late
+from retortline.scheduling.relief import Rates, Trial
+from retortline.scheduling.snapshot import Snapshot
+
+CHANGES_AN_HOUR = 4
+HOLD = minutes(15)
+LIFT = 0.35
+LIFTS_TRIED = 3
+
+
+@dataclass(frozen=True)
+class Rationed:
+    asked: Rates
+    real: Rates
+    """What the lines will run at: not what is asked, for one that does not obey."""
+    shortage: str | None = None
+    late_at_full_speed: tuple[Late, ...] = ()
+    proof: Sequence[Batch] = field(default=())
+
+
+def recent_changes(line: Line, now: datetime) -> int:
+    return sum(now - at <= minutes(60) for at in line.rate_changes)
+
+
+def ration(plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot, last: Sequence[Batch]) -> Rationed:
+    lines = [floor.lines[listed.id] for listed in plant.lines]
+    making = {cart.line for cart in snapshot.carts if cart.forecast}
+    asked = {line.id: line.asked_rate(now) if line.id in making else 1 for line in lines}
+    fixed = {line.id: line.rate for line in lines if not line.obeys}
+    for line in lines:
+        if line.override and now < line.override.until:
+            asked[line.id] = line.override.rate
+            fixed.setdefault(line.id, line.override.rate)
+    current = asked | fixed
+
+    lower = {}
+    for line in lines:
+        is_free = line.id not in fixed and recent_changes(line, now) < CHANGES_AN_HOUR
+        below = [rate for rate in plant.line[line.id].rates if rate < current[line.id] and is_free]
+        lower[line.id] = [*below, current[line.id]]
+    test = Lookahead(plant, floor, snapshot, lower)
+    trial = first = test.attempt(current, last, patience=2)
+    if not test.enough(trial):
+        slowest = test.slowest(current, trial.plan.batches)
+        trial = test.cut(first if test.enough(first) else test.attempt(current, first.plan.batches, patience=4))
+        if not test.enough(trial):
+            trial = slowest
+        just_cut = [name for name in test.by_priority(trial.rates) if trial.rates[name] < current[name]]
+        trial = test.lift(trial, just_cut)
+
+    unthrottled = dict.fromkeys(current, 1.0) | fixed
+    full_speed = first if current == unthrottled else test.attempt(unthrottled, trial.plan.batches)
+    if trial.rates == current and current != unthrottled:
+        trial = _lift(plant, floor, now, snapshot, trial, [line for line in lines if line.id not in fixed], test)
+    shortage = None if trial.rates == unthrottled else test.shortage(full_speed)
+    for name, rate in trial.rates.items():
+        overridden = floor.lines[name].override is not None
+        if name not in fixed:
+            asked[name] = rate
+        elif trial.rates == unthrottled and test.enough(full_speed) and not overridden:
+            asked[name] = 1
+    at_risk = () if test.enough(trial) and not shortage else full_speed.plan.late
+    return Rationed(asked, trial.rates, shortage, at_risk, trial.plan.batches)
+
+
+def _ceiling(line: Line, rate: float) -> float:
+    """A lift is small in carts an hour, so a line whose own pace has eased may rise further."""
+    eased = 1.0
+    if line.minutes_per_cart and line.throttle_pace:
+        eased = max(1.0, line.minutes_per_cart / line.throttle_pace)
+    return (rate + LIFT) * eased + 1e-9
+
+
+def _lift(
+    plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot, trial: Trial, lines: list[Line], test: Lookahead
+) -> Trial:
+    higher = {}
+    for line in lines:
+        rate = trial.rates[line.id]
+        held = line.rate_changes and now - line.rate_changes[-1] < HOLD and _ceiling(line, rate) < rate + 2 * LIFT
+        # A lift leaves the hour's last change for a cut.
+        if rate < 1 and not held and recent_changes(line, now) < CHANGES_AN_HOUR - 1:
+            above = [r for r in plant.line[line.id].rates if r > rate]
+            higher[line.id] = [rate, max((r for r in above if r <= _ceiling(line, rate)), default=above[0])]
+    if not higher:
+        return trial
+    stricter = Lookahead(plant, floor, snapshot, higher, CAUTION.to_lift)
+    stricter.unavoidable, stricter.least_peaks = test.unavoidable, test.least_peaks
+    together = stricter.attempt(trial.rates | {name: rates[-1] for name, rates in higher.items()}, trial.plan.batches)
+    if stricter.enough(together):
+        return together
+    # Lines of one priority take turns, so that none waits for ever.
+    turn = floor.head.revision % len(higher)
+    names = [name for name in stricter.by_priority(trial.rates) if name in higher]
+    names = sorted(names[turn:] + names[:turn], key=lambda name: -plant.line[name].priority)
+    return stricter.lift(trial, names[:LIFTS_TRIED])

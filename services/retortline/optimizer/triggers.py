@@ -1,0 +1,73 @@
+"""When the standing plan no longer holds."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from retortline.floor import outlook
+from retortline.floor.standing import Pending, pending_batches
+from retortline.floor.state import Floor
+from retortline.messages.base import minutes
+from retortline.messages.outbound import Schedule
+from retortline.optimizer.policy import Policy
+from retortline.plant.model import Plant
+
+DRIFT = minutes(3)
+"""A batch that can only start this much later than planned has broken the plan."""
+SOON = minutes(30)
+
+
+@dataclass(frozen=True)
+class Standing:
+    schedule: Schedule
+    premises: tuple[object, ...]
+
+
+def premises(floor: Floor, policy: Policy) -> tuple[object, ...]:
+    """What a plan takes for granted."""
+    carts = floor.carts.values()
+    given = (
+        floor.head.replans_asked,
+        {name for name, retort in floor.retorts.items() if not retort.available},
+        {name: (line.announcements, line.obeys, line.override) for name, line in floor.lines.items()},
+        {(cart.id, cart.pinned) for cart in carts if cart.pinned},
+        {cart.id for cart in carts if cart.hold and cart.stage != "processing"},
+    )
+    if policy.by_rule:
+        return (*given, {name: retort.phase for name, retort in floor.retorts.items()})
+    return given
+
+
+def why_replan(
+    plant: Plant, floor: Floor, now: datetime, standing: Standing | None, policy: Policy
+) -> str | None:
+    if standing is None:
+        return "start"
+    schedule = standing.schedule
+    if not schedule.at <= now < schedule.at + minutes(plant.rules.replan_minutes):
+        return "turn"
+    if not policy.reacts:
+        return None
+    if premises(floor, policy) != standing.premises:
+        return "change"
+    pending = pending_batches(schedule, floor, now)
+    planned = {cart.id: item.batch.retort for item in pending for cart in item.present}
+    moved_on = floor.head.revision > schedule.revision
+    for cart in floor.carts.values():
+        if cart.needs_cycle and moved_on and cart.id not in schedule.stranded:
+            if cart.id not in planned:
+                return "cart"
+            if floor.in_service(cart.inside) and cart.inside != planned[cart.id]:
+                return "cart"
+            unheard_of = cart.route and cart.routed_revision > schedule.revision
+            if unheard_of and cart.route and cart.route.retort != planned[cart.id]:
+                return "cart"
+    if now > schedule.at and any(_drifted(plant, floor, now, item) for item in pending):
+        return "drift"
+    return None
+
+
+def _drifted(plant: Plant, floor: Floor, now: datetime, item: Pending) -> bool:
+    if item.batch.start > now + SOON:
+        return False
+    free_at = outlook.free_at(plant, floor.retorts[item.batch.retort], now)
+    return max([free_at, *item.awaited.values()]) > item.batch.start + DRIFT

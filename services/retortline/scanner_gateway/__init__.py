@@ -1,0 +1,1 @@
+"""Turns whatever the plant sends into clean events, and keeps each until it is stored."""

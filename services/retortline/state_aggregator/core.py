@@ -1,0 +1,114 @@
+"""Applying one event to the floor."""
+
+from retortline.floor.state import Floor
+from retortline.messages import events
+from retortline.messages.base import minutes, minutes_between
+from retortline.messages.outbound import CartState, LineState, RetortState, State
+from retortline.state_aggregator import cycles, decisions, lines, plant_change, trips, waits
+from retortline.state_aggregator.step import Step
+
+SUSPICIOUSLY_LATE = minutes(30)
+
+
+def apply(step: Step) -> None:
+    event = step.event
+    _check_clock(step)
+    if step.plant.production_plan and not isinstance(event, events.PlantChanged):
+        lines.follow_production_plan(step, event.at)
+    match event:
+        case events.CartFilled():
+            trips.on_filled(step, event)
+        case events.CartLoaded():
+            trips.on_loaded(step, event)
+        case events.CartUnloaded():
+            trips.on_unloaded(step, event)
+        case events.Routed():
+            trips.on_routed(step, event)
+        case events.PhaseReported():
+            cycles.on_phase(step, event)
+        case events.TemperatureRead():
+            cycles.on_temperature(step, event)
+        case events.ProductionReported():
+            lines.on_production(step, event.line, event.production, event.at)
+        case events.ProductDoubted():
+            lines.on_doubt(step, event)
+        case events.ThrottleAcknowledged():
+            lines.on_ack(step, event)
+        case events.Commanded():
+            decisions.on_command(step, event.command)
+        case events.Planned():
+            _on_planned(step, event)
+        case events.Tick():
+            lines.on_tick(step, event.at)
+            waits.on_tick(step, event.at)
+        case events.Trouble() if not step.is_open(event.alarm):
+            step.alarm(event.alarm, "critical", event.text)
+        case events.PlantChanged():
+            plant_change.on_plant_changed(step)
+
+
+def _on_planned(step: Step, event: events.Planned) -> None:
+    step.floor.head = step.floor.head.but(schedule=event.schedule)
+    step.close(("no_schedule",))
+    lines.on_planned(step, event)
+    for cart in filter(None, map(step.floor.carts.get, event.stranded)):
+        text = f"no retort in reach of {cart.line} is in service, so {cart.id} has nowhere to go"
+        waits.tell_once(step, cart, "stranded_cart", "critical", text)
+
+
+def _check_clock(step: Step) -> None:
+    event = step.event
+    if event.retained or not (event.claimed_at or event.received - event.at > SUSPICIOUSLY_LATE):
+        return
+    retort, line = getattr(event, "retort", None), getattr(event, "line", None)
+    if not step.is_open("wrong_clock", retort, line):
+        off = minutes_between(event.received, event.claimed_at or event.at)
+        text = (
+            f"a message from {retort or line or 'a sender'} gave a time {abs(off):,.0f} minutes "
+            f"{'ahead of' if off > 0 else 'behind'} ours; check its clock and its connection"
+        )
+        step.alarm("wrong_clock", "warning", text, retort=retort, line=line)
+
+
+def public_state(floor: Floor) -> State:
+    carts = sorted(floor.carts.values(), key=lambda cart: (cart.scanned_at, cart.id))
+    inside: dict[str | None, list[str]] = {}
+    for cart in carts:
+        inside.setdefault(cart.inside, []).append(cart.id)
+    return State(
+        at=floor.head.now,
+        revision=floor.head.revision,
+        carts=tuple(
+            CartState(
+                id=cart.id,
+                line=cart.line,
+                product=cart.product,
+                status=cart.status,
+                retort=cart.inside or (cart.route.retort if cart.route else None),
+                deadline=cart.deadline,
+                hold=cart.hold_reason or None,
+            )
+            for cart in carts
+        ),
+        retorts=tuple(
+            RetortState(
+                id=name,
+                phase=retort.phase,
+                until=retort.until,
+                in_service=retort.available,
+                carts=tuple(inside.get(name, ())),
+                f0_minutes=retort.cycle.f0_minutes if retort.cycle else None,
+            )
+            for name, retort in sorted(floor.retorts.items())
+        ),
+        lines=tuple(
+            LineState(
+                id=name,
+                product=line.product,
+                minutes_per_cart=line.minutes_per_cart,
+                rate=line.rate,
+                forecast=tuple(cart.at for cart in line.forecast),
+            )
+            for name, line in sorted(floor.lines.items())
+        ),
+    )

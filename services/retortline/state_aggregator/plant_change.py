@@ -1,0 +1,41 @@
+"""Taking a changed plant file into use."""
+
+from collections.abc import Iterator
+
+from retortline.floor.state import Floor, Line, Retort
+from retortline.plant.model import Plant
+from retortline.state_aggregator import trips
+from retortline.state_aggregator.forecast import with_forecast
+from retortline.state_aggregator.step import Step
+
+
+def orphans(old: Plant, new: Plant, floor: Floor) -> Iterator[str]:
+    """Why the new file cannot be used while these carts are on the floor."""
+    served = {line for retort in new.retorts for line in retort.lines}
+    was_served = {line for retort in old.retorts for line in retort.lines}
+    for cart in sorted(floor.carts.values(), key=lambda cart: cart.id):
+        if cart.product and cart.product not in new.product:
+            yield f"cart {cart.id} holds product {cart.product}, which is gone"
+        elif cart.inside and cart.inside not in new.retort:
+            yield f"cart {cart.id} is in retort {cart.inside}, which is gone"
+        elif cart.stage != "processing" and cart.line in was_served - served:
+            yield f"cart {cart.id} waits at line {cart.line}, which would reach no retort"
+        elif cart.inside and cart.product and not cart.sterilized and cart.stage == "processing":
+            if old.product[cart.product].plateaus() != new.product[cart.product].plateaus():
+                yield f"cart {cart.id} is in its cycle, and the process of {cart.product} would change"
+
+
+def on_plant_changed(step: Step) -> None:
+    plant, floor = step.plant, step.floor
+    floor.retorts = {name: floor.retorts.get(name) or Retort(id=name) for name in plant.retort}
+    floor.lines = {name: floor.lines.get(name) or Line(id=name) for name in plant.line}
+    for name, line in floor.lines.items():
+        known = line.product in plant.product
+        floor.lines[name] = with_forecast(plant, line if known else line.but(product=None))
+    for cart in floor.queue():
+        assert cart.product and cart.waits_from
+        reaches = cart.pinned in plant.retort and cart.line in plant.retort[cart.pinned].lines
+        cart = trips.with_product(step, cart, cart.product, cart.waits_from)
+        cart = step.put(cart.but(pinned=cart.pinned if reaches else None))
+        if cart.inside:
+            trips.hold_if_unsound(step, cart, cart.inside)

@@ -1,0 +1,67 @@
+"""One event being applied to the floor, and what comes of it."""
+
+import hashlib
+from dataclasses import dataclass, field
+
+from retortline.floor.records import Record
+from retortline.floor.state import Cart, Floor
+from retortline.messages.events import Event
+from retortline.messages.outbound import Alarm, AlarmKind, Severity
+from retortline.plant.model import Plant
+
+OPEN_ALARM_LIMIT = 200
+
+
+def short_id(*parts: str | None) -> str:
+    return hashlib.sha256("\n".join(map(str, parts)).encode()).hexdigest()[:12]
+
+
+@dataclass
+class Effects:
+    alarms: list[Alarm] = field(default_factory=list)
+    records: list[Record] = field(default_factory=list)
+    refusals: list[tuple[Event, str]] = field(default_factory=list)
+
+
+@dataclass
+class Step:
+    plant: Plant
+    floor: Floor
+    event: Event
+    revision: int
+    effects: Effects = field(default_factory=Effects)
+
+    def put(self, cart: Cart) -> Cart:
+        self.floor.carts[cart.id] = cart
+        return cart
+
+    def alarm(
+        self,
+        kind: AlarmKind,
+        severity: Severity,
+        text: str,
+        cart: str | None = None,
+        retort: str | None = None,
+        line: str | None = None,
+    ) -> None:
+        name, alarms = short_id(self.event.id, kind, cart, retort, line), self.floor.alarms
+        alarm = Alarm(
+            id=name, at=self.event.at, kind=kind, severity=severity, text=text, cart=cart, retort=retort, line=line
+        )
+        self.effects.alarms.append(alarm)
+        alarms[name] = alarm
+        if len(alarms) > OPEN_ALARM_LIMIT:
+            del alarms[min(alarms.values(), key=lambda a: (a.severity == "critical", a.at, a.id)).id]
+
+    def is_open(self, kind: AlarmKind, retort: str | None = None, line: str | None = None) -> bool:
+        return any((a.kind, a.retort, a.line) == (kind, retort, line) for a in self.floor.alarms.values())
+
+    def close(self, kinds: tuple[AlarmKind, ...], **subject: str) -> None:
+        """Drop the open alarms whose cause has passed."""
+        for alarm in list(self.floor.alarms.values()):
+            if alarm.kind in kinds and all(getattr(alarm, key) == name for key, name in subject.items()):
+                del self.floor.alarms[alarm.id]
+
+    def hold(self, cart: Cart, kind: AlarmKind, text: str, retort: str | None = None) -> Cart:
+        self.alarm(kind, "critical", text, cart.id, retort or cart.inside, cart.line)
+        return self.put(cart.but(hold=kind, hold_reason=text))

@@ -1,0 +1,119 @@
+"""Lines that fill carts: with jitter and stops that the product is not told of."""
+
+import random
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from retortline.messages.inbound import Production, Run
+
+MINUTES_PER_CART = (16, 28)
+CARTS_PER_RUN = (6, 24)
+CHANGEOVER_MINUTES = 20
+JITTER = 0.15
+STOP_CHANCE, STOP_MINUTES = 0.04, (10, 40)
+RUNS_ANNOUNCED = 3
+
+
+class Filled(NamedTuple):
+    at: float
+    product: str
+    begun: float
+
+
+class Announced(NamedTuple):
+    at: float
+    production: Production
+
+
+class Line(Protocol):
+    rate: float
+    carts_lost: float
+
+    def advance(self, start: float, end: float, pace_factor: float) -> Iterator[Filled | Announced]: ...
+
+
+@dataclass
+class _Run:
+    product: str
+    minutes_per_cart: float
+    carts: int
+    number: int
+
+
+class RandomLine:
+    """Its own random stream makes the same carts whatever the product decides.
+
+    It finishes the cart in hand at the rate that it began it with.
+    """
+
+    def __init__(self, name: str, products: list[str], load: float, seed: int) -> None:
+        self.name, self.products, self.load = name, products, load
+        self.rate, self.carts_lost = 1.0, 0.0
+        self._chance = random.Random(f"{seed}/{name}")
+        self._runs: deque[_Run] = deque()
+        while len(self._runs) < RUNS_ANNOUNCED:
+            self._plan_run()
+        self._runs[0].carts = self._chance.randint(1, self._runs[0].carts)
+        self._factor = 0.0
+        self._resumes_at: float | None = None
+        self._filling: tuple[float, float] | None = None
+
+    def _plan_run(self) -> None:
+        last = self._runs[-1] if self._runs else None
+        others = [p for p in self.products if not last or p != last.product] or self.products
+        pace = self._chance.uniform(*MINUTES_PER_CART) / self.load
+        carts = self._chance.randint(*CARTS_PER_RUN)
+        self._runs.append(_Run(self._chance.choice(others), pace, carts, last.number + 1 if last else 1))
+
+    def _pace(self, run: _Run) -> float:
+        return round(run.minutes_per_cart / self._factor, 2)
+
+    def _announce(self, at: float) -> Announced:
+        current, *later = self._runs
+        upcoming = tuple(
+            Run(product=r.product, minutes_per_cart=self._pace(r), carts=r.carts, changeover_minutes=CHANGEOVER_MINUTES)
+            for r in later
+        )
+        production = Production(
+            product=current.product,
+            minutes_per_cart=self._pace(current),
+            carts_left=current.carts,
+            next=upcoming,
+            lot=f"{self.name}-{current.number:04}",
+        )
+        return Announced(at, production)
+
+    def _begin_cart(self, at: float) -> None:
+        took = self._pace(self._runs[0]) * self._chance.uniform(1 - JITTER, 1 + JITTER) / self.rate
+        stop = self._chance.uniform(*STOP_MINUTES) * (self._chance.random() < STOP_CHANCE)
+        self._filling = (at, at + took + stop)
+
+    def advance(self, start: float, end: float, pace_factor: float) -> Iterator[Filled | Announced]:
+        if pace_factor != self._factor:
+            if self._filling:
+                begun, done = self._filling
+                self._filling = (begun, max(start, begun + (done - begun) * self._factor / pace_factor))
+            self._factor = pace_factor
+            if self._resumes_at is None:
+                yield self._announce(start)
+        self.carts_lost += (1 - self.rate) * (end - start) / self._pace(self._runs[0])
+        now = start
+        while True:
+            if self._resumes_at is not None:
+                if self._resumes_at > end:
+                    return
+                now, self._resumes_at = self._resumes_at, None
+                self._runs.popleft()
+                self._plan_run()
+                yield self._announce(now)
+            if self._filling is None and self.rate > 0:
+                self._begin_cart(now)
+            if self._filling is None or self._filling[1] > end:
+                return
+            (begun, now), self._filling = self._filling, None
+            yield Filled(now, self._runs[0].product, begun)
+            self._runs[0].carts -= 1
+            if self._runs[0].carts == 0:
+                self._resumes_at = now + CHANGEOVER_MINUTES

@@ -1,0 +1,56 @@
+"""When retorts will be free and carts will come, as seen from now."""
+
+from datetime import datetime, timedelta
+
+from retortline.floor.state import Line, Retort
+from retortline.messages.base import minutes, minutes_between
+from retortline.plant.model import Plant
+
+ANY_MOMENT = minutes(1)
+JITTER_SHARE = 0.2
+"""A cart overdue by more than this share of its pace means that its line has stopped."""
+USUAL_STOP_MINUTES = 25
+
+
+def heated_at(plant: Plant, retort: Retort, now: datetime) -> datetime | None:
+    """When its come-up should end, if it is in one."""
+    if retort.phase != "come_up" or not retort.cycle:
+        return None
+    come_up = minutes(plant.rules.come_up_minutes + retort.cycle.stretch_minutes)
+    return max(now + ANY_MOMENT, retort.until or retort.cycle.steam_on + come_up)
+
+
+def ends_at(plant: Plant, retort: Retort, now: datetime) -> datetime | None:
+    """When its cycle should end, if it is in one."""
+    if not retort.cycle:
+        return None
+    cooling = minutes(plant.rules.cooling_minutes)
+    longest = max(product.plateau_minutes for product in plant.products)
+    plateau = minutes(retort.cycle.plateau_minutes or longest)
+    if heated := heated_at(plant, retort, now):
+        return heated + plateau + cooling
+    if retort.phase == "plateau":
+        return max(now, retort.until or retort.since + plateau) + cooling
+    return max(now + ANY_MOMENT, retort.until or retort.since + cooling)
+
+
+def free_at(plant: Plant, retort: Retort, now: datetime) -> datetime:
+    turnaround = minutes(plant.rules.turnaround_minutes)
+    if end := ends_at(plant, retort, now):
+        return end + turnaround
+    return max(now, retort.until or retort.since + turnaround) if retort.phase == "done" else now
+
+
+def delay(line: Line, now: datetime) -> timedelta:
+    """How much later than forecast the line's carts will come."""
+    if not line.forecast:
+        return timedelta()
+    first, pace = line.forecast[0].at, line.minutes_per_cart or 0
+    if not line.filling:
+        return max(timedelta(), now + minutes(pace) + ANY_MOMENT / 60 - first)
+    overdue = minutes_between(first, now)
+    if overdue < 0:
+        return timedelta()
+    if overdue <= JITTER_SHARE * pace / line.filling_rate:
+        return minutes(overdue) + ANY_MOMENT
+    return minutes(max(USUAL_STOP_MINUTES + overdue / 3, overdue + 5))

@@ -1,0 +1,77 @@
+"""The process records, chained so that a change to any of them shows."""
+
+import hashlib
+import hmac
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field, TypeAdapter
+
+from retortline.floor.state import Cart, Cycle
+from retortline.messages.base import Message
+
+
+class CartInCycle(Message):
+    cart: Cart
+    container: str | None
+    f0_target_minutes: float | None
+
+
+class CycleRecord(Message):
+    """A later record of the same cycle amends it, after a report that came late."""
+
+    kind: Literal["cycle"] = "cycle"
+    at: datetime
+    retort: str
+    cycle: Cycle
+    carts: tuple[CartInCycle, ...]
+
+
+class TripRecord(Message):
+    """A cart left the floor, or a person decided about it."""
+
+    kind: Literal["trip"] = "trip"
+    at: datetime
+    cart: Cart
+    outcome: Literal["out", "release", "reject", "requeue"]
+    author: str | None = None
+    histamine_mg_per_kg: float | None = None
+    note: str = ""
+
+
+class Signature(Message):
+    kind: Literal["signature"] = "signature"
+    at: datetime
+    cycle: str
+    role: Literal["operator", "reviewer"]
+    author: str
+
+
+Record = CycleRecord | TripRecord | Signature
+RECORD: TypeAdapter[Record] = TypeAdapter(Annotated[Record, Field(discriminator="kind")])
+
+
+class Link(NamedTuple):
+    number: int
+    body: str
+    previous: str
+    seal: str
+
+
+FIRST = Link(0, "", "", "")
+
+
+def chained(last: Link, body: str, key: bytes) -> Link:
+    text = f"{last.number + 1}\n{last.seal}\n{body}".encode()
+    return Link(last.number + 1, body, last.seal, hmac.new(key, text, hashlib.sha256).hexdigest())
+
+
+def first_break(links: Iterable[Link], newest: Link, key: bytes, after: Link = FIRST) -> int | None:
+    """The number of the first record that was changed or is missing, if any is."""
+    last = after
+    for link in links:
+        if link != chained(last, link.body, key):
+            return last.number + 1
+        last = link
+    return None if (last.number, last.seal) == (newest.number, newest.seal) else last.number + 1

@@ -1,0 +1,1 @@
+"""What travels over MQTT, and on which topics."""

@@ -1,0 +1,100 @@
+"""What the plant sends."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
+
+from retortline.messages.base import Message
+from retortline.plant.model import Time
+from retortline.scheduling.fields import Minutes, Name, Number, Share, Whole
+
+Phase = Literal["idle", "come_up", "plateau", "cooling", "done", "down"]
+Pace = Annotated[Number, Field(ge=0.01, le=1440)]
+Carts = Annotated[Whole, Field(ge=0, le=1_000_000)]
+Celsius = Annotated[Number, Field(ge=-30, le=160)]
+
+
+def _counter_as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+MessageId = Annotated[
+    str,
+    StringConstraints(min_length=1, max_length=128, pattern=r"^\P{Cc}*$"),
+    BeforeValidator(_counter_as_text, json_schema_input_type=str | int),
+]
+
+
+class Inbound(Message):
+    id: MessageId | None = Field(None, description="The same id twice on a topic counts once.")
+    at: Time | None = Field(None, description="When it happened; default: when it was received.")
+    author: Name | None = Field(None, description="The person who did it, if one did.")
+
+
+class Scan(Inbound):
+    """A cart's label, read at a station. The bare text of the code will do too."""
+
+    code: Annotated[str, Field(max_length=256)]
+    product: Name | None = None
+    lot: Name | None = None
+    cans: Carts | None = None
+    sealed_at: Time | None = Field(None, description="When the cart's first can was sealed.")
+
+
+class Run(Message):
+    product: Name
+    minutes_per_cart: Pace
+    carts: Carts
+    changeover_minutes: Minutes = 0
+
+
+class Production(Inbound):
+    """What a line makes now, at its unthrottled pace. No product means stopped."""
+
+    product: Name | None
+    minutes_per_cart: Pace | None = None
+    carts_left: Carts | None = Field(None, description="The cart being filled included.")
+    next: Annotated[tuple[Run, ...], Field(max_length=100)] = ()
+    lot: Name | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _stopped_has_no_pace(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("product", "") is None:
+            return data | {"minutes_per_cart": None}
+        return data
+
+    @model_validator(mode="after")
+    def _running_has_a_pace(self) -> Self:
+        if self.product and self.minutes_per_cart is None:
+            raise ValueError("a running line needs minutes_per_cart")
+        return self
+
+
+class ThrottleAck(Inbound):
+    """The rate that a line really took."""
+
+    throttle: MessageId
+    rate: Share
+
+
+class PhaseReport(Inbound):
+    """A retort's phase. With `come_up`, say which process it is set to run."""
+
+    phase: Phase
+    until: Time | None = None
+    temperature_c: Celsius | None = None
+    plateau_minutes: Minutes | None = None
+
+
+class Reading(Inbound):
+    """A retort's temperature, and that of the coldest point of its cans."""
+
+    retort_c: Celsius
+    core_c: Celsius | None = None
+
+
+class Clock(Message):
+    """The time, for simulation and replay."""
+
+    now: Time

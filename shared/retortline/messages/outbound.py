@@ -1,0 +1,189 @@
+"""What the plant is told."""
+
+from datetime import datetime
+from typing import Literal
+
+from retortline.messages.base import Message
+from retortline.messages.inbound import Phase
+from retortline.scheduling.plan import Late, Objective
+
+Status = Literal["waiting", "loaded", "processing", "held"]
+Severity = Literal["warning", "critical"]
+AlarmKind = Literal[
+    "unknown_product",
+    "label_reused",
+    "missed_scan",
+    "unprocessed_cart",
+    "wrong_load",
+    "cycle_cut_short",
+    "low_temperature",
+    "low_lethality",
+    "wait_running_out",
+    "late_cart",
+    "quarantine",
+    "stranded_cart",
+    "retort_down",
+    "throttle_ignored",
+    "scanner_silent",
+    "wrong_clock",
+    "solver_failed",
+    "no_schedule",
+    "event_set_aside",
+]
+
+
+class Alarm(Message):
+    """Something that needs a person."""
+
+    id: str
+    at: datetime
+    kind: AlarmKind
+    severity: Severity
+    text: str
+    cart: str | None = None
+    retort: str | None = None
+    line: str | None = None
+
+
+class CartState(Message):
+    id: str
+    line: str | None
+    product: str | None
+    status: Status
+    retort: str | None
+    deadline: datetime | None
+    hold: str | None
+
+
+class RetortState(Message):
+    id: str
+    phase: Phase
+    until: datetime | None
+    in_service: bool
+    carts: tuple[str, ...]
+    f0_minutes: float | None
+
+
+class LineState(Message):
+    id: str
+    product: str | None
+    minutes_per_cart: float | None
+    rate: float
+    forecast: tuple[datetime, ...]
+
+
+class State(Message):
+    """The carts on the floor, the retorts and the lines."""
+
+    at: datetime
+    revision: int
+    carts: tuple[CartState, ...]
+    retorts: tuple[RetortState, ...]
+    lines: tuple[LineState, ...]
+
+
+class TimedBatch(Message):
+    retort: str
+    start: datetime
+    come_up_minutes: float
+    plateau_minutes: float
+    temperature_c: float
+    end: datetime
+    carts: tuple[str, ...]
+    beside: int = 0
+
+
+class TimedRelief(Message):
+    rates: dict[str, float]
+    batches: tuple[TimedBatch, ...]
+    lateness: float
+    stranded: tuple[str, ...]
+
+
+class Schedule(Message):
+    """The plan, for the rates now asked of the lines. A cart to come is named `{line}~{n}`."""
+
+    id: str
+    at: datetime
+    revision: int
+    engine: str
+    status: Literal["optimal", "feasible"]
+    objective: Objective
+    lateness: float
+    makespan: float
+    bound: float | None
+    batches: tuple[TimedBatch, ...]
+    late: tuple[Late, ...]
+    stranded: tuple[str, ...]
+    relief: TimedRelief | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class SlackAlert(Message):
+    """Carts that will be late, and those that would be if no line were slowed."""
+
+    at: datetime
+    schedule: str
+    late: tuple[Late, ...]
+
+
+class Throttle(Message):
+    """The share of its pace that a line should run at. Once expired, it means full speed."""
+
+    id: str
+    at: datetime
+    rate: float
+    expires_at: datetime
+    reason: str
+
+
+class Route(Message):
+    """Where a cart goes."""
+
+    at: datetime
+    retort: str
+    start: datetime
+    deadline: datetime
+
+
+class Order(Message):
+    """What to do at a retort. With no load planned, its figures are null."""
+
+    at: datetime
+    action: Literal["wait", "load", "start"]
+    start: datetime | None = None
+    carts: tuple[str, ...] = ()
+    temperature_c: float | None = None
+    plateau_minutes: float | None = None
+    awaited: int = 0
+    reason: str = ""
+
+
+class Rejected(Message):
+    """A message that was refused, cut short."""
+
+    at: datetime
+    topic: str
+    reason: str
+    payload: str
+
+
+class Receipt(Message):
+    """The message with this id is stored, and counts exactly once."""
+
+    id: str
+
+
+class ServiceStatus(Message):
+    """Whether a service is running."""
+
+    online: bool
+
+
+class Progress(Message):
+    """With `--clock topic`: how far a service has got, so that a simulation can wait for it."""
+
+    last: str
+    revision: int
+    schedule: str | None
+    settled: bool

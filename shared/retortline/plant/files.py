@@ -1,0 +1,134 @@
+"""Reading plant files, snapshots and arrival logs, with every problem listed at once."""
+
+import json
+import tomllib
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ValidationError
+
+from retortline.plant import sheets
+from retortline.plant.model import Plant, bad_references
+from retortline.plant.problems import BadInputError, faults_of, place_text
+from retortline.plant.sheets import Arrival, Sheet, Source
+from retortline.plant.text import decode, has_unknown_letters, read_bytes
+from retortline.scheduling.fields import Fault, did_you_mean
+from retortline.scheduling.snapshot import Snapshot
+
+REFERENCE_PLANT = Path(__file__).with_name("reference.json")
+Parsed = TypeVar("Parsed", bound=BaseModel)
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """TOML or JSON, by the file's ending, or else by its first character."""
+    text = unicodedata.normalize("NFC", decode(read_bytes(path), path))
+    if not text.strip():
+        raise BadInputError(f"{path}: is empty")
+    ending = path.suffix.lower()
+    is_json = ending == ".json" or (ending != ".toml" and text.lstrip().startswith("{"))
+    try:
+        data = json.loads(text, object_pairs_hook=_no_key_twice) if is_json else tomllib.loads(text)
+        if not text.isascii() and has_unknown_letters(json.dumps(data, ensure_ascii=False, default=str)):
+            line = next(n for n, row in enumerate(text.split("\n"), 1) if has_unknown_letters(row))
+            raise BadInputError(f"{path}: line {line}: is in a legacy code page; save it as UTF-8")
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise BadInputError(f"{path}: {place}: is not valid JSON: {error.msg}") from None
+    except ValueError as error:
+        raise BadInputError(f"{path}: is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+    except RecursionError:
+        raise BadInputError(f"{path}: is nested too deeply") from None
+    if not isinstance(data, dict):
+        raise BadInputError(f"{path}: top level: should be an object with keys")
+    return data
+
+
+def _no_key_twice(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    data = dict(pairs)
+    if len(data) < len(pairs):
+        keys = [key for key, _ in pairs]
+        raise ValueError(f"the key {max(keys[:100], key=keys.count)!r} is given twice in one object")
+    return data
+
+
+def _validated(model: type[Parsed], data: Any) -> tuple[Parsed | None, list[Fault]]:
+    try:
+        return model.model_validate(data), []
+    except ValidationError as error:
+        return None, list(faults_of(error, model))
+
+
+def read_snapshot(path: Path) -> Snapshot:
+    snapshot, faults = _validated(Snapshot, read_document(path))
+    if snapshot is None:
+        raise BadInputError(*(f"{path}: {place_text(place)}: {cause}" for place, cause in faults))
+    return snapshot
+
+
+def read_plant(path: Path) -> Plant:
+    data = read_document(path)
+    tables: dict[str, Sheet] = {}
+    problems: list[str] = []
+    failed: set[str] = set()
+    for section, columns in (("products", sheets.PRODUCTS), ("production_plan", sheets.PRODUCTION_PLAN)):
+        if isinstance(data.get(section), str | dict):
+            try:
+                tables[section] = _table(path, data, section, columns)
+            except BadInputError as error:
+                problems += error.problems
+                failed.add(section)
+            data[section] = tables[section].rows if section in tables else []
+
+    plant, found = _validated(Plant, data)
+    faults = dict([*bad_references(data), *found])
+    for section, sheet in tables.items():
+        faults.update(((section, *place), cause) for place, cause in sheet.unreadable.items())
+    for place, cause in faults.items():
+        if place and place[0] in tables:
+            problems.append(f"{tables[str(place[0])].where(place[1:])}: {cause}")
+        elif not place or place[0] not in failed:
+            problems.append(f"{path}: {place_text(place)}: {cause}")
+    if plant is None or problems:
+        raise BadInputError(*problems)
+    return plant
+
+
+def _table(path: Path, data: dict[str, Any], section: str, columns: sheets.Columns) -> Sheet:
+    given = data[section]
+    source, faults = _validated(Source, {"path": given} if isinstance(given, str) else given)
+    if source is None:
+        raise BadInputError(*(f"{path}: {place_text((section, *at))}: {why}" for at, why in faults))
+    try:
+        zone = ZoneInfo(data.get("timezone", "UTC"))
+    except (KeyError, ValueError, TypeError, OSError):
+        zone = ZoneInfo("UTC")  # The plant's own check reports it.
+    ids = {"line": _ids(data.get("lines")), "product": _ids(data.get("products"))}
+    return sheets.read_sheet(source, path.parent, columns, zone, ids)
+
+
+def _ids(rows: Any) -> list[str]:
+    listed: Iterable[Any] = rows if isinstance(rows, list) else ()
+    return [row["id"] for row in listed if isinstance(row, dict) and isinstance(row.get("id"), str)]
+
+
+def read_arrivals(source: Source, plant: Plant) -> list[Arrival]:
+    """A log of past carts, in order of time."""
+    ids: dict[str, list[str]] = {"line": list(plant.line), "product": list(plant.product)}
+    sheet = sheets.read_sheet(source, Path(), sheets.ARRIVALS, ZoneInfo(plant.timezone), ids)
+    faults = {}
+    arrivals = []
+    for index, row in enumerate(sheet.rows):
+        arrival, found = _validated(Arrival, row)
+        faults.update({(index, *place): cause for place, cause in found})
+        for column, known in ids.items():
+            if (name := row.get(column)) and name not in known:
+                faults[index, column] = f"unknown {column} {name!r}{did_you_mean(name, known)}"
+        arrivals += [arrival] if arrival else []
+    faults.update(sheet.unreadable)
+    if faults or not arrivals:
+        problems = [f"{sheet.where(place)}: {cause}" for place, cause in faults.items()]
+        raise BadInputError(*problems or [f"{sheet.path}: has no rows below its header"])
+    return sorted(arrivals, key=lambda arrival: (arrival.time, arrival.line))

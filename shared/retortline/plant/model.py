@@ -1,0 +1,230 @@
+"""What a plant file holds."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from functools import cached_property
+from ipaddress import ip_address
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, AwareDatetime, Field, field_validator, model_validator
+
+from retortline.plant.ids import Id
+from retortline.scheduling import rules, snapshot
+from retortline.scheduling.fields import (
+    Fault,
+    Frozen,
+    Minutes,
+    Name,
+    Number,
+    Whole,
+    did_you_mean,
+    refuse,
+    repeated_ids,
+)
+from retortline.scheduling.plan import Objective
+
+Positive = Annotated[Minutes, Field(gt=0)]
+Count = Annotated[Whole, Field(ge=1, le=1_000_000)]
+
+
+def _in_utc(moment: datetime) -> datetime:
+    if not 1970 <= moment.year <= 9000:
+        raise ValueError("the year must be from 1970 to 9000")
+    return moment.astimezone(UTC)
+
+
+Time = Annotated[AwareDatetime, AfterValidator(_in_utc)]
+
+
+class PlantRules(rules.Rules):
+    forecast_minutes: Annotated[Positive, Field(le=720)] = 180
+    replan_minutes: Positive = 15
+
+    @model_validator(mode="after")
+    def _forecast_covers_horizon(self) -> Self:
+        if self.forecast_minutes < self.commit_horizon_minutes:
+            raise ValueError("forecast_minutes cannot be less than commit_horizon_minutes")
+        return self
+
+
+class PlantProduct(rules.Product):
+    max_wait_minutes: Positive
+    f0_target_minutes: Annotated[Number, Field(gt=0, le=1000)] | None = None
+    container: Name | None = None
+    cans_per_cart: Count | None = None
+
+
+class PlantLine(snapshot.Line):
+    id: Id
+
+
+class Maintenance(Frozen):
+    start: Time
+    end: Time
+
+    @model_validator(mode="after")
+    def _ends_after_start(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("end must be after start")
+        return self
+
+
+class PlantRetort(Frozen):
+    id: Id
+    capacity: snapshot.Capacity
+    lines: tuple[Id, ...]
+    steam_header: Name = "main"
+    maintenance: tuple[Maintenance, ...] = ()
+
+
+class Limits(Frozen):
+    carts: Count | None = None
+    """All the carts that the section has, full or empty."""
+    waiting_carts: Count | None = None
+    """Floor space, in carts."""
+
+
+class Scanner(Frozen):
+    """A fixed reader on TCP. The gateway listens for it or connects to it."""
+
+    station: Name
+    listen: Annotated[str, Field(pattern=r"^\S+:\d{1,5}$")] | None = None
+    connect: Annotated[str, Field(pattern=r"^\S+:\d{1,5}$")] | None = None
+    allow_from: tuple[str, ...] = ()
+    password_file: str | None = None
+    prefix: Annotated[str, Field(max_length=16)] = ""
+
+    @model_validator(mode="after")
+    def _one_direction(self) -> Self:
+        if (self.listen is None) == (self.connect is None):
+            raise ValueError("give either listen or connect")
+        if not 0 < self.address[1] < 65536:
+            raise ValueError("the port must be from 1 to 65535")
+        return self
+
+    @field_validator("allow_from")
+    @classmethod
+    def _addresses(cls, addresses: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(str(ip_address(address)) for address in addresses)
+
+    @property
+    def address(self) -> tuple[str, int]:
+        host, _, port = (self.listen or self.connect or "").rpartition(":")
+        return host.strip("[]"), int(port)
+
+
+class PlannedRun(Frozen):
+    """A row of the production plan, for a line with no controller to report for it."""
+
+    line: Name
+    start: Time
+    product: Name | None = None
+    minutes_per_cart: Annotated[Minutes, Field(ge=0.01)] | None = None
+    carts: Count | None = None
+
+    @model_validator(mode="after")
+    def _running_has_a_pace(self) -> Self:
+        if self.product and not self.minutes_per_cart:
+            raise ValueError("a run needs minutes_per_cart")
+        return self
+
+
+class Station(Frozen):
+    kind: Literal["line", "in", "out"]
+    of: str
+
+
+class Plant(Frozen):
+    format: Literal[1] = 1
+    id: Id
+    timezone: str = "UTC"
+    objective: Objective = "live"
+    throttle_mode: Literal["send", "advisory"] = "send"
+    rules: PlantRules
+    limits: Limits = Limits()
+    lines: Annotated[tuple[PlantLine, ...], Field(min_length=1, max_length=2_000)]
+    retorts: Annotated[tuple[PlantRetort, ...], Field(min_length=1, max_length=4_000)]
+    products: Annotated[tuple[PlantProduct, ...], Field(min_length=1, max_length=20_000)]
+    production_plan: tuple[PlannedRun, ...] = ()
+    scanners: tuple[Scanner, ...] = ()
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            hint = did_you_mean(name, available_timezones())
+            raise ValueError(f"unknown time zone {name!r}{hint}") from None
+        return name
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        refuse("Plant", bad_references(self.model_dump()))
+        return self
+
+    @cached_property
+    def product(self) -> dict[str, PlantProduct]:
+        return {product.id: product for product in self.products}
+
+    @cached_property
+    def line(self) -> dict[str, PlantLine]:
+        return {line.id: line for line in self.lines}
+
+    @cached_property
+    def retort(self) -> dict[str, PlantRetort]:
+        return {retort.id: retort for retort in self.retorts}
+
+    @cached_property
+    def stations(self) -> dict[str, Station]:
+        stations = {line.id: Station(kind="line", of=line.id) for line in self.lines}
+        for retort in self.retorts:
+            stations[f"{retort.id}-in"] = Station(kind="in", of=retort.id)
+            stations[f"{retort.id}-out"] = Station(kind="out", of=retort.id)
+        return stations
+
+    def local(self, moment: datetime) -> datetime:
+        return moment.astimezone(ZoneInfo(self.timezone))
+
+    def temperatures(self, products: set[str]) -> list[float]:
+        """The temperatures at which these products may share a retort."""
+        mix: list[rules.Product] = [self.product[name] for name in sorted(products)]
+        return rules.shared_temperatures(mix, self.rules, gentle=self.objective == "energy")
+
+
+def bad_references(data: dict[str, Any]) -> Iterator[Fault]:
+    """Repeated and unknown ids. Takes raw data, so that they show beside any other fault."""
+
+    def rows(section: str) -> list[dict[str, Any]]:
+        listed = data.get(section)
+        listed = listed if isinstance(listed, list | tuple) else ()
+        return [row if isinstance(row, dict) else {} for row in listed]
+
+    ids = {
+        section: [str(row.get("id", index)).strip() for index, row in enumerate(rows(section))]
+        for section in ("lines", "retorts", "products")
+    }
+    for section, names in ids.items():
+        yield from repeated_ids(section, names)
+    doors = {f"{retort}-{door}" for retort in ids["retorts"] for door in ("in", "out")}
+    for index, line in enumerate(ids["lines"]):
+        if line in doors:
+            yield ("lines", index, "id"), f"{line!r} is also the name of a retort's station"
+
+    known = {"line": set(ids["lines"]), "product": set(ids["products"])}
+    known["station"] = known["line"] | doors
+
+    def unknown(kind: str, name: Any, *place: str | int) -> Iterator[Fault]:
+        if isinstance(name, str) and known[kind] and name.strip() not in known[kind]:
+            yield place, f"unknown {kind} {name!r}{did_you_mean(name, known[kind])}"
+
+    for index, retort in enumerate(rows("retorts")):
+        if isinstance(reach := retort.get("lines"), list | tuple):
+            for position, name in enumerate(reach):
+                yield from unknown("line", name, "retorts", index, "lines", position)
+    for index, run in enumerate(rows("production_plan")):
+        for kind in ("line", "product"):
+            yield from unknown(kind, run.get(kind), "production_plan", index, kind)
+    for index, scanner in enumerate(rows("scanners")):
+        yield from unknown("station", scanner.get("station"), "scanners", index, "station")

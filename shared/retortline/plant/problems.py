@@ -1,0 +1,62 @@
+"""Telling people what is wrong with their input, and where."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from retortline.scheduling.fields import Fault, Place, did_you_mean
+
+MOST_SHOWN = 100
+
+
+class BadInputError(Exception):
+    """Each problem names its file, its place and its cause. Commands exit 2 on it."""
+
+    def __init__(self, *problems: str) -> None:
+        more = [f"and {len(problems) - MOST_SHOWN} more"] * (len(problems) > MOST_SHOWN)
+        super().__init__("\n".join([*problems[:MOST_SHOWN], *more]))
+        self.problems = problems
+
+
+def place_text(place: Place) -> str:
+    text = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)
+    return text.removeprefix(".") or "top level"
+
+
+def faults_of(error: ValidationError, model: type[BaseModel]) -> Iterator[Fault]:
+    details = error.errors(include_url=False)
+    for detail in details:
+        place, given = detail["loc"], detail["input"]
+        cause = detail["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        cause = cause.replace("a valid tuple", "a list").replace("Tuple should", "should")
+        if detail["type"] == "extra_forbidden":
+            cause = "unknown key" + did_you_mean(str(place[-1]), _keys(model, place[:-1]))
+        elif detail["type"] == "missing":
+            cause = "is missing"
+        elif detail["type"] == "too_short" and given:
+            continue  # The list is short only of the items that have faults of their own.
+        elif detail["type"] == "string_type" and isinstance(given, int | float):
+            cause = f'should be text: write "{given}" in quotes, with any leading zeros'
+        elif isinstance(given, str | int | float) and str(given) not in cause:
+            cause += f" (got {str(given)[:40]!r})"
+        yield place, cause
+
+
+def _keys(model: type[BaseModel], place: Sequence[str | int]) -> list[str]:
+    def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+        if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+            yield annotation
+        for inner in get_args(annotation):
+            yield from models_in(inner)
+
+    for part in place:
+        if isinstance(part, str) and part in model.model_fields:
+            model = next(models_in(model.model_fields[part].annotation), model)
+    return list(model.model_fields)
+
+
+def summary(error: ValidationError, model: type[BaseModel]) -> str:
+    """The first few faults in one line, for a rejected message."""
+    faults = list(faults_of(error, model))[:5]
+    return "; ".join(f"{place_text(place)}: {cause}" if place else cause for place, cause in faults)

@@ -1,0 +1,53 @@
+"""Reading a user's file as text, however it was saved."""
+
+import codecs
+from pathlib import Path
+
+from retortline.plant.problems import BadInputError
+
+SIZE_LIMIT = 32 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(SIZE_LIMIT + 1)
+    except OSError as error:
+        raise BadInputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(data) > SIZE_LIMIT:
+        raise BadInputError(f"{path}: is larger than the limit of {SIZE_LIMIT >> 20} MB")
+    return data
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
+    """Bytes that are not Unicode become escapes, which `has_unknown_letters` finds.
+
+    A legacy code page cannot be told from its bytes. That matters only where such a letter is
+    in a value that is used, so the caller decides.
+    """
+    for mark, marked in _MARKS:
+        if data.startswith(mark):
+            encoding = marked
+            break
+    else:
+        if b"\0" in data[:200] and not encoding:
+            odd, even = data[1:200:2].count(0), data[0:200:2].count(0)
+            encoding = "utf-16-le" if odd >= even else "utf-16-be"
+    try:
+        text = data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
+    except LookupError:
+        raise BadInputError(f"{path}: unknown encoding {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        raise BadInputError(f"{path}: byte {error.start}: is not {encoding} text") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def has_unknown_letters(text: str) -> bool:
+    return any("\udc80" <= letter <= "\udcff" for letter in text)
