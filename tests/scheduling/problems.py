@@ -81,7 +81,10 @@ def random_snapshot(seed, extras):
             carts[0] |= {"arrival": -5, "loaded": True}
     if sometimes():
         carts[1] |= {"routed_to": "R1"}
-    rules = {"max_products": chance.randint(1, 2), "commit_horizon_minutes": chance.choice([40, 60])}
+    rules = {
+        "max_products": chance.randint(1, 2),
+        "commit_horizon_minutes": chance.choice([40, 60]),
+    }
     products = [dict(product) for product in PRODUCTS]
     if sometimes():
         rules["further_stretch_minutes"] = [15]
@@ -128,7 +131,9 @@ def true_optimum(given, objective):
                     continue
                 for temperature in problem.temperatures(member.product for member in load):
                     for start in useful_starts(timeline, drafts, load, chosen.id):
-                        yield from plans([*drafts, Draft(chosen.id, start, names, temperature)], rest)
+                        yield from plans(
+                            [*drafts, Draft(chosen.id, start, names, temperature)], rest
+                        )
 
     ranked = sorted(plans([], list(given.carts)), key=lambda plan: rank(problem, plan))
     return rank(problem, next(plan for plan in ranked if not faults(problem, plan)))

@@ -1,0 +1,1 @@
+"""The `retortline` command, which puts the services and the twin together."""

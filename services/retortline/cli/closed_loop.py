@@ -19,7 +19,9 @@ from retortline.twin.cannery import Cannery
 
 
 class ClosedLoop:
-    def __init__(self, plant: Plant, policy: Policy, start: datetime, hear: Callable[[Outgoing], None]) -> None:
+    def __init__(
+        self, plant: Plant, policy: Policy, start: datetime, hear: Callable[[Outgoing], None]
+    ) -> None:
         self.plant, self.policy, self.hear = plant, policy, hear
         self.gateway, self.dispatcher = Gateway(plant), Dispatcher(plant)
         self.ledger = Ledger(plant)
@@ -35,7 +37,9 @@ class ClosedLoop:
             self._clock = message.payload.now
             self._record(tick(self._clock, self._sequence))
             return
-        outcome = self.gateway.take(Delivery(message.topic, message.encoded(), self._clock, self._sequence))
+        outcome = self.gateway.take(
+            Delivery(message.topic, message.encoded(), self._clock, self._sequence)
+        )
         if outcome.rejected:
             self.hear(Outgoing(topics.REJECTED, outcome.rejected))
         if outcome.event:
@@ -67,8 +71,15 @@ class ClosedLoop:
             self.hear(Outgoing(topics.ALARMS, alarm))
 
 
-def run(cannery: Cannery, policy: Policy, hours: float, progress: Callable[[float], None] = lambda _: None) -> ClosedLoop:
-    loop = ClosedLoop(cannery.plant, policy, cannery.start, lambda m: cannery.hear(m.topic, m.encoded()))
+def run(
+    cannery: Cannery,
+    policy: Policy,
+    hours: float,
+    progress: Callable[[float], None] = lambda _: None,
+) -> ClosedLoop:
+    loop = ClosedLoop(
+        cannery.plant, policy, cannery.start, lambda m: cannery.hear(m.topic, m.encoded())
+    )
     while cannery.now < hours * 60:
         for message in cannery.advance():
             loop.take(message)

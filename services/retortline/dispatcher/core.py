@@ -31,7 +31,9 @@ class Dispatcher:
         self._alarmed = False
         self._pins_sent = 0
 
-    def step(self, floor: Floor, schedule: Schedule | None, now: datetime, resend: bool = False) -> list[Outgoing]:
+    def step(
+        self, floor: Floor, schedule: Schedule | None, now: datetime, resend: bool = False
+    ) -> list[Outgoing]:
         """With `resend`, pins that the state does not show yet go out again."""
         messages: list[Outgoing] = []
         stale_after = minutes(FRESH_FOR_TURNS * self.plant.rules.replan_minutes)
@@ -42,7 +44,9 @@ class Dispatcher:
             if (schedule or now - self.on_rule_since > stale_after / 2) and not self._alarmed:
                 self._alarmed = True
                 text = "no fresh schedule: carts are routed by the rule, and no line is throttled"
-                alarm = Trouble(id=f"no-schedule@{now}", at=now, received=now, alarm="no_schedule", text=text)
+                alarm = Trouble(
+                    id=f"no-schedule@{now}", at=now, received=now, alarm="no_schedule", text=text
+                )
                 messages.append(Outgoing(REPORTS, alarm))
             snapshot = snapshot_of(self.plant, floor, now, "kept", forecast=False)
             schedule = schedule_of(solve_by_rule(snapshot, "live", Pacing()), floor, now, "rule")
@@ -67,18 +71,34 @@ class Dispatcher:
             assert cart.deadline
             # A start that has passed follows the clock, which is no news to anyone.
             start = old.start if old and max(old.start, berth.start) <= now else berth.start
-            if not old or (old.retort, old.start, old.deadline) != (berth.retort, start, cart.deadline):
-                route = self.routes[name] = Route(at=now, retort=berth.retort, start=start, deadline=cart.deadline)
+            if not old or (old.retort, old.start, old.deadline) != (
+                berth.retort,
+                start,
+                cart.deadline,
+            ):
+                route = self.routes[name] = Route(
+                    at=now, retort=berth.retort, start=start, deadline=cart.deadline
+                )
                 yield Outgoing(topics.route(name), route, retain=True)
             pin = (berth.retort, berth.temperature_c, berth.start <= cart.deadline)
-            if not cart.route or pin != (cart.route.retort, cart.route.temperature_c, cart.route.in_time):
-                unrecorded[cart.trip] = Assignment(retort=pin[0], temperature_c=pin[1], in_time=pin[2])
+            if not cart.route or pin != (
+                cart.route.retort,
+                cart.route.temperature_c,
+                cart.route.in_time,
+            ):
+                unrecorded[cart.trip] = Assignment(
+                    retort=pin[0], temperature_c=pin[1], in_time=pin[2]
+                )
         for name in [name for name in self.routes if name not in berths]:
             kept = floor.carts.get(name)
             if not (kept and kept.stage == "processing" and kept.inside):
                 del self.routes[name]
                 yield Outgoing(topics.route(name), None, retain=True)
-        news = {trip: pin for trip, pin in unrecorded.items() if resend or self.unrecorded.get(trip) != pin}
+        news = {
+            trip: pin
+            for trip, pin in unrecorded.items()
+            if resend or self.unrecorded.get(trip) != pin
+        }
         self.unrecorded = unrecorded
         if news:
             self._pins_sent += 1
@@ -86,7 +106,9 @@ class Dispatcher:
             yield Outgoing(REPORTS, Routed(id=name, at=now, received=now, trips=news))
 
     def _orders(self, floor: Floor, pending: list[Pending], now: datetime) -> Iterator[Outgoing]:
-        first = {item.batch.retort: item for item in reversed(pending) if item.present or item.awaited}
+        first = {
+            item.batch.retort: item for item in reversed(pending) if item.present or item.awaited
+        }
         inside: dict[str | None, list[Cart]] = {}
         for cart in floor.carts.values():
             inside.setdefault(cart.inside, []).append(cart)

@@ -35,12 +35,16 @@ def order_for(
     carts = list({cart.id: cart for cart in (*loaded, *item.present)}.values())
     products = {cart.product for cart in carts if cart.product}
     temperature, start = item.batch.temperature_c, item.batch.start
-    if len(carts) > plant.retort[name].capacity or (products and temperature not in plant.temperatures(products)):
+    if len(carts) > plant.retort[name].capacity or (
+        products and temperature not in plant.temperatures(products)
+    ):
         return waiting("what is in it does not fit the plan, which is being made anew")
 
     last_call = min((cart.deadline for cart in carts if cart.deadline), default=start) - LAST_CALL
     overdue = bool(carts) and now >= last_call
-    if now >= start and any(cart.deadline and now >= cart.deadline - LAST_CALL / 2 for cart in loaded):
+    if now >= start and any(
+        cart.deadline and now >= cart.deadline - LAST_CALL / 2 for cart in loaded
+    ):
         # A cart that nobody brings must not make the loaded ones late.
         carts = loaded if now >= start + LAST_CALL / 2 else carts
     at_start = max(now, start) + TIME_TO_PRESS_START
@@ -81,11 +85,15 @@ def order_for(
     if not overdue and _heating_beside(plant, floor, name) > item.batch.beside:
         return order("load", "loaded; wait for steam")
     free_at = now + minutes(plant.rules.occupied_minutes(plateau))
-    if any(now < window.end and free_at > window.start for window in plant.retort[name].maintenance):
+    if any(
+        now < window.end and free_at > window.start for window in plant.retort[name].maintenance
+    ):
         return order("wait", "the cycle would run into maintenance")
     return order("start", "start now")
 
 
 def _heating_beside(plant: Plant, floor: Floor, name: str) -> int:
     header = plant.retort[name].steam_header
-    return sum(floor.retorts[r.id].phase == "come_up" for r in plant.retorts if r.steam_header == header)
+    return sum(
+        floor.retorts[r.id].phase == "come_up" for r in plant.retorts if r.steam_header == header
+    )

@@ -41,7 +41,9 @@ def assign(
     for item in pending:
         batch = item.batch
         item.present = [
-            cart for cart in item.present if _bound_to(floor, cart, given, schedule) in (None, batch.retort)
+            cart
+            for cart in item.present
+            if _bound_to(floor, cart, given, schedule) in (None, batch.retort)
         ]
         products = {cart.product for cart in item.present if cart.product}
         size = len(item.present) + len(item.awaited)
@@ -53,19 +55,32 @@ def assign(
             bound = _bound_to(floor, cart, given, None)
             reach = [r.id for r in plant.retorts if cart.line in r.lines and floor.in_service(r.id)]
             if options := [bound] if bound else reach:
-                berths[cart.id] = _improvise(plant, floor, now, cart, {r: on_retort[r] for r in options})
+                berths[cart.id] = _improvise(
+                    plant, floor, now, cart, {r: on_retort[r] for r in options}
+                )
     return berths
 
 
-def _bound_to(floor: Floor, cart: Cart, given: Mapping[str, str], schedule: Schedule | None) -> str | None:
+def _bound_to(
+    floor: Floor, cart: Cart, given: Mapping[str, str], schedule: Schedule | None
+) -> str | None:
     """The retort that the cart must keep. Only a plan that knew of a route may change it."""
     route = given.get(cart.trip) or (cart.route.retort if cart.route else None)
-    if schedule and cart.route and cart.route.retort == route and cart.routed_revision <= schedule.revision:
+    if (
+        schedule
+        and cart.route
+        and cart.route.retort == route
+        and cart.routed_revision <= schedule.revision
+    ):
         route = None
-    return next((name for name in (cart.inside, cart.pinned, route) if floor.in_service(name)), None)
+    return next(
+        (name for name in (cart.inside, cart.pinned, route) if floor.in_service(name)), None
+    )
 
 
-def _improvise(plant: Plant, floor: Floor, now: datetime, cart: Cart, options: dict[str, list[Berth]]) -> Berth:
+def _improvise(
+    plant: Plant, floor: Floor, now: datetime, cart: Cart, options: dict[str, list[Berth]]
+) -> Berth:
     """Join a load that can take the cart in time, or else take the retort that is free first."""
     assert cart.product and cart.deadline
     product = plant.product[cart.product]
@@ -88,7 +103,9 @@ def _improvise(plant: Plant, floor: Floor, now: datetime, cart: Cart, options: d
     berth = min(joinable, key=lambda berth: berth.start, default=None)
     if berth is None or berth.start > max(cart.deadline, free_at(first_free)):
         start = max(free_at(first_free), cart.deadline - START_BEFORE_DEADLINE)
-        cycle = plant.rules.occupied_minutes(product.plateau_minutes) - plant.rules.turnaround_minutes
+        cycle = (
+            plant.rules.occupied_minutes(product.plateau_minutes) - plant.rules.turnaround_minutes
+        )
         berth = Berth(first_free, start, start + minutes(cycle), product.temperature_c, set(), 0)
         options[first_free].append(berth)
     berth.products.add(cart.product)

@@ -4,18 +4,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from retortline.floor.planning import schedule_of, snapshot_of
-from retortline.floor.standing import pending_batches
+from retortline.floor.planning import schedule_of, snapshot_of, still_to_start
 from retortline.floor.state import Floor, Line
 from retortline.messages import topics
-from retortline.messages.base import Outgoing, minutes, minutes_between
+from retortline.messages.base import Outgoing, minutes
 from retortline.messages.events import Planned
 from retortline.messages.outbound import Schedule, SlackAlert, Throttle, TimedRelief
 from retortline.optimizer.policy import Policy
 from retortline.optimizer.triggers import Standing, premises
 from retortline.plant.model import Plant
 from retortline.scheduling import Snapshot, solve
+from retortline.scheduling.bounds import earliest_end
 from retortline.scheduling.plan import Batch, Late, Plan
+from retortline.scheduling.problem import Problem
 from retortline.scheduling.solving import solve_by_rule
 from retortline.scheduling.what_if import slowed
 
@@ -28,6 +29,13 @@ class Decision:
     standing: Standing
     slack: SlackAlert
     throttles: dict[str, Throttle]
+    soonest_end: float
+
+    @property
+    def gap(self) -> float:
+        """The share of the makespan that the plan may be above what is possible."""
+        schedule = self.standing.schedule
+        return 1 - self.soonest_end / schedule.makespan if schedule.makespan else 0
 
     def messages(self, plant: Plant) -> Iterator[Outgoing]:
         schedule = self.standing.schedule
@@ -57,9 +65,11 @@ def throttle_messages(plant: Plant, line: str, throttle: Throttle) -> Iterator[O
         yield Outgoing(topics.throttle_percent(line), str(round(100 * throttle.rate)), retain=True)
 
 
-def replan(plant: Plant, floor: Floor, now: datetime, last: Schedule | None, policy: Policy) -> Decision:
+def replan(
+    plant: Plant, floor: Floor, now: datetime, last: Schedule | None, policy: Policy
+) -> Decision:
     snapshot = snapshot_of(plant, floor, now, policy.routes, forecast=not policy.by_rule)
-    start_from = _carried_over(last, floor, now) if last and not policy.by_rule else []
+    start_from = still_to_start(last, floor, now) if last and not policy.by_rule else []
     rates = {name: line.rate for name, line in floor.lines.items()}
     throttles: dict[str, Throttle] = {}
     at_risk: tuple[Late, ...] = ()
@@ -73,15 +83,20 @@ def replan(plant: Plant, floor: Floor, now: datetime, last: Schedule | None, pol
         for name, rate in rationed.asked.items():
             throttles[name] = _throttle(plant, floor.lines[name], rate, rationed.shortage, now)
 
-    plan = _plan(plant, slowed(snapshot, rates), start_from, policy)
+    snapshot = slowed(snapshot, rates)
+    plan = _plan(plant, snapshot, start_from, policy)
     schedule = schedule_of(plan, floor, now, "rule" if policy.by_rule else "search")
     if slow := {name: rate for name, rate in sorted(rates.items()) if rate < 1}:
-        proof = TimedRelief(rates=slow, batches=schedule.batches, lateness=plan.lateness, stranded=plan.stranded)
+        proof = TimedRelief(
+            rates=slow, batches=schedule.batches, lateness=plan.lateness, stranded=plan.stranded
+        )
         schedule = schedule.model_copy(update={"relief": proof})
     late = {cart.cart: cart for cart in at_risk if cart.action == "throttle"}
     late |= {cart.cart: cart for cart in plan.late}
     slack = SlackAlert(at=now, schedule=schedule.id, late=tuple(late.values()))
-    return Decision(Standing(schedule, premises(floor, policy)), slack, throttles)
+    problem = Problem(snapshot, "makespan")
+    soonest_end = max((earliest_end(problem, cart) for cart in problem.due), default=0)
+    return Decision(Standing(schedule, premises(floor, policy)), slack, throttles, soonest_end)
 
 
 def _plan(plant: Plant, snapshot: Snapshot, start_from: list[Batch], policy: Policy) -> Plan:
@@ -89,25 +104,16 @@ def _plan(plant: Plant, snapshot: Snapshot, start_from: list[Batch], policy: Pol
     if policy.by_rule:
         return solve_by_rule(snapshot, objective, policy.pacing)
     # Counted in steps, not seconds, so that the same events always give the same decisions.
+    # One thread leaves a core to the services that answer scans.
     steps = min(MOST_STEPS, policy.steps_per_cart * max(25, len(snapshot.carts)))
-    return solve(snapshot, objective, "search", steps=steps, start_from=start_from, relief=False)
+    return solve(
+        snapshot, objective, "search", steps=steps, threads=1, start_from=start_from, relief=False
+    )
 
 
-def _carried_over(last: Schedule, floor: Floor, now: datetime) -> list[Batch]:
-    return [
-        Batch.model_validate(
-            dict(item.batch)
-            | {
-                "start": minutes_between(now, item.batch.start),
-                "end": minutes_between(now, item.batch.end),
-                "carts": (*(cart.id for cart in item.present), *item.awaited),
-            }
-        )
-        for item in pending_batches(last, floor, now)
-    ]
-
-
-def _throttle(plant: Plant, line: Line, rate: float, shortage: str | None, now: datetime) -> Throttle:
+def _throttle(
+    plant: Plant, line: Line, rate: float, shortage: str | None, now: datetime
+) -> Throttle:
     """A renewal keeps the id, so a line acknowledges each rate once."""
     old = line.throttle
     renews = old is not None and old.rate == rate and now < old.expires_at

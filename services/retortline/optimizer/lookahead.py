@@ -39,7 +39,9 @@ def strained(plant: Plant, snapshot: Snapshot, extra_minutes: float = 0) -> Snap
     rules = snapshot.rules.model_copy(
         update={"commit_horizon_minutes": plant.rules.forecast_minutes, "min_carts": 1}
     )
-    return snapshot.model_copy(update={"carts": tuple(map(hurried, snapshot.carts)), "rules": rules})
+    return snapshot.model_copy(
+        update={"carts": tuple(map(hurried, snapshot.carts)), "rules": rules}
+    )
 
 
 class Lookahead(Rationing):
@@ -54,7 +56,9 @@ class Lookahead(Rationing):
         extra_minutes: float = 0,
     ) -> None:
         steps = CAUTION.steps_per_cart * min(400, max(50, len(snapshot.carts)))
-        super().__init__(strained(plant, snapshot, extra_minutes), Effort(steps=steps), choices)
+        super().__init__(
+            strained(plant, snapshot, extra_minutes), Effort(steps=steps, threads=1), choices
+        )
         self.limits = plant.limits
         self.cooking: dict[str | None, int] = {}
         for cart in floor.carts.values():
@@ -79,7 +83,9 @@ class Lookahead(Rationing):
         if self.limits.waiting_carts or self.limits.carts:
             waiting, in_use = self.peaks(trial)
             if waiting > max(self.limits.waiting_carts or waiting, self.least_peaks[0]):
-                return f"{waiting} carts would wait, with floor space for {self.limits.waiting_carts}"
+                return (
+                    f"{waiting} carts would wait, with floor space for {self.limits.waiting_carts}"
+                )
             if in_use > max(self.limits.carts or in_use, self.least_peaks[1]):
                 return f"{in_use} carts would be in use, and there are only {self.limits.carts}"
         return None
@@ -90,12 +96,19 @@ class Lookahead(Rationing):
         free_at = {retort.id: retort.free_at for retort in problem.retorts}
         horizon = problem.rules.commit_horizon_minutes
         changes = [(cart.arrival, 1, 1) for cart in problem.carts if cart.arrival < horizon]
-        changes += [(free_at.get(name or "", horizon), 0, -count) for name, count in self.cooking.items()]
+        changes += [
+            (free_at.get(name or "", horizon), 0, -count) for name, count in self.cooking.items()
+        ]
         for batch in trial.plan.batches:
             count = len(batch.carts)
-            changes += [(batch.start + 1e-3, -count, 0), (batch.end + problem.rules.turnaround_minutes, 0, -count)]
+            changes += [
+                (batch.start + 1e-3, -count, 0),
+                (batch.end + problem.rules.turnaround_minutes, 0, -count),
+            ]
         waiting = 0
-        in_use = sum(self.cooking.values()) + sum(trial.rates.get(name, 1) > 0 for name in self.lines)
+        in_use = sum(self.cooking.values()) + sum(
+            trial.rates.get(name, 1) > 0 for name in self.lines
+        )
         peaks = (waiting, in_use)
         for _, more_waiting, more_in_use in sorted(changes):
             waiting, in_use = waiting + more_waiting, in_use + more_in_use

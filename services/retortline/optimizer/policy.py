@@ -29,3 +29,18 @@ def rule(due_minutes: float, last_call_minutes: float) -> Policy:
     """It picks each retort at the last moment, a freedom that `live` does without."""
     pacing = Pacing(due_minutes, last_call_minutes)
     return Policy(by_rule=True, pacing=pacing, routes="ignored", throttles=False)
+
+
+# Minutes before the first deadline: when a load is due, and when it stops waiting for steam.
+# For each load, the best of a grid on the tuning seeds (`benchmarks/closed_loop.py tune`).
+PACED = {1.0: (25, 5), 1.6: (35, 5)}
+UNPACED_DUE_MINUTES = 15
+
+
+def named(name: str, load: float) -> Policy:
+    return {
+        "live": LIVE,
+        "paper": PAPER,
+        "rule": rule(UNPACED_DUE_MINUTES, UNPACED_DUE_MINUTES),
+        "paced-rule": rule(*PACED[min(PACED, key=lambda tuned: abs(tuned - load))]),
+    }[name]

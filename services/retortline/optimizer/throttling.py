@@ -32,7 +32,9 @@ def recent_changes(line: Line, now: datetime) -> int:
     return sum(now - at <= minutes(60) for at in line.rate_changes)
 
 
-def ration(plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot, last: Sequence[Batch]) -> Rationed:
+def ration(
+    plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot, last: Sequence[Batch]
+) -> Rationed:
     lines = [floor.lines[listed.id] for listed in plant.lines]
     making = {cart.line for cart in snapshot.carts if cart.forecast}
     asked = {line.id: line.asked_rate(now) if line.id in making else 1 for line in lines}
@@ -52,16 +54,28 @@ def ration(plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot, last: 
     trial = first = test.attempt(current, last, patience=2)
     if not test.enough(trial):
         slowest = test.slowest(current, trial.plan.batches)
-        trial = test.cut(first if test.enough(first) else test.attempt(current, first.plan.batches, patience=4))
+        trial = test.cut(
+            first if test.enough(first) else test.attempt(current, first.plan.batches, patience=4)
+        )
         if not test.enough(trial):
             trial = slowest
-        just_cut = [name for name in test.by_priority(trial.rates) if trial.rates[name] < current[name]]
+        just_cut = [
+            name for name in test.by_priority(trial.rates) if trial.rates[name] < current[name]
+        ]
         trial = test.lift(trial, just_cut)
 
     unthrottled = dict.fromkeys(current, 1.0) | fixed
     full_speed = first if current == unthrottled else test.attempt(unthrottled, trial.plan.batches)
     if trial.rates == current and current != unthrottled:
-        trial = _lift(plant, floor, now, snapshot, trial, [line for line in lines if line.id not in fixed], test)
+        trial = _lift(
+            plant,
+            floor,
+            now,
+            snapshot,
+            trial,
+            [line for line in lines if line.id not in fixed],
+            test,
+        )
     shortage = None if trial.rates == unthrottled else test.shortage(full_speed)
     for name, rate in trial.rates.items():
         overridden = floor.lines[name].override is not None
@@ -82,25 +96,40 @@ def _ceiling(line: Line, rate: float) -> float:
 
 
 def _lift(
-    plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot, trial: Trial, lines: list[Line], test: Lookahead
+    plant: Plant,
+    floor: Floor,
+    now: datetime,
+    snapshot: Snapshot,
+    trial: Trial,
+    lines: list[Line],
+    test: Lookahead,
 ) -> Trial:
     higher = {}
     for line in lines:
         rate = trial.rates[line.id]
-        held = line.rate_changes and now - line.rate_changes[-1] < HOLD and _ceiling(line, rate) < rate + 2 * LIFT
+        held = (
+            line.rate_changes
+            and now - line.rate_changes[-1] < HOLD
+            and _ceiling(line, rate) < rate + 2 * LIFT
+        )
         # A lift leaves the hour's last change for a cut.
         if rate < 1 and not held and recent_changes(line, now) < CHANGES_AN_HOUR - 1:
             above = [r for r in plant.line[line.id].rates if r > rate]
-            higher[line.id] = [rate, max((r for r in above if r <= _ceiling(line, rate)), default=above[0])]
+            higher[line.id] = [
+                rate,
+                max((r for r in above if r <= _ceiling(line, rate)), default=above[0]),
+            ]
     if not higher:
         return trial
     stricter = Lookahead(plant, floor, snapshot, higher, CAUTION.to_lift)
     stricter.unavoidable, stricter.least_peaks = test.unavoidable, test.least_peaks
-    together = stricter.attempt(trial.rates | {name: rates[-1] for name, rates in higher.items()}, trial.plan.batches)
+    together = stricter.attempt(
+        trial.rates | {name: rates[-1] for name, rates in higher.items()}, trial.plan.batches
+    )
     if stricter.enough(together):
         return together
     # Lines of one priority take turns, so that none waits for ever.
-    turn = floor.head.revision % len(higher)
+    turn = int(now.timestamp() // HOLD.total_seconds()) % len(higher)
     names = [name for name in stricter.by_priority(trial.rates) if name in higher]
     names = sorted(names[turn:] + names[:turn], key=lambda name: -plant.line[name].priority)
     return stricter.lift(trial, names[:LIFTS_TRIED])

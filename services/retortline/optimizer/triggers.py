@@ -28,7 +28,10 @@ def premises(floor: Floor, policy: Policy) -> tuple[object, ...]:
     given = (
         floor.head.replans_asked,
         {name for name, retort in floor.retorts.items() if not retort.available},
-        {name: (line.announcements, line.obeys, line.override) for name, line in floor.lines.items()},
+        {
+            name: (line.announcements, line.obeys, line.override)
+            for name, line in floor.lines.items()
+        },
         {(cart.id, cart.pinned) for cart in carts if cart.pinned},
         {cart.id for cart in carts if cart.hold and cart.stage != "processing"},
     )
@@ -43,6 +46,8 @@ def why_replan(
     if standing is None:
         return "start"
     schedule = standing.schedule
+    if floor.head.revision < schedule.revision:
+        return "start"  # The store has been restored.
     if not schedule.at <= now < schedule.at + minutes(plant.rules.replan_minutes):
         return "turn"
     if not policy.reacts:

@@ -42,12 +42,6 @@ class Outcome:
     rejected: Rejected | None = None
 
 
-def rejection(topic: str, payload: bytes, reason: str, at: datetime) -> Rejected:
-    shown = payload[:200].decode(errors="replace")
-    reason = reason[:500].encode(errors="replace").decode()
-    return Rejected(at=at, topic=topic[:200], reason=reason, payload=shown)
-
-
 def outgoing(event: Event) -> Outgoing:
     public = isinstance(event, events.CartEvent)
     return Outgoing(topics.events(event.kind) if public else topics.reports(topics.GATEWAY), event)
@@ -74,7 +68,7 @@ class Gateway:
         try:
             return Outcome(self._event(delivery))
         except ValueError as error:
-            rejected = rejection(delivery.topic, delivery.payload, str(error), delivery.received)
+            rejected = Rejected.of(delivery.topic, delivery.payload, str(error), delivery.received)
             return Outcome(self._doubt(delivery), rejected)
 
     def _event(self, delivery: Delivery) -> Event:
@@ -93,7 +87,9 @@ class Gateway:
             for name in (report.product, *(run.product for run in report.next)):
                 if name is not None and name not in plant.product:
                     raise ValueError(f"unknown product {name!r}{did_you_mean(name, plant.product)}")
-            return events.ProductionReported(**_stamp(delivery, report), line=line, production=report)
+            return events.ProductionReported(
+                **_stamp(delivery, report), line=line, production=report
+            )
         if line := subject(topics.throttle_ack(topics.ANY), "line", plant.line):
             ack = _parsed(inbound.ThrottleAck, as_object(text))
             return events.ThrottleAcknowledged(**_stamp(delivery, ack), line=line, ack=ack)
@@ -102,7 +98,9 @@ class Gateway:
             return events.PhaseReported(**_stamp(delivery, phase), retort=retort, report=phase)
         if retort := subject(topics.temperature(topics.ANY), "retort", plant.retort):
             reading = _parsed(inbound.Reading, as_object(text))
-            return events.TemperatureRead(**_stamp(delivery, reading), retort=retort, reading=reading)
+            return events.TemperatureRead(
+                **_stamp(delivery, reading), retort=retort, reading=reading
+            )
         if name := subject(topics.command(topics.ANY), "command", COMMANDS):
             command = _parsed(COMMANDS[name], as_object(text or "{}") | {"name": name})
             _refuse_if_retained(delivery, command)
@@ -111,11 +109,18 @@ class Gateway:
 
     def _scan(self, delivery: Delivery, name: str, text: str) -> Event:
         is_json = text.lstrip().startswith(("{", "["))
-        bare = text.strip()[1:-1] if len(text.strip()) > 1 and text.strip()[0] == text.strip()[-1] == '"' else text
+        bare = (
+            text.strip()[1:-1]
+            if len(text.strip()) > 1 and text.strip()[0] == text.strip()[-1] == '"'
+            else text
+        )
         scan = _parsed(inbound.Scan, as_object(text) if is_json else {"code": bare})
         _refuse_if_retained(delivery, scan)
         cart, stamp = label_of(scan.code), _stamp(delivery, scan)
-        if scan.sealed_at and not stamp["at"] - CLOCK_BEHIND <= scan.sealed_at <= stamp["at"] + CLOCK_AHEAD:
+        if (
+            scan.sealed_at
+            and not stamp["at"] - CLOCK_BEHIND <= scan.sealed_at <= stamp["at"] + CLOCK_AHEAD
+        ):
             stamp["claimed_at"] = scan.sealed_at
         if self._is_repeat(cart, name, scan, stamp):
             return events.RepeatedRead(**stamp)
@@ -126,7 +131,9 @@ class Gateway:
         kind = events.CartLoaded if station.kind == "in" else events.CartUnloaded
         return kind(**stamp, cart=cart, retort=station.of)
 
-    def _is_repeat(self, cart: str, station: str, scan: inbound.Scan, stamp: dict[str, Any]) -> bool:
+    def _is_repeat(
+        self, cart: str, station: str, scan: inbound.Scan, stamp: dict[str, Any]
+    ) -> bool:
         if stamp["id"] in self._scan_ids:
             return True
         self._scan_ids[stamp["id"]] = None
@@ -149,7 +156,9 @@ class Gateway:
         if line not in self.plant.line or not isinstance(product, str):
             return None
         stamp = _stamp(delivery, inbound.Inbound())
-        return events.ProductDoubted(**stamp, line=line, product=product[:80].encode(errors="replace").decode())
+        return events.ProductDoubted(
+            **stamp, line=line, product=product[:80].encode(errors="replace").decode()
+        )
 
 
 def _parsed(model: type[Parsed], data: dict[str, Any]) -> Parsed:

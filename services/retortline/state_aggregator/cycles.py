@@ -20,7 +20,9 @@ SAMPLE_LIMIT = 720
 
 def on_phase(step: Step, event: PhaseReported) -> None:
     retort, phase = step.floor.retorts[event.retort], event.report.phase
-    if event.at < retort.since or (event.retained and not event.report.at and retort.since != NEVER):
+    if event.at < retort.since or (
+        event.retained and not event.report.at and retort.since != NEVER
+    ):
         return
     # The retort's own estimate is a duration, so that it holds even if its clock is wrong.
     until = event.report.until
@@ -47,7 +49,9 @@ def on_phase(step: Step, event: PhaseReported) -> None:
         _update(step, retort.id, temperature_up=event.at)
     elif phase == "cooling" and not goes_on:
         _judge_plateau(step, retort.id)
-    step.floor.retorts[retort.id] = step.floor.retorts[retort.id].but(phase=phase, since=event.at, until=until)
+    step.floor.retorts[retort.id] = step.floor.retorts[retort.id].but(
+        phase=phase, since=event.at, until=until
+    )
     if phase == "down":
         step.alarm("retort_down", "warning", f"{retort.id} is down", retort=retort.id)
     elif retort.phase == "down":
@@ -61,7 +65,9 @@ def _cycle(step: Step, retort: str) -> Cycle:
 
 
 def _update(step: Step, retort: str, **changes: object) -> None:
-    step.floor.retorts[retort] = step.floor.retorts[retort].but(cycle=_cycle(step, retort).but(**changes))
+    step.floor.retorts[retort] = step.floor.retorts[retort].but(
+        cycle=_cycle(step, retort).but(**changes)
+    )
 
 
 def _load(step: Step, retort: str) -> list[Cart]:
@@ -89,7 +95,11 @@ def _begin(step: Step, event: PhaseReported) -> None:
     for cart in step.floor.inside(name):
         if cart.sterilized:
             trips.leave_unscanned(step, cart)
-    cycle = Cycle(id=f"{name[:40]}-{at:%y%m%d-%H%M}-{short_id(event.id)[:4]}", steam_on=at, operator=event.author)
+    cycle = Cycle(
+        id=f"{name[:40]}-{at:%y%m%d-%H%M}-{short_id(event.id)[:4]}",
+        steam_on=at,
+        operator=event.author,
+    )
     step.floor.retorts[name] = step.floor.retorts[name].but(cycle=cycle, started_at=at, emptied=())
     for cart in step.floor.inside(name):
         late = max(cart.late_minutes, minutes_between(cart.deadline or at, at))
@@ -105,7 +115,11 @@ def _begin(step: Step, event: PhaseReported) -> None:
     longest = max((need for need in needs.values() if need), default=None)
     set_to = event.report.plateau_minutes
     _update(step, name, temperature_c=temperature, plateau_minutes=set_to or longest)
-    process = "its load cannot share one process" if temperature is None else f"it is set to {temperature:g} °C"
+    process = (
+        "its load cannot share one process"
+        if temperature is None
+        else f"it is set to {temperature:g} °C"
+    )
     wrong = [cart for cart in load if needs[cart.id] is None]
     _fail(step, name, wrong, "wrong_load", f"{name} started, but {process}")
     if set_to is not None:
@@ -154,7 +168,9 @@ def _judge_plateau(step: Step, name: str) -> None:
         for cart in _load(step, name)
         if held + STAMP_JITTER_MINUTES < (_needed(step, cart, cycle.temperature_c) or 0)
     ]
-    _fail(step, name, short, "cycle_cut_short", f"{name} held its plateau for only {held:.1f} minutes")
+    _fail(
+        step, name, short, "cycle_cut_short", f"{name} held its plateau for only {held:.1f} minutes"
+    )
 
 
 def _finish(step: Step, name: str) -> None:
@@ -176,7 +192,9 @@ def _finish(step: Step, name: str) -> None:
         counted = cart.but(cans=cart.cans or (product.cans_per_cart if product else None))
         container = product.container if product else None
         carts.append(CartInCycle(cart=counted, container=container, f0_target_minutes=target(cart)))
-    record = CycleRecord(at=step.event.at, retort=name, cycle=_cycle(step, name), carts=tuple(carts))
+    record = CycleRecord(
+        at=step.event.at, retort=name, cycle=_cycle(step, name), carts=tuple(carts)
+    )
     step.effects.records.append(record)
     step.floor.retorts[name] = step.floor.retorts[name].but(cycle=None)
 

@@ -18,13 +18,17 @@ def on_command(step: Step, command: commands.Command) -> None:
         case commands.Replan():
             floor.head = floor.head.but(replans_asked=floor.head.replans_asked + 1)
         case commands.SetService():
-            floor.retorts[command.retort] = floor.retorts[command.retort].but(taken_out=not command.in_service)
+            floor.retorts[command.retort] = floor.retorts[command.retort].but(
+                taken_out=not command.in_service
+            )
         case commands.Pin():
             step.put(floor.carts[command.cart].but(pinned=command.retort))
         case commands.Override():
             override = None
             if command.rate is not None:
-                override = RateOverride(rate=command.rate, until=at + minutes(command.minutes), author=command.author)
+                override = RateOverride(
+                    rate=command.rate, until=at + minutes(command.minutes), author=command.author
+                )
             floor.lines[command.line] = floor.lines[command.line].but(override=override)
         case commands.Acknowledge():
             del floor.alarms[command.alarm]
@@ -39,7 +43,9 @@ def on_command(step: Step, command: commands.Command) -> None:
                 retort = floor.retorts[cart.inside]
                 floor.retorts[retort.id] = retort.but(emptied=(*retort.emptied, cart.id))
         case commands.Sign():
-            records.append(Signature(at=at, cycle=command.cycle, role=command.role, author=command.author))
+            records.append(
+                Signature(at=at, cycle=command.cycle, role=command.role, author=command.author)
+            )
 
 
 def _close_alarms(step: Step, cart: str) -> None:
@@ -48,7 +54,9 @@ def _close_alarms(step: Step, cart: str) -> None:
 
 def _requeue(step: Step, command: commands.Requeue) -> None:
     held, at = step.floor.carts[command.cart], step.event.at
-    step.effects.records.append(TripRecord(at=at, cart=held, outcome="requeue", author=command.author))
+    step.effects.records.append(
+        TripRecord(at=at, cart=held, outcome="requeue", author=command.author)
+    )
     product = command.product or held.product or ""
     # If nobody knows since when it has waited, its whole wait counts as spent.
     spent = held.scanned_at - minutes(step.plant.product[product].max_wait_minutes)

@@ -31,7 +31,10 @@ def _gaps(line: Line) -> Iterator[tuple[str, float]]:
         yield from repeat((line.product, line.minutes_per_cart * factor), left)
     for run in line.next:
         for number in range(run.carts):
-            yield run.product, run.minutes_per_cart * factor + run.changeover_minutes * (number == 0)
+            yield (
+                run.product,
+                run.minutes_per_cart * factor + run.changeover_minutes * (number == 0),
+            )
 
 
 def with_forecast(plant: Plant, line: Line) -> Line:

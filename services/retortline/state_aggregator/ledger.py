@@ -86,10 +86,17 @@ class Ledger:
             news = self._fold(index)
             self._forget_oldest()
         last = event.id if event.sequence else head.last
-        self.floor.head = self.floor.head.but(revision=revision, now=max(head.now, event.received), last=last)
+        self.floor.head = self.floor.head.but(
+            revision=revision, now=max(head.now, event.received), last=last
+        )
         if isinstance(event, events.Tick):
             self.floor.head = self.floor.head.but(now=event.at)
         return news
+
+    def would_change(self, event: events.Event) -> bool:
+        step = Step(self.plant, self.floor.copy(), event, 0)
+        apply(step)
+        return step.floor != self.floor
 
     def _fold(self, start: int) -> Effects:
         news = Effects()
@@ -102,7 +109,9 @@ class Ledger:
             told = {alarm.id for alarm in seen.alarms}
             news.alarms += [alarm for alarm in effects.alarms if alarm.id not in told]
             news.records += [record for record in effects.records if record not in seen.records]
-            news.refusals += [refusal for refusal in effects.refusals if refusal not in seen.refusals]
+            news.refusals += [
+                refusal for refusal in effects.refusals if refusal not in seen.refusals
+            ]
         return news
 
     def _apply(self, entry: Entry) -> Effects:
@@ -114,7 +123,9 @@ class Ledger:
             log.exception("event %r was set aside", entry.event.id)
             step = Step(self.plant, self.floor.copy(), entry.event, entry.revision)
             text = f"event {entry.revision} ({entry.event.kind}) could not be applied: {error!r}"
-            step.alarm("event_set_aside", "critical", text[:300], getattr(entry.event, "cart", None))
+            step.alarm(
+                "event_set_aside", "critical", text[:300], getattr(entry.event, "cart", None)
+            )
         self.floor = step.floor
         return step.effects
 
@@ -126,4 +137,6 @@ class Ledger:
 
 
 def first_event(plant: Plant, now: datetime, revision: int = 0) -> events.PlantChanged:
-    return events.PlantChanged(id=f"plant@{revision}", at=now, received=now, plant=plant.model_dump_json())
+    return events.PlantChanged(
+        id=f"plant@{revision}", at=now, received=now, plant=plant.model_dump_json()
+    )

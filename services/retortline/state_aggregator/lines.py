@@ -25,11 +25,19 @@ def _at_rate(line: Line, rate: float, at: datetime) -> Line:
     """The line from now on at this rate, with the output lost until now counted."""
     lost = line.carts_lost
     if line.minutes_per_cart and line.rate < 1:
-        lost += (1 - line.rate) * max(0, minutes_between(line.rate_since, at)) / line.minutes_per_cart
+        lost += (
+            (1 - line.rate) * max(0, minutes_between(line.rate_since, at)) / line.minutes_per_cart
+        )
     line = line.but(rate=rate, rate_since=at, carts_lost=lost)
     if line.filling_rate == 0 and rate > 0:
         # During a changeover the line's clock runs on; in a run it begins a cart now.
-        return line.but(filling_rate=rate, filling_since=at if line.carts_left != 0 else line.filling_since)
+        return line.but(
+            filling_rate=rate, filling_since=at if line.carts_left != 0 else line.filling_since
+        )
+    if line.filling and rate > line.filling_rate:
+        # The cart in hand goes on faster: as if it had been begun later, at this rate.
+        done = (at - line.filling_since) * (line.filling_rate / rate)
+        return line.but(filling_rate=rate, filling_since=at - done)
     return line
 
 
@@ -41,7 +49,10 @@ def on_production(step: Step, name: str, report: Production, at: datetime) -> No
     line = _at_rate(line, line.rate, at)
     if report.product != line.product or line.carts_left == 0:
         line = line.but(filling_since=at, filling_rate=line.rate, silent=False)
-    fields = {key: getattr(report, key) for key in ("product", "lot", "minutes_per_cart", "carts_left", "next")}
+    fields = {
+        key: getattr(report, key)
+        for key in ("product", "lot", "minutes_per_cart", "carts_left", "next")
+    }
     _put(step, line.but(**fields, announced_at=at, announcements=line.announcements + 1))
 
 
@@ -80,7 +91,11 @@ def _learn(step: Step, line: Line, took: float) -> Line:
         if took * asked >= FASTEST_OBEDIENT * usual:
             return _obeying(step, _at_rate(line, asked, at))
         return _at_rate(line, real, at)
-    if line.filling_rate < 1 and asked < 1 and took * max(asked, line.filling_rate) < FASTEST_OBEDIENT * usual:
+    if (
+        line.filling_rate < 1
+        and asked < 1
+        and took * max(asked, line.filling_rate) < FASTEST_OBEDIENT * usual
+    ):
         line = line.but(too_fast=line.too_fast + 1)
         # One quick cart proves little: it may have been under way when the throttle came.
         if line.too_fast >= 2:
@@ -107,7 +122,9 @@ def _obeying(step: Step, line: Line) -> Line:
 
 def on_ack(step: Step, event: ThrottleAcknowledged) -> None:
     line, ack = step.floor.lines[event.line], event.ack
-    if (event.retained and not ack.at) or (line.too_fast >= 2 and ack.throttle == line.acknowledged):
+    if (event.retained and not ack.at) or (
+        line.too_fast >= 2 and ack.throttle == line.acknowledged
+    ):
         return
     line = _at_rate(line, ack.rate, event.at).but(acknowledged=ack.throttle)
     if line.throttle and ack.throttle == line.throttle.id and ack.rate <= line.throttle.rate + 0.01:
@@ -154,10 +171,17 @@ def on_tick(step: Step, now: datetime) -> None:
 
 def follow_production_plan(step: Step, now: datetime) -> None:
     """For a line with no controller, each row of the plan is its announcement."""
-    begun = {run.line: run for run in sorted(step.plant.production_plan, key=lambda r: r.start) if run.start <= now}
+    begun = {
+        run.line: run
+        for run in sorted(step.plant.production_plan, key=lambda r: r.start)
+        if run.start <= now
+    }
     for name, run in begun.items():
         if run.start > step.floor.lines[name].announced_at:
             report = Production(
-                product=run.product, minutes_per_cart=run.minutes_per_cart, carts_left=run.carts, at=run.start
+                product=run.product,
+                minutes_per_cart=run.minutes_per_cart,
+                carts_left=run.carts,
+                at=run.start,
             )
             on_production(step, name, report, run.start)

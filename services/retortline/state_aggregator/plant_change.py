@@ -4,12 +4,20 @@ from collections.abc import Iterator
 
 from retortline.floor.state import Floor, Line, Retort
 from retortline.plant.model import Plant
+from retortline.plant.problems import BadInputError
 from retortline.state_aggregator import trips
 from retortline.state_aggregator.forecast import with_forecast
 from retortline.state_aggregator.step import Step
 
 
-def orphans(old: Plant, new: Plant, floor: Floor) -> Iterator[str]:
+def refuse_orphans(old: Plant, new: Plant, floor: Floor) -> None:
+    if problems := [
+        f"the changed plant file is refused: {why}" for why in _orphans(old, new, floor)
+    ]:
+        raise BadInputError(*problems, "start with the earlier file until these carts have left")
+
+
+def _orphans(old: Plant, new: Plant, floor: Floor) -> Iterator[str]:
     """Why the new file cannot be used while these carts are on the floor."""
     served = {line for retort in new.retorts for line in retort.lines}
     was_served = {line for retort in old.retorts for line in retort.lines}
@@ -27,6 +35,7 @@ def orphans(old: Plant, new: Plant, floor: Floor) -> Iterator[str]:
 
 def on_plant_changed(step: Step) -> None:
     plant, floor = step.plant, step.floor
+    floor.head = floor.head.but(plant=plant.digest)
     floor.retorts = {name: floor.retorts.get(name) or Retort(id=name) for name in plant.retort}
     floor.lines = {name: floor.lines.get(name) or Line(id=name) for name in plant.line}
     for name, line in floor.lines.items():

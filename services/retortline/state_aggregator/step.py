@@ -46,20 +46,33 @@ class Step:
     ) -> None:
         name, alarms = short_id(self.event.id, kind, cart, retort, line), self.floor.alarms
         alarm = Alarm(
-            id=name, at=self.event.at, kind=kind, severity=severity, text=text, cart=cart, retort=retort, line=line
+            id=name,
+            at=self.event.at,
+            kind=kind,
+            severity=severity,
+            text=text,
+            cart=cart,
+            retort=retort,
+            line=line,
         )
         self.effects.alarms.append(alarm)
         alarms[name] = alarm
         if len(alarms) > OPEN_ALARM_LIMIT:
-            del alarms[min(alarms.values(), key=lambda a: (a.severity == "critical", a.at, a.id)).id]
+            del alarms[
+                min(alarms.values(), key=lambda a: (a.severity == "critical", a.at, a.id)).id
+            ]
 
     def is_open(self, kind: AlarmKind, retort: str | None = None, line: str | None = None) -> bool:
-        return any((a.kind, a.retort, a.line) == (kind, retort, line) for a in self.floor.alarms.values())
+        return any(
+            (a.kind, a.retort, a.line) == (kind, retort, line) for a in self.floor.alarms.values()
+        )
 
     def close(self, kinds: tuple[AlarmKind, ...], **subject: str) -> None:
         """Drop the open alarms whose cause has passed."""
         for alarm in list(self.floor.alarms.values()):
-            if alarm.kind in kinds and all(getattr(alarm, key) == name for key, name in subject.items()):
+            if alarm.kind in kinds and all(
+                getattr(alarm, key) == name for key, name in subject.items()
+            ):
                 del self.floor.alarms[alarm.id]
 
     def hold(self, cart: Cart, kind: AlarmKind, text: str, retort: str | None = None) -> Cart:

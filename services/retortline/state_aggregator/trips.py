@@ -26,7 +26,12 @@ def _new_trip(step: Step, label: str) -> Cart:
 def on_filled(step: Step, scan: CartFilled) -> None:
     old = step.floor.carts.get(scan.cart)
     waits_from = min(scan.sealed_at or scan.at, scan.at)
-    if old and old.line == scan.line and not old.cycle and abs(scan.at - old.scanned_at) <= SAME_READ:
+    if (
+        old
+        and old.line == scan.line
+        and not old.cycle
+        and abs(scan.at - old.scanned_at) <= SAME_READ
+    ):
         if scan.product not in (None, old.product):
             text = f"{old.id} was scanned again, as {scan.product!r}; say which product it holds"
             step.hold(old.but(product=None, deadline=None), "unknown_product", text)
@@ -45,12 +50,18 @@ def on_filled(step: Step, scan: CartFilled) -> None:
     )
     doubtful = old is not None and not _end_earlier_trip(step, old)
     if product is None or product not in step.plant.product:
-        why = f"its product {product!r} is unknown" if product else f"{scan.line} has announced no product"
+        why = (
+            f"its product {product!r} is unknown"
+            if product
+            else f"{scan.line} has announced no product"
+        )
         step.hold(cart, "unknown_product", f"{cart.id} is held: {why}")
         return
     cart = step.put(with_product(step, cart, product, waits_from))
     if doubtful:
-        step.hold(cart, "label_reused", f"{cart.id} was filled again while its last load was unsterilized")
+        step.hold(
+            cart, "label_reused", f"{cart.id} was filled again while its last load was unsterilized"
+        )
 
 
 def _end_earlier_trip(step: Step, old: Cart) -> bool:
@@ -77,12 +88,20 @@ def on_loaded(step: Step, scan: CartLoaded) -> None:
         cart = None
     if cart is None:
         unseen = _new_trip(step, scan.cart).but(stage="loaded", inside=scan.retort)
-        step.hold(unseen, "unknown_product", f"{scan.cart} went into {scan.retort}, but no line has scanned it")
+        step.hold(
+            unseen,
+            "unknown_product",
+            f"{scan.cart} went into {scan.retort}, but no line has scanned it",
+        )
         return
     was_running = cart.stage == "processing" and not cart.hold
     cart = step.put(cart.but(stage="loaded", inside=scan.retort, cycle=None))
     if was_running:
-        step.hold(cart, "unprocessed_cart", f"{cart.id} was scanned at {scan.retort} during its cycle elsewhere")
+        step.hold(
+            cart,
+            "unprocessed_cart",
+            f"{cart.id} was scanned at {scan.retort} during its cycle elsewhere",
+        )
     elif cart.hold:
         text = f"{cart.id} is held, and must come out of {scan.retort}"
         step.alarm("wrong_load", "critical", text, cart.id, scan.retort)
@@ -116,7 +135,9 @@ def on_unloaded(step: Step, scan: CartUnloaded) -> None:
         cart = cart or _new_trip(step, scan.cart)
         how = "without a whole cycle" if cart.inside == scan.retort else "without having gone in"
         out = cart.but(inside=None, stage="waiting", sterilized=False)
-        step.hold(out, "unprocessed_cart", f"{cart.id} came out of {scan.retort} {how}", scan.retort)
+        step.hold(
+            out, "unprocessed_cart", f"{cart.id} came out of {scan.retort} {how}", scan.retort
+        )
 
 
 def leave(step: Step, cart: Cart) -> None:
@@ -141,4 +162,6 @@ def on_routed(step: Step, routed: Routed) -> None:
         route = routed.trips[cart.trip]
         moved = cart.route is not None and cart.route.retort != route.retort
         since = step.revision if moved or not cart.route else cart.routed_revision
-        step.put(cart.but(route=route, routed_revision=since, route_changes=cart.route_changes + moved))
+        step.put(
+            cart.but(route=route, routed_revision=since, route_changes=cart.route_changes + moved)
+        )

@@ -18,7 +18,12 @@ from retortline.twin.retorts import SteamPlant, Trip, Vessel
 from retortline.twin.scenarios import Scenario
 from retortline.twin.tally import Figures, Tally
 
-SUBSCRIPTIONS = (topics.throttle(topics.ANY), topics.order(topics.ANY), topics.route(topics.ANY), topics.ALARMS)
+SUBSCRIPTIONS = (
+    topics.throttle(topics.ANY),
+    topics.order(topics.ANY),
+    topics.route(topics.ANY),
+    topics.ALARMS,
+)
 SECOND_READ_CHANCE = 0.1
 READING_EVERY_MINUTES = 2
 
@@ -34,13 +39,20 @@ class Cannery:
         thermometers: bool = True,
         log: Sequence[Arrival] = (),
     ) -> None:
-        self.plant, self.scenario, self.start, self.thermometers = plant, scenario, start, thermometers
+        self.plant, self.scenario, self.start, self.thermometers = (
+            plant,
+            scenario,
+            start,
+            thermometers,
+        )
         self.now = 0.0
         self.tally = Tally(plant)
         self.lines: dict[str, Line] = {}
         for name in plant.line:
             logged = [((a.time - start) / minutes(1), a.product) for a in log if a.line == name]
-            self.lines[name] = LoggedLine(logged) if log else RandomLine(name, list(plant.product), load, seed)
+            self.lines[name] = (
+                LoggedLine(logged) if log else RandomLine(name, list(plant.product), load, seed)
+            )
         self.vessels = [Vessel(retort.id, retort.steam_header) for retort in plant.retorts]
         self.steam = SteamPlant(plant.rules, self.vessels, seed)
         self.operators = Operators(plant, self.steam, scenario.mistakes, self._say)
@@ -76,7 +88,9 @@ class Cannery:
 
     def figures(self) -> Figures:
         lost = sum(line.carts_lost for line in self.lines.values())
-        return self.tally.figures(self.now, lost, self.scenario.breakdown[0] if self.scenario.breakdown else None)
+        return self.tally.figures(
+            self.now, lost, self.scenario.breakdown[0] if self.scenario.breakdown else None
+        )
 
     def on_floor(self) -> dict[str, Trip]:
         return {label: trip for label, trip in self._trips.items() if trip.out is None}
@@ -103,7 +117,9 @@ class Cannery:
                 self.operators.unload(vessel, at, whole_cycle=True)
         if self.thermometers and end % READING_EVERY_MINUTES == 0:
             for vessel in (v for v in self.vessels if v.phase in ("come_up", "plateau", "cooling")):
-                reading = Reading(retort_c=round(vessel.retort_c, 1), core_c=round(vessel.core_c, 1))
+                reading = Reading(
+                    retort_c=round(vessel.retort_c, 1), core_c=round(vessel.core_c, 1)
+                )
                 self._say(topics.temperature(vessel.id), reading, end)
         self.tally.most_waiting = max(self.tally.most_waiting, len(self.operators.waiting))
         self.now = end
@@ -123,7 +139,9 @@ class Cannery:
 
     def _fill(self, line: str, product: str, begun: float, at: float) -> None:
         label = self.operators.empty_cart()
-        trip = Trip(label, line, product, begun, at, at + self.plant.product[product].max_wait_minutes)
+        trip = Trip(
+            label, line, product, begun, at, at + self.plant.product[product].max_wait_minutes
+        )
         self._trips[label] = self.operators.waiting[label] = trip
         self.tally.trips.append(trip)
         for _ in range(1 + (self._chance.random() < SECOND_READ_CHANCE)):
@@ -141,13 +159,19 @@ class Cannery:
             if self._taken.get(name) != throttle.id:
                 self._taken[name] = throttle.id
                 self.tally.throttles += rate < 1
-                self._say(topics.throttle_ack(name), ThrottleAck(throttle=throttle.id, rate=rate), now)
+                self._say(
+                    topics.throttle_ack(name), ThrottleAck(throttle=throttle.id, rate=rate), now
+                )
 
     def _break_and_mend(self, now: float) -> None:
         broken = self.scenario.is_broken(now)
         for vessel in self._fragile:
             if broken != (vessel.phase == "down"):
-                was, vessel.phase, vessel.until = vessel.phase, "down" if broken else "idle", math.inf
+                was, vessel.phase, vessel.until = (
+                    vessel.phase,
+                    "down" if broken else "idle",
+                    math.inf,
+                )
                 self._say(topics.phase(vessel.id), PhaseReport(phase=vessel.phase), now)
                 if was in ("come_up", "plateau", "cooling"):
                     self.operators.unload(vessel, now, whole_cycle=was == "cooling")

@@ -31,7 +31,9 @@ class Line(Protocol):
     rate: float
     carts_lost: float
 
-    def advance(self, start: float, end: float, pace_factor: float) -> Iterator[Filled | Announced]: ...
+    def advance(
+        self, start: float, end: float, pace_factor: float
+    ) -> Iterator[Filled | Announced]: ...
 
 
 @dataclass
@@ -45,7 +47,7 @@ class _Run:
 class RandomLine:
     """Its own random stream makes the same carts whatever the product decides.
 
-    It finishes the cart in hand at the rate that it began it with.
+    A cut takes effect with its next cart, as the contract has it, and a lift at once.
     """
 
     def __init__(self, name: str, products: list[str], load: float, seed: int) -> None:
@@ -57,6 +59,8 @@ class RandomLine:
             self._plan_run()
         self._runs[0].carts = self._chance.randint(1, self._runs[0].carts)
         self._factor = 0.0
+        self._filling_rate = 1.0
+        self._stop_minutes = 0.0
         self._resumes_at: float | None = None
         self._filling: tuple[float, float] | None = None
 
@@ -65,7 +69,9 @@ class RandomLine:
         others = [p for p in self.products if not last or p != last.product] or self.products
         pace = self._chance.uniform(*MINUTES_PER_CART) / self.load
         carts = self._chance.randint(*CARTS_PER_RUN)
-        self._runs.append(_Run(self._chance.choice(others), pace, carts, last.number + 1 if last else 1))
+        self._runs.append(
+            _Run(self._chance.choice(others), pace, carts, last.number + 1 if last else 1)
+        )
 
     def _pace(self, run: _Run) -> float:
         return round(run.minutes_per_cart / self._factor, 2)
@@ -73,7 +79,12 @@ class RandomLine:
     def _announce(self, at: float) -> Announced:
         current, *later = self._runs
         upcoming = tuple(
-            Run(product=r.product, minutes_per_cart=self._pace(r), carts=r.carts, changeover_minutes=CHANGEOVER_MINUTES)
+            Run(
+                product=r.product,
+                minutes_per_cart=self._pace(r),
+                carts=r.carts,
+                changeover_minutes=CHANGEOVER_MINUTES,
+            )
             for r in later
         )
         production = Production(
@@ -88,16 +99,25 @@ class RandomLine:
     def _begin_cart(self, at: float) -> None:
         took = self._pace(self._runs[0]) * self._chance.uniform(1 - JITTER, 1 + JITTER) / self.rate
         stop = self._chance.uniform(*STOP_MINUTES) * (self._chance.random() < STOP_CHANCE)
-        self._filling = (at, at + took + stop)
+        self._filling, self._filling_rate = (at, at + took + stop), self.rate
+        self._stop_minutes = stop
 
     def advance(self, start: float, end: float, pace_factor: float) -> Iterator[Filled | Announced]:
         if pace_factor != self._factor:
             if self._filling:
                 begun, done = self._filling
-                self._filling = (begun, max(start, begun + (done - begun) * self._factor / pace_factor))
+                self._filling = (
+                    begun,
+                    max(start, begun + (done - begun) * self._factor / pace_factor),
+                )
             self._factor = pace_factor
             if self._resumes_at is None:
                 yield self._announce(start)
+        if self._filling and self.rate > self._filling_rate:
+            begun, done = self._filling
+            to_fill = max(0, done - self._stop_minutes - start)
+            self._filling = (begun, done - to_fill * (1 - self._filling_rate / self.rate))
+            self._filling_rate = self.rate
         self.carts_lost += (1 - self.rate) * (end - start) / self._pace(self._runs[0])
         now = start
         while True:

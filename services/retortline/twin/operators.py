@@ -17,7 +17,9 @@ REQUEUE_MINUTES, LAB_MINUTES = 3, 30
 
 
 class Operators:
-    def __init__(self, plant: Plant, steam: SteamPlant, mistakes: tuple[Mistake, ...], say: Say) -> None:
+    def __init__(
+        self, plant: Plant, steam: SteamPlant, mistakes: tuple[Mistake, ...], say: Say
+    ) -> None:
         self.plant, self.steam, self.say = plant, steam, say
         self.to_make = set(mistakes)
         self.victims: dict[Mistake, str] = {}
@@ -70,7 +72,9 @@ class Operators:
             self.scan(vessel, "out", trip, now)
             self._set_aside(trip, now + REQUEUE_MINUTES, sterilized=False)
             return
-        spare = [v for v in self.steam.vessels if v.phase == "idle" and not v.load and v is not vessel]
+        spare = [
+            v for v in self.steam.vessels if v.phase == "idle" and not v.load and v is not vessel
+        ]
         if spare and self.errs("other_retort", trip.label):
             vessel = spare[-1]
         vessel.load.append(trip)
@@ -82,18 +86,26 @@ class Operators:
         elif "wrong_cart" in self.to_make:
             temperature = self.plant.product[trip.product].temperature_c
             for other in self.waiting.values():
-                if self.plant.product[other.product].temperature_c != temperature and self.errs("wrong_cart", other.label):
+                if self.plant.product[other.product].temperature_c != temperature and self.errs(
+                    "wrong_cart", other.label
+                ):
                     self.scan(vessel, "in", other, now)
                     self.scan(vessel, "out", other, now)
-                    self._set_aside(self.waiting.pop(other.label), now + REQUEUE_MINUTES, sterilized=False)
+                    self._set_aside(
+                        self.waiting.pop(other.label), now + REQUEUE_MINUTES, sterilized=False
+                    )
                     break
 
     def _start(self, vessel: Vessel, order: Order, now: float) -> None:
         label = order.carts[0]
-        vessel.temperature_c = (order.temperature_c or 0) - 4 * self.errs("wrong_temperature", label)
+        vessel.temperature_c = (order.temperature_c or 0) - 4 * self.errs(
+            "wrong_temperature", label
+        )
         set_to = (order.plateau_minutes or 0) - 10 * self.errs("wrong_plateau", label)
         vessel.plateau_minutes = set_to - 8 * self.errs("cuts_short", label)
-        report = PhaseReport(phase="come_up", temperature_c=vessel.temperature_c, plateau_minutes=set_to)
+        report = PhaseReport(
+            phase="come_up", temperature_c=vessel.temperature_c, plateau_minutes=set_to
+        )
         vessel.temperature_c -= 2 * self.errs("runs_cold", label)
         self.steam.steam_on(vessel, now)
         for trip in vessel.load:
@@ -135,7 +147,11 @@ class Operators:
             command: commands.Command
             if sterilized:
                 command = commands.Dispose(
-                    author=SUPERVISOR, cart=trip.label, decision="release", histamine_mg_per_kg=10, note="simulated"
+                    author=SUPERVISOR,
+                    cart=trip.label,
+                    decision="release",
+                    histamine_mg_per_kg=10,
+                    note="simulated",
                 )
                 self._leave(trip, now)
             else:

@@ -48,7 +48,9 @@ class Tally:
             "places": self.plant.retort[vessel.id].capacity,
             "minutes": ended + rules.turnaround_minutes - vessel.started,
             "come_up": come_up,
-            "steam": rules.utilities.steam_kg(vessel.temperature_c, carts, come_up + vessel.plateau_minutes),
+            "steam": rules.utilities.steam_kg(
+                vessel.temperature_c, carts, come_up + vessel.plateau_minutes
+            ),
             "water": rules.utilities.water_litres(carts),
         }.items():
             self.sums[name] += amount
@@ -57,7 +59,10 @@ class Tally:
         def ratio(name: str, over: str) -> float:
             return round(self.sums[name] / self.sums[over], 4) if self.sums[over] else 0
 
-        overdue = [(trip, (now if trip.started is None else trip.started) - trip.deadline) for trip in self.trips]
+        overdue = [
+            (trip, (now if trip.started is None else trip.started) - trip.deadline)
+            for trip in self.trips
+        ]
         late = [(trip, by) for trip, by in overdue if by > 0]
         return Figures(
             hours=now / 60,
@@ -71,11 +76,17 @@ class Tally:
             water_litres_per_cart=ratio("water", "carts"),
             late_carts=len(late),
             late_minutes=round(sum(by for _, by in late), 1),
-            late_begun_after_breakdown=sum(breakdown_at is not None and t.begun >= breakdown_at for t, _ in late),
+            late_begun_after_breakdown=sum(
+                breakdown_at is not None and t.begun >= breakdown_at for t, _ in late
+            ),
             carts_lost_to_throttles=round(carts_lost, 1),
             throttles=self.throttles,
             most_rate_changes_in_an_hour=max(
-                (sum(at <= t < at + 60 for t in times) for times in self.rate_changes.values() for at in times),
+                (
+                    sum(at <= t < at + 60 for t in times)
+                    for times in self.rate_changes.values()
+                    for at in times
+                ),
                 default=0,
             ),
             routes_changed=sum(len(trip.routes) > 1 for trip in self.trips),

@@ -13,7 +13,9 @@ TABLES = ("carts", "retorts", "lines", "alarms")
 
 def _difference(old: Mapping[str, Item], new: Mapping[str, Item]) -> dict[str, Item | None]:
     changed: dict[str, Item | None] = {
-        name: item for name, item in new.items() if old.get(name) is not item and old.get(name) != item
+        name: item
+        for name, item in new.items()
+        if old.get(name) is not item and old.get(name) != item
     }
     return changed | dict.fromkeys(sorted(old.keys() - new.keys()))
 

@@ -6,7 +6,11 @@ from retortline.plant.model import Plant
 
 
 def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | None:
-    for field, known in (("retort", plant.retort), ("line", plant.line), ("product", plant.product)):
+    for field, known in (
+        ("retort", plant.retort),
+        ("line", plant.line),
+        ("product", plant.product),
+    ):
         if (name := getattr(command, field, None)) is not None and name not in known:
             return f"unknown {field} {name!r}"
     match command:
@@ -23,7 +27,10 @@ def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | No
 
 
 def _about_cart(
-    plant: Plant, floor: Floor, cart: Cart, command: commands.Pin | commands.Requeue | commands.Dispose
+    plant: Plant,
+    floor: Floor,
+    cart: Cart,
+    command: commands.Pin | commands.Requeue | commands.Dispose,
 ) -> str | None:
     if isinstance(command, commands.Pin):
         if cart.status != "waiting":

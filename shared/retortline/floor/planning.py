@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Literal
 
 from retortline.floor import outlook
+from retortline.floor.standing import pending_batches
 from retortline.floor.state import Cart, Floor
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.outbound import Schedule, TimedBatch
@@ -37,7 +38,9 @@ def snapshot_of(
     )
 
 
-def _waiting(plant: Plant, floor: Floor, cart: Cart, now: datetime, routes: Routes) -> snapshot.Cart:
+def _waiting(
+    plant: Plant, floor: Floor, cart: Cart, now: datetime, routes: Routes
+) -> snapshot.Cart:
     assert cart.line and cart.product and cart.deadline and cart.waits_from
     loaded = floor.in_service(cart.inside)
     routed = cart.route.retort if cart.route and routes != "ignored" else None
@@ -115,3 +118,18 @@ def schedule_of(plan: Plan, floor: Floor, now: datetime, engine: str) -> Schedul
     stamp = {"id": f"{now:%Y%m%dT%H%M%S}-{revision}", "at": now, "revision": revision}
     parts = {"engine": engine, "batches": timed(plan.batches, now), "relief": None}
     return Schedule.model_validate(dict(plan) | stamp | parts)
+
+
+def still_to_start(last: Schedule, floor: Floor, now: datetime) -> list[Batch]:
+    """What is left of a schedule, in minutes from now and with the carts' present names."""
+    return [
+        Batch.model_validate(
+            dict(item.batch)
+            | {
+                "start": minutes_between(now, item.batch.start),
+                "end": minutes_between(now, item.batch.end),
+                "carts": (*(cart.id for cart in item.present), *item.awaited),
+            }
+        )
+        for item in pending_batches(last, floor, now)
+    ]

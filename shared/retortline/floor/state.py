@@ -157,6 +157,8 @@ class Head(Value):
     """The id of the gateway's latest event."""
     schedule: str | None = None
     replans_asked: int = 0
+    plant: str = ""
+    """The digest of the plant file in force."""
 
 
 @dataclass

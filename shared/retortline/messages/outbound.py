@@ -167,6 +167,13 @@ class Rejected(Message):
     reason: str
     payload: str
 
+    @classmethod
+    def of(cls, topic: str, payload: bytes, reason: str, at: datetime) -> "Rejected":
+        reason = reason[:500].encode(errors="replace").decode()
+        return cls(
+            at=at, topic=topic[:200], reason=reason, payload=payload[:200].decode(errors="replace")
+        )
+
 
 class Receipt(Message):
     """The message with this id is stored, and counts exactly once."""
@@ -184,6 +191,7 @@ class Progress(Message):
     """With `--clock topic`: how far a service has got, so that a simulation can wait for it."""
 
     last: str
+    now: datetime
     revision: int
     schedule: str | None
     settled: bool

@@ -31,14 +31,18 @@ def read_document(path: Path) -> dict[str, Any]:
     is_json = ending == ".json" or (ending != ".toml" and text.lstrip().startswith("{"))
     try:
         data = json.loads(text, object_pairs_hook=_no_key_twice) if is_json else tomllib.loads(text)
-        if not text.isascii() and has_unknown_letters(json.dumps(data, ensure_ascii=False, default=str)):
+        if not text.isascii() and has_unknown_letters(
+            json.dumps(data, ensure_ascii=False, default=str)
+        ):
             line = next(n for n, row in enumerate(text.split("\n"), 1) if has_unknown_letters(row))
             raise BadInputError(f"{path}: line {line}: is in a legacy code page; save it as UTF-8")
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise BadInputError(f"{path}: {place}: is not valid JSON: {error.msg}") from None
     except ValueError as error:
-        raise BadInputError(f"{path}: is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+        raise BadInputError(
+            f"{path}: is not valid {'JSON' if is_json else 'TOML'}: {error}"
+        ) from None
     except RecursionError:
         raise BadInputError(f"{path}: is nested too deeply") from None
     if not isinstance(data, dict):
@@ -50,7 +54,9 @@ def _no_key_twice(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     data = dict(pairs)
     if len(data) < len(pairs):
         keys = [key for key, _ in pairs]
-        raise ValueError(f"the key {max(keys[:100], key=keys.count)!r} is given twice in one object")
+        raise ValueError(
+            f"the key {max(keys[:100], key=keys.count)!r} is given twice in one object"
+        )
     return data
 
 
@@ -73,7 +79,10 @@ def read_plant(path: Path) -> Plant:
     tables: dict[str, Sheet] = {}
     problems: list[str] = []
     failed: set[str] = set()
-    for section, columns in (("products", sheets.PRODUCTS), ("production_plan", sheets.PRODUCTION_PLAN)):
+    for section, columns in (
+        ("products", sheets.PRODUCTS),
+        ("production_plan", sheets.PRODUCTION_PLAN),
+    ):
         if isinstance(data.get(section), str | dict):
             try:
                 tables[section] = _table(path, data, section, columns)

@@ -1,5 +1,6 @@
 """What a plant file holds."""
 
+import hashlib
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cached_property
@@ -163,6 +164,10 @@ class Plant(Frozen):
     def _consistent(self) -> Self:
         refuse("Plant", bad_references(self.model_dump()))
         return self
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()[:16]
 
     @cached_property
     def product(self) -> dict[str, PlantProduct]:

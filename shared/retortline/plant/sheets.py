@@ -35,7 +35,12 @@ class Columns:
 
 
 PRODUCTS = Columns(
-    {"id": "text", "plateau_minutes": "number", "temperature_c": "number", "max_wait_minutes": "number"},
+    {
+        "id": "text",
+        "plateau_minutes": "number",
+        "temperature_c": "number",
+        "max_wait_minutes": "number",
+    },
     {
         "late_extension_minutes": "number",
         "f0_target_minutes": "number",
@@ -66,7 +71,11 @@ class Sheet:
 
 
 def read_sheet(
-    source: Source, folder: Path, columns: Columns, zone: ZoneInfo, ids: Mapping[str, Collection[str]]
+    source: Source,
+    folder: Path,
+    columns: Columns,
+    zone: ZoneInfo,
+    ids: Mapping[str, Collection[str]],
 ) -> Sheet:
     """A cell of a column in `ids` is matched to the plant's own spelling, whatever its case."""
     sheet = Sheet(folder / source.path.replace("\\", "/"))

@@ -68,7 +68,11 @@ def read_rows(
     for name in names:
         if name in wanted and names.count(name) > 1:
             raise BadInputError(f"{where}: the column {name!r} is there twice")
-        if name and name not in wanted and difflib.get_close_matches(name, wanted - {*names}, 1, 0.88):
+        if (
+            name
+            and name not in wanted
+            and difflib.get_close_matches(name, wanted - {*names}, 1, 0.88)
+        ):
             raise BadInputError(f"{where}: unknown column {name!r}{did_you_mean(name, wanted)}")
     return list(_rows(path, grid, index, names, wanted))
 
@@ -133,6 +137,8 @@ def _sheets(data: bytes, path: Path) -> list[Grid]:
             sheets: list[Any] = [s for s in book.worksheets if s.sheet_state == "visible"]
             for sheet in sheets:
                 sheet.reset_dimensions()
-            return [[[shown(cell) for cell in row] for row in sheet.iter_rows()] for sheet in sheets]
+            return [
+                [[shown(cell) for cell in row] for row in sheet.iter_rows()] for sheet in sheets
+            ]
     except Exception as error:  # openpyxl raises whatever its parsers meet in a damaged file
         raise BadInputError(f"{path}: is not a readable XLSX workbook: {error}") from None

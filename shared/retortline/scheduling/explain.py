@@ -29,7 +29,9 @@ def _what_binds(
     def free_in_time(retort: Retort) -> bool:
         busy = [(-1.0, retort.free_at)] + [(w.start, w.end) for w in retort.maintenance]
         busy += [
-            (b.start, b.end + rules.turnaround_minutes) for b in on_retort[retort.id] if b is not own
+            (b.start, b.end + rules.turnaround_minutes)
+            for b in on_retort[retort.id]
+            if b is not own
         ]
         needed = rules.occupied_minutes(problem.products[cart.product].plateau_minutes)
         start = max(0, cart.arrival)

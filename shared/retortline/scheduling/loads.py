@@ -67,6 +67,17 @@ def gather(
         in_time = cart.arrival <= max(0, load.deadline - margin_minutes)
         return in_time or len(load.carts) < problem.rules.min_carts
 
+    def first_free(retorts: list[str]) -> float:
+        return min(problem.retorts[name].free_at for name in retorts)
+
+    def still_served(load: Load, cart: Cart, options: list[str], retorts: list[str]) -> bool:
+        """Joining must not leave either party with only retorts that are busy for too long."""
+        parties = ((load.deadline, load.retorts), (cart.deadline, options))
+        return all(
+            first_free(retorts) <= max(due - margin_minutes, 0, first_free(own))
+            for due, own in parties
+        )
+
     for load in loads:
         offer(load)
     for cart in carts:
@@ -75,7 +86,9 @@ def gather(
         joinable = [
             (load, retorts)
             for load in near
-            if can_wait_for(load, cart) and (retorts := load.retorts_with(problem, cart))
+            if can_wait_for(load, cart)
+            and (retorts := load.retorts_with(problem, cart))
+            and still_served(load, cart, options, retorts)
         ]
         if joinable:
             load, retorts = min(joinable, key=lambda choice: choice[0].deadline)

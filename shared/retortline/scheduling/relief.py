@@ -53,7 +53,9 @@ class Rationing:
             seed=self.effort.seed + self.trials,
         )
         goal = Bounds(max(self.unavoidable, least_lateness(problem)), None, 0)
-        return Trial(rates, plan_of(problem, search(problem, effort, goal, last, lateness_only=True)))
+        return Trial(
+            rates, plan_of(problem, search(problem, effort, goal, last, lateness_only=True))
+        )
 
     def slowest(self, rates: Rates, last: Sequence[Batch]) -> Trial:
         """Every line at its lowest. What lateness is left then counts as unavoidable."""
@@ -76,7 +78,9 @@ class Rationing:
         """Slow the lines most to blame until that is enough, or until no more can be done."""
         while not self.enough(trial) and not self.out_of_time():
             blame = self._blame(trial)
-            can_slow = [n for n in blame if n != spared and trial.rates.get(n, 1) > self.choices[n][0]]
+            can_slow = [
+                n for n in blame if n != spared and trial.rates.get(n, 1) > self.choices[n][0]
+            ]
             if not can_slow:
                 break
             can_slow.sort(key=lambda name: -blame[name] / self.lines[name].priority)
@@ -139,7 +143,10 @@ def find_relief(snapshot: Snapshot, plan: Plan, effort: Effort, trials: float) -
         if not slow:
             break
         trial = _exchange(rationing, current, chance.choice(slow), chance)
-        if rationing.enough(trial) and rationing.cost(trial.rates) < rationing.cost(best.rates) + 0.1:
+        if (
+            rationing.enough(trial)
+            and rationing.cost(trial.rates) < rationing.cost(best.rates) + 0.1
+        ):
             current = trial
             best = min(best, trial, key=lambda trial: rationing.cost(trial.rates))
     return Relief(

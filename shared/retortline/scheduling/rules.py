@@ -64,7 +64,9 @@ class Rules(Frozen):
     @field_validator("come_up_divisions")
     @classmethod
     def _briefer_costs_less(cls, divisions: tuple[Division, ...]) -> tuple[Division, ...]:
-        if any(a.minutes_left >= b.minutes_left or a.share > b.share for a, b in pairwise(divisions)):
+        if any(
+            a.minutes_left >= b.minutes_left or a.share > b.share for a, b in pairwise(divisions)
+        ):
             raise ValueError("minutes_left must rise from one division to the next, and share too")
         return divisions
 

@@ -33,6 +33,7 @@ def solve(
     seed: int = 1,
     *,
     steps: int | None = None,
+    threads: int = 2,
     solver: Solver = "highs",
     start_from: Sequence[Batch] = (),
     relief: bool = True,
@@ -49,8 +50,8 @@ def solve(
     ):
         if given not in get_args(known):
             raise ValueError(f"unknown {name} {given!r}: choose {', '.join(get_args(known))}")
-    if not 0 < seconds < math.inf or (steps is not None and steps < 1):
-        raise ValueError("seconds and steps must be above 0")
+    if not 0 < seconds < math.inf or (steps is not None and steps < 1) or threads < 1:
+        raise ValueError("seconds, steps and threads must be above 0")
     if engine == "milp" or solver != "highs":
         milp.require(solver)
 
@@ -63,7 +64,7 @@ def solve(
     compile_search()
     deadline = time.monotonic() + seconds
     problem = Problem(snapshot, objective)
-    effort = Effort(math.inf if steps else deadline, steps, seed)
+    effort = Effort(math.inf if steps else deadline, steps, seed, threads)
     plan = _optimise(problem, engine, solver, effort, deadline, start_from)
     if relief and plan.lateness > 0:
         plan = _with_relief(snapshot, plan, effort, 2 * seconds)
@@ -143,5 +144,8 @@ def _with_relief(snapshot: Snapshot, plan: Plan, effort: "Effort", seconds: floa
         effort, trials = replace(effort, steps=effort.steps // 50 + 1), float(RELIEF_TRIALS)
     else:
         steps = int(10_000 * math.sqrt(seconds)) + 1
-        effort, trials = replace(effort, deadline=time.monotonic() + 0.97 * seconds, steps=steps), math.inf
+        effort, trials = (
+            replace(effort, deadline=time.monotonic() + 0.97 * seconds, steps=steps),
+            math.inf,
+        )
     return plan.model_copy(update={"relief": find_relief(snapshot, plan, effort, trials)})

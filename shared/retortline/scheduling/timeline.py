@@ -110,7 +110,9 @@ def plan_of(problem: Problem, drafts: Iterable[Draft]) -> Plan:
         if batch.start > cart.deadline + EPSILON
     )
     steam = sum(
-        rules.utilities.steam_kg(b.temperature_c, len(b.carts), b.come_up_minutes + b.plateau_minutes)
+        rules.utilities.steam_kg(
+            b.temperature_c, len(b.carts), b.come_up_minutes + b.plateau_minutes
+        )
         for b in batches
     )
     return Plan(

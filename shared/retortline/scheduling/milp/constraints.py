@@ -67,7 +67,9 @@ def start_within_wait(model: Model) -> None:
             held = model.holds[g][cart.id]
             model.require(model.start[g] >= model.problem.earliest_start(cart) * held)
             room = max(0, model.latest_start - cart.deadline)
-            model.require(model.start[g] <= cart.deadline + model.slack[cart.id] + room * (1 - held))
+            model.require(
+                model.start[g] <= cart.deadline + model.slack[cart.id] + room * (1 - held)
+            )
 
 
 def late_extension(model: Model) -> None:
@@ -109,7 +111,9 @@ def crew_loads_a_few(model: Model) -> None:
         starts = [*past, *model.start]
         for g in model.slots:
             if (before := len(past) + g - crew.retorts) >= 0:
-                model.require(model.start[g] >= starts[before] + crew.loading_minutes * model.used[g])
+                model.require(
+                    model.start[g] >= starts[before] + crew.loading_minutes * model.used[g]
+                )
 
 
 def clear_of_maintenance(model: Model) -> None:

@@ -58,7 +58,9 @@ def run(job: Job) -> Answer | None:
     """The last answer given by the deadline. A solver that overruns it is killed."""
     command = [sys.executable, "-m", "retortline.scheduling.milp.child"]
     pipe, silent = subprocess.PIPE, subprocess.DEVNULL
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=silent, process_group=0) as child:
+    with subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, stderr=silent, process_group=0
+    ) as child:
         try:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 child.communicate(pickle.dumps(job), max(0, job.deadline - time.monotonic()))
@@ -82,8 +84,14 @@ def _better(problem: Problem, known: Plan, answer: Answer | None, exact: bool) -
         return known
     best = min(known, plan, key=lambda plan: rank(problem, plan))
     # If the known plan is clearly better, the solver's proof is wrong.
-    agrees = all(abs(a - b) < 0.01 for a, b in zip(rank(problem, best), rank(problem, plan), strict=True))
-    return best.model_copy(update={"status": "optimal"}) if exact and answer.optimal and agrees else best
+    agrees = all(
+        abs(a - b) < 0.01 for a, b in zip(rank(problem, best), rank(problem, plan), strict=True)
+    )
+    return (
+        best.model_copy(update={"status": "optimal"})
+        if exact and answer.optimal and agrees
+        else best
+    )
 
 
 def improve(problem: Problem, plan: Plan, solver: Solver, deadline: float) -> Plan:
@@ -113,14 +121,18 @@ def improve_part(problem: Problem, plan: Plan, solver: Solver, deadline: float) 
     return _better(problem, plan, run(job), exact=False)
 
 
-def raise_bound(problem: Problem, plan: Plan, proof: Bounds, solver: Solver, deadline: float) -> Bounds:
+def raise_bound(
+    problem: Problem, plan: Plan, proof: Bounds, solver: Solver, deadline: float
+) -> Bounds:
     """Solve exactly for the few carts that end last. All carts together cannot end sooner."""
     if problem.objective != "makespan" or plan.lateness or shortfall(problem, plan):
         return proof
     last_of_run = {(cart.line, cart.product): cart for cart in problem.due}
     last = sorted(last_of_run.values(), key=lambda cart: -earliest_end(problem, cart))[:5]
     rules = problem.rules.model_copy(update={"min_carts": 1})
-    few = Problem(problem.snapshot.model_copy(update={"carts": tuple(last), "rules": rules}), "makespan")
+    few = Problem(
+        problem.snapshot.model_copy(update={"carts": tuple(last), "rules": rules}), "makespan"
+    )
     answer = run(replace(whole_job(few, plan, solver, deadline), start_from_known=False))
     if answer is None or not answer.optimal:
         return proof

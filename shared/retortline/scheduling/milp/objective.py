@@ -42,7 +42,9 @@ def steam_kg(model: Model) -> Term:
         amount = model.real("steam")
         for t, chosen in model.heat[g].items():
             needed = use.steam_kg(t, model.size(g), model.come_up[g] + model.plateau[g])
-            most = use.steam_kg(t, len(model.holds[g]), model.longest_come_up + model.longest_plateau)
+            most = use.steam_kg(
+                t, len(model.holds[g]), model.longest_come_up + model.longest_plateau
+            )
             model.require(amount >= needed - most * (1 - chosen))
         amounts.append(amount)
     return total(amounts)

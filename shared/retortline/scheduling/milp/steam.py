@@ -47,7 +47,9 @@ def come_ups_stretch(model: Model) -> None:
             for g in model.slots:
                 if retort.steam_header in on_header[g]:
                     shared = on_header[g][retort.steam_header]
-                    own.append(overlap_with(model, until, own, g, shared, until + model.most_stretch))
+                    own.append(
+                        overlap_with(model, until, own, g, shared, until + model.most_stretch)
+                    )
                     overlaps[g].append(own[-1])
         for g in (g for g in model.slots if retort.id in model.on[g]):
             on = model.on[g][retort.id]

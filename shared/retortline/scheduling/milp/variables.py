@@ -21,7 +21,9 @@ def total(terms: Iterable[Term]) -> Term:
 class Model:
     """`known` is a valid plan, which bounds all times. Its batches in `kept` stay as they are."""
 
-    def __init__(self, problem: Problem, known: Plan, slots: int, kept: Collection[int] = ()) -> None:
+    def __init__(
+        self, problem: Problem, known: Plan, slots: int, kept: Collection[int] = ()
+    ) -> None:
         self.problem, self.rules = problem, problem.rules
         self.lp = pulp.LpProblem("retortline")
         self.slots = range(slots)
@@ -41,7 +43,9 @@ class Model:
         for g, carts in enumerate(self.candidates):
             products = dict.fromkeys(cart.product for cart in carts)
             retorts = dict.fromkeys(r.id for cart in carts for r in problem.options(cart))
-            heats = {t for name in products for t in problem.products[name].plateaus(problem.gentle)}
+            heats = {
+                t for name in products for t in problem.products[name].plateaus(problem.gentle)
+            }
             self.on.append({name: self.binary("Y") for name in retorts})
             self.has.append({name: self.binary("V") for name in products})
             self.heat.append({t: self.binary("T") for t in sorted(heats)})
@@ -105,7 +109,9 @@ class Model:
         values: list[tuple[Term, int]] = []
         for g in self.slots:
             batch = plan.batches[g] if g < len(plan.batches) else None
-            carts, retort, heat = (batch.carts, batch.retort, batch.temperature_c) if batch else ((), "", 0)
+            carts, retort, heat = (
+                (batch.carts, batch.retort, batch.temperature_c) if batch else ((), "", 0)
+            )
             values += [(x, int(name in carts)) for name, x in self.holds[g].items()]
             values += [(y, int(name == retort)) for name, y in self.on[g].items()]
             values += [(t, int(temperature == heat)) for temperature, t in self.heat[g].items()]

@@ -36,7 +36,9 @@ class Encoding:
         carts, options, partners = self._cart_arrays()
         retorts, windows = self._retort_arrays()
         crew = min(rules.crew.retorts, len(self.carts) + len(self.retorts)) if rules.crew else 0
-        past = [-1e9] * crew + sorted(r.started_at for r in self.retorts if r.started_at is not None)
+        past = [-1e9] * crew + sorted(
+            r.started_at for r in self.retorts if r.started_at is not None
+        )
         self.world = World(
             rules=self._rule_record(crew),
             carts=carts,

@@ -11,12 +11,18 @@ from retortline.scheduling.bounds import Bounds
 from retortline.scheduling.plan import Batch, Draft
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.rules import Rules
-from retortline.scheduling.snapshot import Snapshot
 from retortline.scheduling.search import prices
-from retortline.scheduling.search.kernels.anneal import anneal
 from retortline.scheduling.search.encoding import Encoding, resume
-from retortline.scheduling.search.kernels.layout import BEST, TARGET, Array, empty_layout, empty_work
+from retortline.scheduling.search.kernels.anneal import anneal
+from retortline.scheduling.search.kernels.layout import (
+    BEST,
+    TARGET,
+    Array,
+    empty_layout,
+    empty_work,
+)
 from retortline.scheduling.search.seeding import seed as seed_plan
+from retortline.scheduling.snapshot import Snapshot
 
 FIRST_ROUND_STEPS_PER_CART = 100
 LONGEST_ROUND_STEPS_PER_CART = 25_600
@@ -45,10 +51,13 @@ class _Chain:
     def rank(self) -> tuple[float, ...]:
         best = self.work.totals[BEST]
         return tuple(
-            round(float(best[name]), 3) for name in ("faults", "shortfall", "lateness", "value", "end")
+            round(float(best[name]), 3)
+            for name in ("faults", "shortfall", "lateness", "value", "end")
         )
 
-    def cool(self, steps: int, cooling: prices.Cooling, effort: Effort, finished: list[bool]) -> bool:
+    def cool(
+        self, steps: int, cooling: prices.Cooling, effort: Effort, finished: list[bool]
+    ) -> bool:
         """One round from hot to cold. It cools faster if the deadline would come first."""
         stages = max(12, math.ceil(steps / STAGE_STEPS))
         began = time.monotonic()
@@ -90,7 +99,8 @@ def search(
             leader = min(chains, key=lambda chain: chain.rank)
             avoidable = round(leader.work.totals[BEST]["lateness"] - goal.lateness, 3)
             first, *rest = (
-                prices.cooling(number * len(chains) + n, avoidable, len(problem.plannable)) for n in range(len(chains))
+                prices.cooling(number * len(chains) + n, avoidable, len(problem.plannable))
+                for n in range(len(chains))
             )
             for chain in chains:
                 resume(chain.plan, leader.best)

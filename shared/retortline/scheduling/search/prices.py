@@ -23,20 +23,33 @@ class Cooling(NamedTuple):
         return heat, late
 
 
-T = dict(hot=(20, 6, 40, 3), cold=0.5, l0=2, l1=40, share=(0.3, 0.1, 0.6, 0.05), floor=40, ratio=40, end=4, over=1.5, busy=.03)
+T = dict(
+    hot=(6, 20, 40, 3),
+    cold=0.5,
+    l0=2,
+    l1=40,
+    share=(0.05, 0.3, 0.1, 0.6),
+    floor=40,
+    ratio=40,
+    end=4,
+    over=1.5,
+    busy=0.03,
+)
 
 
 def cooling(turn: int, avoidable_lateness: float, carts: int) -> Cooling:
     """Rounds take turns to roam from a hot start and to refine the best plan so far."""
     if carts <= FEW_CARTS and turn % 3 == 2:
         return Cooling((1000, 1), (10, 40))
-    if avoidable_lateness > 0 and turn % 5 != 4:
+    if avoidable_lateness > 0 and turn % 5 != 0:
         # Lateness drowns out every other cost, at a heat that fits how much of it there is.
         price = 30.0
         hot = price * T["share"][turn % 4] * max(T["floor"], avoidable_lateness)
         return Cooling((hot, hot / T["ratio"]), (price, price))
     # A late minute is cheap at first, so that the search can cross late plans to better ones.
-    return Cooling((T["hot"][turn % 4], T["cold"]), (20 if avoidable_lateness > 0 else T["l0"], T["l1"]))
+    return Cooling(
+        (T["hot"][turn % 4], T["cold"]), (20 if avoidable_lateness > 0 else T["l0"], T["l1"])
+    )
 
 
 def prices_of(problem: Problem, end_floor: float, lateness_only: bool) -> Array:
@@ -46,7 +59,7 @@ def prices_of(problem: Problem, end_floor: float, lateness_only: bool) -> Array:
         case "makespan":
             chosen = {"end": T["end"], "overrun": T["over"], "busy": T["busy"]}
         case "cycles":
-            chosen = {"batch": 1, "value": 40, "spread": 0.15, "end": 0.2, "overrun": 0.05}
+            chosen = {"batch": 1, "value": 40, "spread": 0.15, "end": 0.5, "overrun": 0.2}
         case "throughput":
             chosen = {"finished": 1, "value": 10, "end": 0.1, "busy": 0.02}
         case "energy":

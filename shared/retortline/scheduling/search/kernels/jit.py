@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -47,3 +48,7 @@ def entry(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
         config.CACHE_DIR = theirs
+
+
+def is_cached() -> bool:
+    return any(CACHE.glob(f"*/*.py{sys.version_info.major}{sys.version_info.minor}.nbi"))

@@ -9,7 +9,6 @@ from retortline.scheduling.search.kernels.jit import kernel
 from retortline.scheduling.search.kernels.journal import save_hall
 from retortline.scheduling.search.kernels.layout import NONE, Layout, Work, World
 
-
 EAGER = 1e6
 
 

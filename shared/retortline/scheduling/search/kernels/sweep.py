@@ -108,7 +108,9 @@ def sooner_retort(world: World, work: Work, batch: Any, start: float) -> Any:
     while spares:
         retort = world.options[option]
         free = work.clocks[retort].free_at
-        if spares & 1 and (free < chosen_free if chosen_free > start else chosen_free < free <= start):
+        if spares & 1 and (
+            free < chosen_free if chosen_free > start else chosen_free < free <= start
+        ):
             chosen, chosen_free = retort, free
         spares >>= 1
         option += 1
@@ -133,9 +135,10 @@ def time_hall(world: World, plan: Layout, work: Work, hall: int, most_late: floa
         start = max(start, batch.ready)
         batch.trial_retort = batch.retort
         regroups = work.journal[0].regroups
-        if regroups and work.clocks[batch.retort].free_at > start:
-            if regroups == 1 or work.clocks[batch.retort].free_at > batch.start + EPSILON:
-                batch.trial_retort = sooner_retort(world, work, batch, start)
+        # Some moves let a batch leave a busy retort; most only if it would start later than now.
+        waits_until = start if regroups == 1 else max(start, batch.start + EPSILON)
+        if regroups and work.clocks[batch.retort].free_at > waits_until:
+            batch.trial_retort = sooner_retort(world, work, batch, start)
         retort, clock = world.retorts[batch.trial_retort], work.clocks[batch.trial_retort]
         if batch.loaded and clock.batch != NONE:
             score.faults += 1

@@ -1,0 +1,36 @@
+"""`retortline check`."""
+
+import json
+import sys
+from argparse import Namespace
+
+from retortline.plant.files import read_arrivals, read_document, read_plant, read_snapshot
+from retortline.plant.sheets import Source
+from retortline.plant.suspicions import suspicions
+
+
+def arrivals_source(options: Namespace) -> Source:
+    return Source(path=options.arrivals, encoding=options.encoding, dates=options.dates)
+
+
+def run(options: Namespace) -> None:
+    path = options.file
+    keys = read_document(path).keys()
+    if "carts" in keys or not keys & {"id", "lines", "timezone"}:
+        snapshot = read_snapshot(path)
+        form = snapshot.model_dump(mode="json")
+        summary = f"a snapshot with {len(snapshot.carts)} carts and {len(snapshot.retorts)} retorts"
+    else:
+        plant = read_plant(path)
+        form = plant.model_dump(mode="json")
+        summary = (
+            f"plant {plant.id} with {len(plant.lines)} lines, {len(plant.retorts)} retorts "
+            f"and {len(plant.products)} products"
+        )
+        for suspicion in suspicions(plant):
+            print(f"{path}: warning: {suspicion}", file=sys.stderr)
+        if options.arrivals:
+            arrivals = read_arrivals(arrivals_source(options), plant)
+            form = {"arrivals": [arrival.model_dump(mode="json") for arrival in arrivals]}
+            summary += f", and a log of {len(arrivals)} carts"
+    print(json.dumps(form, indent=2) if options.json else f"{path}: valid: {summary}")

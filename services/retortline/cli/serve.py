@@ -1,0 +1,68 @@
+"""`retortline serve`."""
+
+import importlib
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from retortline.messages import topics
+from retortline.plant.files import read_plant
+from retortline.plant.problems import BadInputError
+from retortline.runtime.addresses import (
+    is_loopback,
+    mqtt_address,
+    read_secret,
+    redis_address,
+    secret,
+)
+from retortline.runtime.logs import set_up_logging
+from retortline.runtime.service import Runner
+from retortline.runtime.settings import Settings
+
+CLASSES = {
+    topics.GATEWAY: "GatewayService",
+    topics.AGGREGATOR: "AggregatorService",
+    topics.OPTIMIZER: "OptimizerService",
+    topics.DISPATCHER: "DispatcherService",
+    topics.CONSOLE: "ConsoleService",
+}
+
+
+def users_file(options: Namespace) -> Path:
+    return Path(options.users or options.data / "users.json")
+
+
+def refuse_open_listening(options: Namespace) -> None:
+    if not is_loopback(options.http_host) and not (
+        options.passwords and secret("METRICS_PASSWORD")
+    ):
+        raise BadInputError(
+            f"--http-host: {options.http_host} is wider than loopback, which needs --passwords "
+            "(see `retortline access`) and RETORTLINE_METRICS_PASSWORD_FILE"
+        )
+
+
+def run(options: Namespace) -> None:
+    plant, mqtt = read_plant(options.plant), mqtt_address(options.mqtt)
+    refuse_open_listening(options)
+    if options.passwords and not mqtt.username:
+        password = read_secret(options.passwords / f"{options.service}.password")
+        mqtt = replace(mqtt, username=f"{plant.id}/{options.service}", password=password)
+    settings = Settings(
+        plant=plant,
+        plant_folder=options.plant.parent,
+        mqtt=mqtt,
+        redis=redis_address(options.redis),
+        data=options.data,
+        users=users_file(options),
+        clock=options.clock,
+        http_host=options.http_host,
+        http_port=options.http_port,
+        passwords=options.passwords,
+        keep_events=options.keep_events,
+        metrics_password=secret("METRICS_PASSWORD"),
+        records_key=(secret("RECORDS_KEY") or "").encode(),
+    )
+    set_up_logging(options.service, options.log_format)
+    module = importlib.import_module(f"retortline.{options.service.replace('-', '_')}.service")
+    Runner(getattr(module, CLASSES[options.service]), settings).run()

@@ -1,0 +1,80 @@
+"""`retortline backup`, `restore`, `replay` and `records`."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from retortline.cli.up import REDIS_URL_FILE
+from retortline.console.record_book import RecordBook, write_csv
+from retortline.floor.records import first_break
+from retortline.messages import topics
+from retortline.plant.files import read_plant
+from retortline.plant.model import Plant
+from retortline.plant.problems import BadInputError
+from retortline.runtime.addresses import redis_address, secret
+from retortline.runtime.redis_link import RedisLink, StoreAwayError
+from retortline.runtime.store import Store
+from retortline.state_aggregator import backups
+from retortline.state_aggregator.archive import Archive
+from retortline.state_aggregator.recorder import OutOfStepError
+
+
+@contextmanager
+def _opened(options: Namespace) -> Iterator[tuple[Plant, Archive]]:
+    plant, url = read_plant(options.plant), options.redis
+    if not url:
+        if not (options.data / REDIS_URL_FILE).exists():
+            raise BadInputError("--redis: give its URL, or --data of a running `retortline up`")
+        url = (options.data / REDIS_URL_FILE).read_text()
+    store = Store(RedisLink(redis_address(url), plant.id, timeout=30))
+    try:
+        yield plant, Archive(options.data / plant.id / topics.AGGREGATOR, store)
+    except (StoreAwayError, OutOfStepError) as error:
+        raise OSError(str(error)) from None
+
+
+def backup(options: Namespace) -> None:
+    with _opened(options) as (plant, archive):
+        print(f"Saved {backups.back_up(plant, archive, options.file)} events to {options.file}.")
+
+
+def restore(options: Namespace) -> None:
+    with _opened(options) as (plant, archive):
+        kept = backups.restore(plant, archive, options.file, options.replace)
+    print(f"Restored {options.file}." + (f" What it replaced is saved as {kept}." if kept else ""))
+
+
+def replay(options: Namespace) -> int:
+    with _opened(options) as (plant, archive):
+        if not options.check:
+            print(f"Rebuilt the state from {backups.rebuild(plant, archive)} events.")
+            return 0
+        revision, differing = backups.differences(plant, archive)
+    verdict = f"differs in {', '.join(differing[:20])} from" if differing else "equals"
+    print(f"The state {verdict} a replay of {revision} events.")
+    return 1 if differing else 0
+
+
+def records(options: Namespace) -> int:
+    with _opened(options) as (plant, archive):
+        newest = archive.store.newest_record()
+        links = [link for link in archive.records() if link.number <= newest.number]
+    broken = first_break(links, newest, (secret("RECORDS_KEY") or "").encode())
+    book = RecordBook(limit=len(links) + 1)
+    book.add(link for link in links if broken is None or link.number < broken)
+    write_csv(
+        plant,
+        book.trace(options.trace) if options.trace else list(book.cycles.values()),
+        sys.stdout,
+    )
+    if broken:
+        print(
+            f"Record {broken} was changed or removed; only those before it are shown.",
+            file=sys.stderr,
+        )
+        return 1
+    print(
+        f"All {len(links)} records are intact. Seal: {newest.seal or 'none yet'}", file=sys.stderr
+    )
+    return 0

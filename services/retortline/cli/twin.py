@@ -1,0 +1,34 @@
+"""`retortline twin`."""
+
+import signal
+import threading
+from argparse import Namespace
+from datetime import UTC, datetime
+
+from retortline.cli.simulate import table
+from retortline.plant.files import read_plant
+from retortline.runtime.addresses import mqtt_address
+from retortline.runtime.logs import set_up_logging
+from retortline.twin.cannery import Cannery
+from retortline.twin.link import Link
+from retortline.twin.scenarios import SCENARIOS
+
+
+def this_minute() -> datetime:
+    return datetime.now(UTC).replace(second=0, microsecond=0)
+
+
+def run(options: Namespace) -> None:
+    plant, address = read_plant(options.plant), mqtt_address(options.mqtt)
+    set_up_logging("twin", "text")
+    stopping = threading.Event()
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, lambda *_: stopping.set())
+    cannery = Cannery(plant, SCENARIOS[options.scenario], this_minute(), options.load, options.seed)
+    link = Link(cannery, address)
+    link.bus.start()
+    try:
+        link.run(options.hours, options.speed, lambda: not stopping.is_set())
+    finally:
+        link.bus.stop()
+    print("\n".join(table({"twin": cannery.figures()})))

@@ -1,0 +1,1 @@
+"""Shows the floor to people, and publishes what they do as events."""

@@ -1,0 +1,92 @@
+"""Signing in, roles, and protection from forged requests."""
+
+import hmac
+import secrets
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from flask import (
+    Blueprint,
+    abort,
+    current_app,
+    g,
+    redirect,
+    render_template,
+    request,
+    session,
+    url_for,
+)
+from flask.typing import ResponseReturnValue
+
+from retortline.console.desk import Desk
+from retortline.console.users import Guesses, Role, Users
+
+View = Callable[..., ResponseReturnValue]
+blueprint = Blueprint("access", __name__)
+
+
+def desk() -> Desk:
+    found: Desk = current_app.extensions["desk"]
+    return found
+
+
+def _users() -> Users:
+    found: Users = current_app.extensions["users"]
+    return found
+
+
+def form_token() -> str:
+    return str(session.setdefault("token", secrets.token_urlsafe(24)))
+
+
+@blueprint.before_app_request
+def identify() -> ResponseReturnValue | None:
+    """Every page but the sign-in needs a user, and every action needs the session's token."""
+    user = _users().all().get(session.get("user", ""))
+    g.user = user if user and user.stamp == session.get("stamp") else None
+    if request.method == "POST" and not hmac.compare_digest(
+        request.form.get("token", "").encode(), form_token().encode()
+    ):
+        abort(403, "This form has expired, or did not come from the console. Open the page again.")
+    if g.user or request.endpoint in ("access.sign_in", "static"):
+        return None
+    return ("", 401) if "live" in request.args else redirect(url_for("access.sign_in"))
+
+
+def needs(role: Role) -> Callable[[View], View]:
+    def guard(view: View) -> View:
+        @wraps(view)
+        def guarded(**arguments: Any) -> ResponseReturnValue:
+            if not g.user.may(role):
+                abort(403, f"This needs the {role} role.")
+            return view(**arguments)
+
+        return guarded
+
+    return guard
+
+
+@blueprint.route("/sign-in", methods=["GET", "POST"])
+def sign_in() -> ResponseReturnValue:
+    guesses: Guesses = current_app.extensions["guesses"]
+    name, address = request.form.get("name", "").strip(), request.remote_addr or ""
+    problem, status = None, 200
+    if request.method == "POST":
+        if not guesses.allow(name, address):
+            problem, status = "Too many tries. Wait five minutes.", 429
+        elif user := _users().verified(name, request.form.get("password", "")):
+            guesses.succeeded(name, address)
+            session.clear()
+            session.update(user=user.name, stamp=user.stamp)
+            session.permanent = True
+            return redirect(url_for("floor.overview"))
+        else:
+            problem, status = "Wrong name or password.", 401
+    return render_template("sign_in.html", problem=problem, nobody=not _users().all()), status
+
+
+@blueprint.post("/sign-out")
+def sign_out() -> ResponseReturnValue:
+    session.clear()
+    return redirect(url_for("access.sign_in"))

@@ -1,0 +1,95 @@
+"""Forms that become events. Each is checked, published with its author, and confirmed."""
+
+from typing import Any, TypeVar
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
+
+from flask import Blueprint, abort, flash, g, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+from pydantic import ValidationError
+
+from retortline.console.access import desk, needs
+from retortline.console.desk import NotConfirmedError
+from retortline.floor.objections import objection
+from retortline.messages import commands, topics
+from retortline.messages.inbound import Inbound, PhaseReport, Production
+from retortline.plant.cells import as_time
+from retortline.plant.problems import summary
+
+Parsed = TypeVar("Parsed", bound=Inbound)
+blueprint = Blueprint("actions", __name__)
+
+
+class RefusedError(Exception):
+    """What the user asked for cannot be done."""
+
+
+def _form(model: type[Parsed], **fixed: Any) -> Parsed:
+    """A form never sets an event's id, time or author."""
+    given: dict[str, Any] = {
+        k: v for k, v in request.form.items() if v.strip() and k not in Inbound.model_fields
+    }
+    try:
+        if "percent" in given:
+            given["rate"] = float(given["percent"]) / 100
+        if "sealed_at" in given:
+            given["sealed_at"] = as_time(given["sealed_at"], ZoneInfo(desk().plant.timezone), None)
+        return model.model_validate(given | fixed | {"author": g.user.name})
+    except ValidationError as error:
+        raise RefusedError(summary(error, model)) from None
+    except ValueError as error:
+        raise RefusedError(str(error)) from None
+
+
+def _back() -> ResponseReturnValue:
+    came_from = urlsplit(request.referrer or "")
+    is_ours = came_from.netloc == request.host and not came_from.path.startswith(("//", "/\\"))
+    return redirect(
+        came_from._replace(scheme="", netloc="").geturl() if is_ours else url_for("floor.overview")
+    )
+
+
+def _send(topic: str, message: Inbound) -> ResponseReturnValue:
+    desk().send(topic, message, g.user.name)
+    flash("Done.", "done")
+    return _back()
+
+
+@blueprint.errorhandler(RefusedError)
+@blueprint.errorhandler(NotConfirmedError)
+def not_done(error: Exception) -> ResponseReturnValue:
+    flash(f"Not done: {str(error)[:400]}.", "refused")
+    return _back()
+
+
+@blueprint.post("/commands/<name>")
+@needs("operator")
+def command(name: str) -> ResponseReturnValue:
+    asked = _form(commands.COMMANDS.get(name) or abort(404), name=name)
+    operators_may = isinstance(asked, commands.Sign) and asked.role == "operator"
+    if not operators_may and not g.user.may("supervisor"):
+        abort(403, "This needs the supervisor role.")
+    reason = objection(desk().plant, g.scene.floor, asked)
+    if isinstance(asked, commands.Sign):
+        page = desk().book().cycles.get(asked.cycle)
+        reason = page.objection(asked.role, asked.author) if page else "there is no such record"
+    if reason:
+        raise RefusedError(reason)
+    return _send(topics.command(name), asked)
+
+
+@blueprint.post("/production")
+@needs("supervisor")
+def production() -> ResponseReturnValue:
+    line, product = request.form.get("line", ""), request.form.get("product") or None
+    if line not in desk().plant.line or (product and product not in desk().plant.product):
+        raise RefusedError("unknown line or product")
+    return _send(topics.production(line), _form(Production, product=product))
+
+
+@blueprint.post("/retorts/<name>/phase")
+@needs("operator")
+def phase(name: str) -> ResponseReturnValue:
+    if name not in desk().plant.retort:
+        abort(404, "There is no such retort.")
+    return _send(topics.phase(name), _form(PhaseReport))

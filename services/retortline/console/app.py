@@ -1,0 +1,93 @@
+"""The web application: its parts, its headers and what its templates can call."""
+
+import secrets
+from datetime import datetime, timedelta
+from typing import Any
+
+from flask import Flask, Response, g, render_template, request
+from flask.typing import ResponseReturnValue
+from werkzeug.exceptions import HTTPException
+
+from retortline.console import access, actions, floor_pages, record_pages, scan_page, schedule_pages
+from retortline.console.desk import Desk
+from retortline.console.users import Guesses, Users
+from retortline.messages.base import minutes_between
+from retortline.plant.private_files import write_private
+from retortline.runtime.addresses import read_secret
+from retortline.runtime.redis_link import StoreAwayError
+
+HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; form-action 'self'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+}
+
+
+def duration(total_minutes: float) -> str:
+    whole = max(0, round(total_minutes))
+    return f"{whole} min" if whole < 100 else f"{whole // 60} h {whole % 60:02}"
+
+
+def console_app(desk: Desk) -> Flask:
+    plant, app = desk.plant, Flask(__name__)
+    key_file = desk.settings.folder("console") / "session.key"
+    if not key_file.exists():
+        write_private(key_file, secrets.token_urlsafe(32))
+    app.config.update(
+        SECRET_KEY=read_secret(key_file),
+        SESSION_COOKIE_NAME=f"retortline-{plant.id}",
+        SESSION_COOKIE_SAMESITE="Lax",
+        PERMANENT_SESSION_LIFETIME=timedelta(hours=12),
+    )
+    app.extensions.update(desk=desk, users=Users(desk.settings.users), guesses=Guesses())
+    app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
+
+    @app.before_request
+    def one_scene_for_the_whole_page() -> None:
+        g.scene = desk.scene
+
+    for part in (access, floor_pages, schedule_pages, scan_page, actions, record_pages):
+        app.register_blueprint(part.blueprint)
+
+    @app.template_filter()
+    def clock(moment: datetime | None, form: str = "%H:%M") -> str:
+        return plant.local(moment).strftime(form) if moment else ""
+
+    @app.template_filter()
+    def left(moment: datetime) -> float:
+        return minutes_between(g.scene.now, moment)
+
+    app.add_template_filter(duration)
+    app.add_template_filter(
+        lambda number: "" if number is None else f"{round(number, 2):g}", "figure"
+    )
+    app.add_template_global(access.form_token)
+
+    @app.context_processor
+    def on_every_page() -> dict[str, Any]:
+        return {
+            "plant": plant,
+            "scene": g.scene,
+            "floor": g.scene.floor,
+            "live": "live" in request.args,
+        }
+
+    @app.after_request
+    def with_headers(response: Response) -> Response:
+        response.headers.update(HEADERS)
+        response.headers.setdefault("Cache-Control", "no-store")
+        return response
+
+    @app.errorhandler(HTTPException)
+    def refused(error: HTTPException) -> ResponseReturnValue:
+        return render_template(
+            "refused.html", title=error.name, why=error.description
+        ), error.code or 500
+
+    @app.errorhandler(StoreAwayError)
+    def store_away(_: StoreAwayError) -> ResponseReturnValue:
+        return render_template(
+            "refused.html", title="No records", why="Redis cannot be reached just now."
+        ), 503
+
+    return app

@@ -1,0 +1,96 @@
+"""The overview, the retorts, the supervisor's page and the labels."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+
+import segno
+from flask import Blueprint, abort, g, render_template, request
+from markupsafe import Markup
+
+from retortline.console.access import desk, needs
+from retortline.floor import outlook
+from retortline.floor.state import Cart, Retort
+from retortline.messages.base import minutes_between
+from retortline.messages.outbound import Order
+
+LABELS_ON_A_SHEET = 240
+blueprint = Blueprint("floor", __name__)
+
+
+@dataclass(frozen=True)
+class Tile:
+    retort: Retort
+    capacity: int
+    carts: list[Cart]
+    order: Order | None
+    ends_at: datetime | None
+    percent_done: int
+
+
+def tiles() -> dict[str, Tile]:
+    plant, scene = desk().plant, g.scene
+    inside: dict[str | None, list[Cart]] = {}
+    for cart in scene.floor.carts.values():
+        inside.setdefault(cart.inside, []).append(cart)
+    found = {}
+    for listed in plant.retorts:
+        retort = scene.floor.retorts.get(listed.id) or Retort(id=listed.id)
+        ends_at, done = outlook.ends_at(plant, retort, scene.now), 0.0
+        if retort.cycle and ends_at:
+            done = minutes_between(retort.cycle.steam_on, scene.now) / max(
+                1, minutes_between(retort.cycle.steam_on, ends_at)
+            )
+        carts = sorted(inside.get(listed.id, []), key=lambda cart: cart.id)
+        found[listed.id] = Tile(
+            retort, listed.capacity, carts, scene.orders.get(listed.id), ends_at, round(100 * done)
+        )
+    return found
+
+
+@blueprint.get("/")
+def overview() -> str:
+    return render_template("overview.html", tiles=tiles().values(), queue=g.scene.floor.queue())
+
+
+@blueprint.get("/retorts")
+def retorts() -> str:
+    return render_template("retorts.html", tiles=tiles().values())
+
+
+@blueprint.get("/retorts/<name>")
+def retort(name: str) -> str:
+    return render_template(
+        "retort.html", tile=tiles().get(name) or abort(404, "There is no such retort.")
+    )
+
+
+@blueprint.get("/supervisor")
+@needs("supervisor")
+def supervisor() -> str:
+    return render_template("supervisor.html")
+
+
+@blueprint.get("/labels")
+def labels() -> str:
+    """Capitals and digits only, which every keyboard layout types alike."""
+    prefix = request.args.get("prefix", "C").upper()
+    first, count = request.args.get("first", 1, int), request.args.get("count", 12, int)
+    if not re.fullmatch("[A-Z0-9]{0,8}", prefix) or not (
+        0 <= first < 10**8 and 1 <= count <= LABELS_ON_A_SHEET
+    ):
+        abort(
+            400,
+            f"A prefix is up to 8 letters and digits, and a sheet holds up to {LABELS_ON_A_SHEET} labels.",
+        )
+    names = [f"{prefix}{number:04}" for number in range(first, first + count)]
+    codes = {
+        name: Markup(segno.make_qr(name, error="h").svg_inline(omitsize=True)) for name in names
+    }
+    return render_template("labels.html", codes=codes, prefix=prefix, first=first, count=count)
+
+
+@blueprint.get("/pulse")
+def pulse() -> str:
+    """The clock and the stale warning alone, for pages whose own content does not change."""
+    return render_template("base.html")

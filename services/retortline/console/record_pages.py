@@ -1,0 +1,72 @@
+"""Process records, tracing and the shift report."""
+
+import io
+from zoneinfo import ZoneInfo
+
+from flask import Blueprint, Response, abort, g, render_template, request
+
+from retortline.console.access import desk
+from retortline.console.record_book import Page, write_csv
+from retortline.console.shift import shift_report
+from retortline.messages.base import minutes
+from retortline.plant.cells import as_time
+
+LISTED = 100
+blueprint = Blueprint("records", __name__)
+
+
+def _found() -> list[Page]:
+    book, name = desk().book(), request.args.get("trace", "").strip()
+    return book.trace(name) if name else list(book.cycles.values())
+
+
+@blueprint.get("/records")
+def records() -> str:
+    pages = _found()
+    return render_template(
+        "records.html",
+        pages=pages[::-1][:LISTED],
+        total=len(pages),
+        broken=None if "live" in request.args else desk().first_broken_record(),
+    )
+
+
+@blueprint.get("/records.csv")
+def export() -> Response:
+    if broken := desk().first_broken_record():
+        abort(409, f"Record {broken} has been changed or removed, so nothing is exported.")
+    text = io.StringIO()
+    write_csv(desk().plant, _found(), text)
+    headers = {"Content-Disposition": "attachment; filename=records.csv"}
+    return Response(text.getvalue().encode("utf-8-sig"), mimetype="text/csv", headers=headers)
+
+
+@blueprint.get("/records/<cycle>")
+def record(cycle: str) -> str:
+    page = desk().book().cycles.get(cycle) or abort(
+        404, "That record is not among the recent ones."
+    )
+    return render_template(
+        "record.html",
+        page=page,
+        broken=None if "live" in request.args else desk().first_broken_record(),
+    )
+
+
+@blueprint.get("/report")
+def report() -> str:
+    plant, hours = desk().plant, request.args.get("hours", 8, float)
+    try:
+        if not 0 < hours <= 168:
+            raise ValueError("a report covers up to 168 hours")
+        given = request.args.get("start")
+        start = (
+            as_time(given, ZoneInfo(plant.timezone), None)
+            if given
+            else g.scene.now - minutes(60 * hours - 0.01)
+        )
+        end = start + minutes(60 * hours)
+    except (ValueError, OverflowError) as error:
+        abort(400, f"No report: {error}.")
+    shift = shift_report(plant, desk().book().cycles.values(), start, end)
+    return render_template("report.html", shift=shift, start=start, end=end, hours=hours)

@@ -1,0 +1,83 @@
+"""The console's MQTT side."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from retortline.console.app import console_app
+from retortline.console.desk import Desk, Scene
+from retortline.floor.state import NEVER
+from retortline.messages import topics
+from retortline.messages.base import minutes
+from retortline.messages.outbound import Order, Receipt, Route, ServiceStatus
+from retortline.runtime.bus import Received
+from retortline.runtime.follower import Follower
+from retortline.runtime.lease import Lease
+from retortline.runtime.settings import Settings
+
+
+class ConsoleService(Follower):
+    name = topics.CONSOLE
+
+    def __init__(self, settings: Settings, lease: Lease) -> None:
+        super().__init__(settings, lease)
+        self._orders: dict[str, Order] = {}
+        self._routes: dict[str, Route] = {}
+        self._offline: set[str] = set()
+        self._receipts: list[str] = []
+        self._desk = Desk(settings, self.store, self.bus.publish_if_connected, self._scene())
+        self.pages = console_app(self._desk)
+
+    def subscriptions(self) -> Sequence[str]:
+        own = (topics.order(topics.ANY), topics.route(topics.ANY), topics.status(topics.ANY))
+        acts = (
+            topics.scans(topics.ANY),
+            topics.production(topics.ANY),
+            topics.phase(topics.ANY),
+            topics.command(topics.ANY),
+        )
+        return (*super().subscriptions(), *own, *map(topics.receipts, acts))
+
+    def handle(self, message: Received) -> None:
+        topic, payload = message.topic, message.payload
+        if cart := topics.match(topics.route(topics.ANY), topic):
+            self._routes.pop(cart, None)
+            if payload:
+                self._routes[cart] = Route.model_validate_json(payload)
+        elif not payload:
+            return
+        elif retort := topics.match(topics.order(topics.ANY), topic):
+            self._orders[retort] = Order.model_validate_json(payload)
+        elif service := topics.match(topics.status(topics.ANY), topic):
+            (
+                self._offline.discard
+                if ServiceStatus.model_validate_json(payload).online
+                else self._offline.add
+            )(service)
+        elif topic.startswith(topics.receipts("")):
+            self._receipts.append(Receipt.model_validate_json(payload).id)
+        else:
+            super().handle(message)
+
+    def work(self) -> None:
+        # The scene first, so that whoever waits for a receipt then sees what came of it.
+        self._desk.scene = self._scene()
+        self._desk.receipts.extend(self._receipts)
+        self._receipts.clear()
+
+    def _scene(self) -> Scene:
+        now = self.mirror.now if self.mirror.now != NEVER else datetime.now(UTC)
+        offline = sorted(self._offline & {*topics.SERVICES} - {self.name})
+        stale = None
+        if not self.bus.connected.is_set():
+            stale = "The console has lost the broker."
+        elif not self.mirror.fresh:
+            stale = "The plant state is not being updated."
+        elif offline:
+            stale = f"Not running: {', '.join(offline)}."
+        elif self.schedule and now - self.schedule.at > minutes(
+            2 * self.plant.rules.replan_minutes
+        ):
+            stale = "The schedule is out of date."
+        return Scene(
+            self.mirror.floor, now, self.schedule, dict(self._orders), dict(self._routes), stale
+        )

@@ -1,0 +1,62 @@
+"""The dispatcher's I/O."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from prometheus_client import Counter, Gauge
+
+from retortline.dispatcher.core import Dispatcher
+from retortline.floor.state import NEVER
+from retortline.messages import topics
+from retortline.messages.outbound import Route
+from retortline.runtime.bus import Received
+from retortline.runtime.follower import Follower
+from retortline.runtime.lease import Lease
+from retortline.runtime.mirror import STALE_AFTER_SECONDS
+from retortline.runtime.service import Every
+from retortline.runtime.settings import Settings
+
+ROUTES = Counter("retortline_routes", "Routes published")
+ON_RULE = Gauge("retortline_dispatch_by_rule", "1 while there is no fresh schedule")
+STALE = Gauge("retortline_state_stale", "1 while the dispatcher's plant state is stale")
+
+
+class DispatcherService(Follower):
+    name = topics.DISPATCHER
+
+    def __init__(self, settings: Settings, lease: Lease) -> None:
+        super().__init__(settings, lease)
+        self._core = Dispatcher(self.plant)
+        self._acted_on: tuple[object, ...] = ()
+        self._review_due = Every(1)
+        self._grace = Every(STALE_AFTER_SECONDS)
+        self._grace()
+
+    def subscriptions(self) -> Sequence[str]:
+        return (topics.SCHEDULE, topics.CHANGES, topics.route(topics.ANY))
+
+    def handle(self, message: Received) -> None:
+        cart = topics.match(topics.route(topics.ANY), message.topic)
+        if cart is None:
+            super().handle(message)
+        elif message.retained and message.payload:
+            # Left from before a restart: the next step keeps it, replaces it or clears it.
+            self._core.routes.setdefault(cart, Route.model_validate_json(message.payload))
+
+    def work(self) -> None:
+        floor, now = self.mirror.floor, self.mirror.now
+        fresh, review = self.mirror.fresh and self.lease.certain, self._review_due()
+        STALE.set(not fresh)
+        if not fresh:
+            if self._acted_on or self._grace():
+                self.publish(self._core.stand_still(now if now != NEVER else datetime.now(UTC)))
+            self._acted_on = ()
+            return
+        situation = (floor.head.revision, self.schedule and self.schedule.id)
+        if review or situation != self._acted_on:
+            self._acted_on = situation
+            messages = self._core.step(floor, self.schedule, now, resend=review)
+            self.publish(messages)
+            ROUTES.inc(sum(isinstance(message.payload, Route) for message in messages))
+            ON_RULE.set(self._core.on_rule_since is not None)
+        self.report_progress(self.schedule, settled=not self._core.unrecorded)

@@ -1,0 +1,210 @@
+"""The optimizer's I/O."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Sequence
+from concurrent.futures import Future
+from datetime import datetime
+from typing import ClassVar
+
+from prometheus_client import Counter, Gauge, Histogram
+
+from retortline.messages import topics
+from retortline.messages.base import Outgoing
+from retortline.messages.events import Trouble
+from retortline.optimizer import policy
+from retortline.optimizer.core import Decision, replan, throttle_messages
+from retortline.optimizer.triggers import why_replan
+from retortline.optimizer.worker import SolverError, Worker
+from retortline.runtime.bus import Received
+from retortline.runtime.follower import Follower
+from retortline.runtime.lease import Lease
+from retortline.runtime.service import Every
+from retortline.runtime.settings import Settings
+
+PLAN_TIME = Gauge("retortline_plan_timestamp_seconds", "When the last plan was published")
+PLAN_AGE = Gauge("retortline_plan_age_seconds", "Age of the last plan, on the plant's clock")
+SOLVE = Histogram(
+    "retortline_solve_seconds", "Time for a replan", buckets=(0.05, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30)
+)
+GAP = Gauge("retortline_plan_gap_ratio", "Share of the plan's makespan above its lower bound")
+SLACK = Gauge("retortline_slack_seconds", "Total lateness of the plan")
+AT_RISK = Gauge("retortline_slack_carts", "Carts in the slack alert")
+RATE = Gauge("retortline_throttle_rate_ratio", "The rate asked of each line", ["line"])
+FAILURES = Counter("retortline_solver_failures", "Replans in which the solver crashed or hung")
+REPLANS = Counter("retortline_replans", "Replans, by what set them off", ["reason"])
+
+SOLVER_SECONDS = 20
+SOLVER_SECONDS_PER_RETORT = 0.5
+ROUTES_WAIT_SECONDS = 1.0
+LONGEST_FIRST_COMPILE_SECONDS = 300
+REPORTS = topics.reports(topics.OPTIMIZER)
+
+log = logging.getLogger(__name__)
+
+
+class OptimizerService(Follower):
+    name = topics.OPTIMIZER
+    _worker: ClassVar[Worker]
+
+    @classmethod
+    def prepare(cls, settings: Settings, stopping: threading.Event) -> None:
+        cls._worker = Worker()
+        deadline = time.monotonic() + LONGEST_FIRST_COMPILE_SECONDS
+        while (
+            not cls._worker.is_ready(0.1) and not stopping.is_set() and time.monotonic() < deadline
+        ):
+            pass
+
+    def __init__(self, settings: Settings, lease: Lease) -> None:
+        super().__init__(settings, lease)
+        self._decision: Decision | None = None
+        self._solving: Future[Decision] | None = None
+        self._began = 0.0
+        self._wanted_since: float | None = None
+        self._failures = 0
+        self._was_fresh, self._connection = False, 0
+        self._must_replan = True
+        self._resend_due = Every(1)
+        PLAN_AGE.set_function(self._plan_age)
+
+    def _plan_age(self) -> float:
+        decision = self._decision
+        return (
+            (self.mirror.now - decision.standing.schedule.at).total_seconds()
+            if decision
+            else math.nan
+        )
+
+    def subscriptions(self) -> Sequence[str]:
+        return (*super().subscriptions(), topics.throttle(topics.ANY))
+
+    def handle(self, message: Received) -> None:
+        line = topics.match(topics.throttle(topics.ANY), message.topic)
+        if line is None:
+            super().handle(message)
+        elif line in self.plant.line and message.payload:
+            self._correct(line, message)
+
+    def _correct(self, line: str, message: Received) -> None:
+        """A throttle that is not ours, from a deposed instance or a broker's old save, is undone."""
+        if self.plant.throttle_mode == "advisory":
+            for topic in (topics.throttle(line), topics.throttle_percent(line)):
+                self.bus.publish(Outgoing(topic, None, retain=True))
+        elif self._decision and (ours := self._decision.throttles.get(line)) and self.lease.certain:
+            if (
+                message.payload != ours.model_dump_json().encode()
+                and self._decision.standing.schedule == self.schedule
+            ):
+                self.publish(throttle_messages(self.plant, line, ours))
+
+    def work(self) -> None:
+        fresh = self.mirror.fresh and self.lease.certain
+        if fresh and not (self._was_fresh and self._connection == self.bus.connections):
+            self._must_replan = True
+        self._was_fresh, self._connection = fresh, self.bus.connections
+        if self._solving and self._solving.done():
+            self._collect(self._solving, fresh)
+        settled = fresh and not self._solving and self._is_recorded() and not self._replan_if_due()
+        self.report_progress(self._decision.standing.schedule if self._decision else None, settled)
+
+    def _is_recorded(self) -> bool:
+        """The next replan builds on the last one's throttles, so the state must show them."""
+        decision = self._decision
+        if decision is None or self.mirror.floor.head.schedule == decision.standing.schedule.id:
+            return True
+        if self._resend_due():
+            self.bus.publish_if_connected(Outgoing(REPORTS, decision.event()))
+        return time.monotonic() - self._began > SOLVER_SECONDS or self._must_replan
+
+    def _replan_if_due(self) -> bool:
+        floor, now = self.mirror.floor, self.mirror.now
+        standing = self._decision.standing if self._decision else None
+        reason = (
+            "start"
+            if self._must_replan
+            else why_replan(self.plant, floor, now, standing, policy.LIVE)
+        )
+        if reason is None and self._failures and self._worker.is_ready() and self._failures < 3:
+            reason = "retry"
+        if reason is None:
+            self._wanted_since = None
+            return False
+        # A plan that knows the newest routes will not contradict them, so they get a moment.
+        self._wanted_since = self._wanted_since or time.monotonic()
+        unrouted = any(
+            not cart.route
+            and any(cart.line in r.lines and floor.in_service(r.id) for r in self.plant.retorts)
+            for cart in floor.carts.values()
+            if cart.needs_cycle
+        )
+        if unrouted and time.monotonic() - self._wanted_since < ROUTES_WAIT_SECONDS:
+            return True
+        last = standing.schedule if standing else self.schedule
+        if self._worker.is_ready() and (self._failures < 3 or reason == "turn"):
+            seconds = SOLVER_SECONDS + SOLVER_SECONDS_PER_RETORT * len(self.plant.retorts)
+            arguments = (self.plant, floor, now, last, policy.LIVE)
+            self._solving = self._worker.replan(arguments, seconds, lambda: self.inbox.put(None))
+            self._began = time.monotonic()
+        elif self._failures >= 2 or reason in ("turn", "start"):
+            self._announce(replan(self.plant, floor, now, last, policy.FALLBACK))
+        else:
+            return True
+        REPLANS.labels(reason).inc()
+        self._wanted_since, self._must_replan = None, False
+        return True
+
+    def _collect(self, answer: Future[Decision], fresh: bool) -> None:
+        self._solving = None
+        try:
+            decision = answer.result()
+        except SolverError as error:
+            self._on_failure(error, self.mirror.now)
+            return
+        SOLVE.observe(time.monotonic() - self._began)
+        self._failures = 0
+        if fresh:
+            self._announce(decision)
+
+    def _on_failure(self, error: SolverError, now: datetime) -> None:
+        """The last plan stands while the solver is started again. If it fails twice, the rule plans."""
+        FAILURES.inc()
+        self._failures += 1
+        log.error("the solver failed: %s", error)
+        text = f"the solver failed ({error}); the last plan stands, and then the rule takes over"
+        trouble = Trouble(
+            id=f"solver@{time.time_ns()}", at=now, received=now, alarm="solver_failed", text=text
+        )
+        self.bus.publish(Outgoing(REPORTS, trouble))
+        self._restart_worker()
+
+    def _restart_worker(self) -> None:
+        self._worker.stop()
+        type(self)._worker = Worker()
+
+    def _announce(self, decision: Decision) -> None:
+        before = self._decision.throttles if self._decision else {}
+        self._decision, self._began = decision, time.monotonic()
+        self._resend_due()
+        self.publish(decision.messages(self.plant))
+        schedule = decision.standing.schedule
+        PLAN_TIME.set_to_current_time()
+        SLACK.set(60 * schedule.lateness)
+        AT_RISK.set(len(decision.slack.late))
+        GAP.set(decision.gap)
+        for line, throttle in decision.throttles.items():
+            RATE.labels(line).set(throttle.rate)
+            if throttle.rate != (before[line].rate if line in before else 1):
+                log.info(
+                    "%s (%s): %.0f%%. %s",
+                    line,
+                    self.plant.throttle_mode,
+                    100 * throttle.rate,
+                    throttle.reason,
+                )
+
+    def close(self) -> None:
+        if self._solving and self.lease.lost.is_set():
+            self._restart_worker()

@@ -1,0 +1,77 @@
+"""The solver in a process of its own, so that it can crash, hang or be killed alone."""
+
+import contextlib
+import multiprocessing
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from multiprocessing.connection import Connection
+from typing import Any
+
+from retortline.optimizer.core import Decision, replan
+
+
+class SolverError(Exception):
+    """The solver crashed, hung or raised."""
+
+
+def _serve(pipe: Connection) -> None:
+    from retortline.scheduling.search.engine import compile_search
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    compile_search()
+    try:
+        pipe.send(None)
+        while True:
+            arguments = pipe.recv()
+            try:
+                pipe.send(replan(*arguments))
+            except Exception as error:
+                pipe.send(SolverError(repr(error)[:300]))
+    except (EOFError, OSError):
+        return  # The optimizer is gone.
+
+
+class Worker:
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self._process.start()
+        theirs.close()
+        self._ready = False
+
+    def is_ready(self, wait_seconds: float = 0) -> bool:
+        """Whether it has loaded the search, or has died trying: then `replan` will say so."""
+        if not self._ready and self._pipe.poll(wait_seconds):
+            with contextlib.suppress(EOFError, OSError):
+                self._pipe.recv()
+            self._ready = True
+        return self._ready
+
+    def replan(
+        self, arguments: tuple[Any, ...], seconds: float, when_done: Callable[[], object]
+    ) -> Future[Decision]:
+        answer: Future[Decision] = Future()
+        answer.add_done_callback(lambda _: when_done())
+
+        def exchange() -> None:
+            # Even sending can block on a stopped process, so the kill comes from a timer.
+            watchdog = threading.Timer(seconds, self._process.kill)
+            watchdog.daemon = True
+            watchdog.start()
+            try:
+                self._pipe.send(arguments)
+                result = self._pipe.recv()
+            except (EOFError, OSError):
+                result = SolverError(f"it crashed, or took more than {seconds:.0f} s")
+            watchdog.cancel()
+            (answer.set_exception if isinstance(result, SolverError) else answer.set_result)(result)
+
+        threading.Thread(target=exchange, daemon=True).start()
+        return answer
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.join()

@@ -1,0 +1,51 @@
+"""Events on disk, from when the gateway takes them until the aggregator has stored them."""
+
+import sqlite3
+from collections.abc import Iterable
+from pathlib import Path
+
+from retortline.messages.events import EVENT, Event
+from retortline.runtime.store import FORMAT, require_known_format
+
+
+class Outbox:
+    def __init__(self, folder: Path) -> None:
+        path = folder / "outbox.sqlite"
+        self._db = sqlite3.connect(path, timeout=30)
+        require_known_format(
+            self._db.execute("PRAGMA user_version").fetchone()[0] or None, str(path)
+        )
+        self._db.execute("PRAGMA journal_mode = WAL")
+        with self._db:
+            self._db.execute("CREATE TABLE IF NOT EXISTS events (id TEXT UNIQUE, body TEXT)")
+            self._db.execute(f"PRAGMA user_version = {FORMAT}")
+
+    def add(self, events: Iterable[Event]) -> None:
+        """Returns once they would survive a power cut. An id that is waiting is kept as it was."""
+        self._write(
+            "FULL",
+            "INSERT OR IGNORE INTO events VALUES (?, ?)",
+            [(e.id, e.model_dump_json()) for e in events],
+        )
+
+    def remove(self, ids: Iterable[str]) -> None:
+        # Losing this to a power cut only sends the events again, so it does not wait for the disk.
+        self._write("NORMAL", "DELETE FROM events WHERE id = ?", [(name,) for name in ids])
+
+    def _write(self, synchronous: str, statement: str, rows: list[tuple[str, ...]]) -> None:
+        if rows:
+            self._db.execute(f"PRAGMA synchronous = {synchronous}")
+            with self._db:
+                self._db.executemany(statement, rows)
+
+    def oldest(self, limit: int, skipping: int = 0) -> list[Event]:
+        rows = self._db.execute(
+            "SELECT body FROM events ORDER BY rowid LIMIT ? OFFSET ?", (limit, skipping)
+        )
+        return [EVENT.validate_json(body) for (body,) in rows]
+
+    def __len__(self) -> int:
+        return int(self._db.execute("SELECT count(*) FROM events").fetchone()[0])
+
+    def close(self) -> None:
+        self._db.close()

@@ -1,0 +1,162 @@
+"""The gateway's I/O."""
+
+import contextlib
+import queue
+import threading
+import time
+import uuid
+from collections.abc import Sequence
+from concurrent.futures import Future
+from datetime import UTC, datetime
+
+from prometheus_client import Counter, Gauge
+from pydantic import ValidationError
+
+from retortline.floor.state import NEVER
+from retortline.messages import topics
+from retortline.messages.events import Event
+from retortline.messages.inbound import Clock
+from retortline.messages.outbound import Rejected
+from retortline.plant.problems import summary
+from retortline.runtime.bus import Bus, Received
+from retortline.runtime.lease import Lease
+from retortline.runtime.service import Every, Service
+from retortline.runtime.settings import Settings
+from retortline.scanner_gateway.core import Delivery, Gateway, Outcome, tick
+from retortline.scanner_gateway.handhelds import handheld_app
+from retortline.scanner_gateway.outbox import Outbox
+from retortline.scanner_gateway.rate_limit import PER_SECOND, RateLimit
+from retortline.scanner_gateway.relay import RESEND_SECONDS, Relay
+from retortline.scanner_gateway.tcp_readers import TcpReaders, check_readers
+
+TAKEN = Counter("retortline_taken_events", "Events that the gateway has put on disk", ["kind"])
+QUEUED = Gauge("retortline_queued_events", "Events on the gateway's disk that await their receipt")
+
+
+class GatewayService(Service):
+    name = topics.GATEWAY
+    durable = True
+
+    @classmethod
+    def prepare(cls, settings: Settings, stopping: threading.Event) -> None:
+        check_readers(settings.plant.scanners, settings.plant_folder)
+
+    @classmethod
+    def stand_by(cls, settings: Settings) -> None:
+        """Deliver what this instance took while it was active."""
+        with contextlib.closing(Outbox(settings.folder(cls.name))) as outbox:
+            if not len(outbox):
+                return
+            inbox: queue.SimpleQueue[Received] = queue.SimpleQueue()
+            bus = Bus(
+                settings.mqtt,
+                settings.plant.id,
+                f"standby-{uuid.uuid4().hex[:8]}",
+                [topics.STORED],
+                inbox.put,
+            )
+            relay, deadline = Relay(outbox, bus), time.monotonic() + RESEND_SECONDS
+            bus.start()
+            while len(outbox) and time.monotonic() < deadline:
+                relay.send()
+                with contextlib.suppress(queue.Empty):
+                    relay.on_stored(inbox.get(timeout=0.05).payload)
+            bus.stop()
+
+    def __init__(self, settings: Settings, lease: Lease) -> None:
+        super().__init__(settings, lease)
+        self._clock = self.store.floor().head.now
+        self._core, self._limit = Gateway(self.plant), RateLimit()
+        self._outbox = Outbox(settings.folder(self.name))
+        self._relay = Relay(self._outbox, self.bus)
+        self._sequence = 0
+        self._events: list[Event] = []
+        self._to_acknowledge: list[Received] = []
+        self._direct: queue.SimpleQueue[tuple[str, bytes, Future[Outcome]]] = queue.SimpleQueue()
+        self._count_due = Every(1)
+        self._readers = TcpReaders(self.plant.scanners, settings.plant_folder, self._take_directly)
+        self.pages = handheld_app(settings, self._take_directly)
+
+    def subscriptions(self) -> Sequence[str]:
+        clock = [topics.CLOCK] * (self.settings.clock == "topic")
+        return (*clock, *topics.FROM_THE_PLANT, topics.STORED)
+
+    def handle(self, message: Received) -> None:
+        if message.topic == topics.STORED:
+            self._relay.on_stored(message.payload)
+        elif message.topic == topics.CLOCK:
+            self._set_clock(message.payload)
+        else:
+            self._take(message.topic, message.payload, message.retained)
+        self._to_acknowledge.append(message)
+
+    def _now(self) -> datetime:
+        return (
+            self._clock
+            if self.settings.clock == "topic" and self._clock != NEVER
+            else datetime.now(UTC)
+        )
+
+    def _next_sequence(self) -> int:
+        self._sequence = max(self._sequence + 1, time.time_ns() // 1000)
+        return self._sequence
+
+    def _set_clock(self, payload: bytes) -> None:
+        if self.settings.clock == "topic" and payload:
+            try:
+                self._clock = Clock.model_validate_json(payload).now
+                self._events.append(tick(self._clock, self._next_sequence()))
+            except ValidationError as error:
+                self.reject(Rejected.of(topics.CLOCK, payload, summary(error, Clock), self._now()))
+
+    def _take(self, topic: str, payload: bytes, retained: bool = False) -> Outcome:
+        now = self._now()
+        subject = topic.split("/")[1] if "/" in topic else ""
+        is_known = subject in self.plant.stations or subject in self.plant.retort
+        if self._limit.allows(topic if is_known else "unknown"):
+            outcome = self._core.take(
+                Delivery(topic, payload, now, self._next_sequence(), retained)
+            )
+        else:
+            outcome = Outcome(
+                rejected=Rejected.of(
+                    topic, payload, f"more than {PER_SECOND:,} messages a second", now
+                )
+            )
+        if outcome.event:
+            self._events.append(outcome.event)
+        if outcome.rejected:
+            self.reject(outcome.rejected)
+        return outcome
+
+    def _take_directly(self, station: str, payload: bytes) -> Future[Outcome]:
+        answer: Future[Outcome] = Future()
+        self._direct.put((topics.scans(station), payload, answer))
+        self.inbox.put(None)
+        return answer
+
+    def _keep(self) -> None:
+        """To disk first. Only then is anyone told that a message has been taken."""
+        answers = []
+        for _ in range(self._direct.qsize()):
+            topic, payload, answer = self._direct.get()
+            answers.append((answer, self._take(topic, payload)))
+        self._outbox.add(self._events)
+        for event in self._events:
+            TAKEN.labels(event.kind).inc()
+        for message in self._to_acknowledge:
+            self.bus.acknowledge(message)
+        for answer, outcome in answers:
+            answer.set_result(outcome)
+        self._events, self._to_acknowledge = [], []
+
+    def work(self) -> None:
+        self._keep()
+        self._relay.send()
+        if self._count_due():
+            QUEUED.set(len(self._outbox))
+
+    def close(self) -> None:
+        self._readers.close()
+        self._keep()
+        self._outbox.close()

@@ -1,0 +1,76 @@
+"""Old events and records on disk, as gzipped JSON lines, once Redis no longer holds them."""
+
+import gzip
+import json
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from retortline.floor.records import Link
+from retortline.runtime.store import Store
+
+Kind = Literal["events", "records"]
+
+
+def write_durably(path: Path, rows: Iterable[Any]) -> None:
+    """All of the file or none of it, and safe on the disk before this returns."""
+    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            with gzip.GzipFile("", "wb", 3, file, mtime=0) as packed:
+                for row in rows:
+                    packed.write(json.dumps(row).encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
+def read_rows(path: Path) -> Iterator[Any]:
+    with gzip.open(path, "rt", encoding="utf-8") as file:
+        yield from map(json.loads, file)
+
+
+class Archive:
+    """Rows start with their number. A crash can leave files that overlap, never a gap."""
+
+    def __init__(self, folder: Path, store: Store) -> None:
+        self.folder, self.store = folder / "archive", store
+
+    def write(self, kind: Kind, rows: Sequence[Sequence[Any]]) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        write_durably(self.folder / f"{kind}-{rows[0][0]:012}-{rows[-1][0]:012}.jsonl.gz", rows)
+
+    def _on_disk(self, kind: Kind, after: int) -> Iterator[Any]:
+        for path in sorted(self.folder.glob(f"{kind}-*.jsonl.gz")):
+            if int(path.name.split("-")[2].partition(".")[0]) > after:
+                yield from read_rows(path)
+
+    def _all(self, kind: Kind) -> Iterator[Any]:
+        """The disk, then Redis; and the disk again if rows moved there meanwhile."""
+        last = 0
+        while True:
+            for row in self._on_disk(kind, last):
+                if row[0] > last:
+                    last = row[0]
+                    yield row
+            for row in self.store.events(last) if kind == "events" else self.store.records(last):
+                if row[0] > last + 1 and next(self._on_disk(kind, last), None):
+                    break
+                last = row[0]
+                yield row
+            else:
+                return
+
+    def events(self) -> Iterator[tuple[int, str]]:
+        return ((revision, body) for revision, body in self._all("events"))
+
+    def records(self) -> Iterator[Link]:
+        return (Link(*row) for row in self._all("records"))

@@ -1,0 +1,166 @@
+"""The ledger made durable: each batch of events is logged, applied and marked as seen at once."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from retortline.floor.changes import Changes
+from retortline.floor.records import Link, chained
+from retortline.floor.state import Floor
+from retortline.messages.events import EVENT, Event
+from retortline.plant.model import Plant
+from retortline.runtime.lease import Lease
+from retortline.runtime.store import FORMAT, Store
+from retortline.state_aggregator.archive import Archive
+from retortline.state_aggregator.ledger import Checkpoint, Ledger
+from retortline.state_aggregator.step import Effects
+
+CHECKPOINT_EVERY = 2_000
+REPLICA_WAIT_MILLISECONDS = 500
+TRIM_STEP = 2_000
+
+Command = Sequence[Any]
+
+# Each command names its key by its place in KEYS, as Redis Cluster requires.
+_COMMIT = """
+if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 'the lease is not ours' end
+if (redis.call('HGET', KEYS[2], 'revision') or '0') ~= ARGV[2] then return 'the store has changed' end
+for _, command in ipairs(cjson.decode(ARGV[3])) do
+    command[2] = KEYS[tonumber(command[2])]
+    redis.call(unpack(command))
+end
+return 'ok'
+"""
+
+
+class OutOfStepError(Exception):
+    """The store refused a write, so what is in memory must be read from it again."""
+
+
+@dataclass
+class Committed:
+    changes: Changes
+    effects: Effects
+    replicated: bool
+    """Whether the replicas that the URL asks for have it too."""
+
+
+def floor_commands(store: Store, changes: Changes) -> list[Command]:
+    commands: list[Command] = [("HSET", store.floor_key, "head", changes.head.model_dump_json())]
+    for table, name, item in changes.items():
+        field = f"{table}:{name}"
+        commands.append(
+            ("HSET", store.floor_key, field, item.model_dump_json())
+            if item
+            else ("HDEL", store.floor_key, field)
+        )
+    return [*commands, ("HSET", store.meta, "format", FORMAT, "revision", changes.head.revision)]
+
+
+def event_commands(store: Store, revision: int, name: str, body: str) -> list[Command]:
+    return [
+        ("XADD", store.log, f"{revision}-0", "event", body),
+        ("ZADD", store.seen, revision, name),
+    ]
+
+
+def record_commands(store: Store, link: Link) -> list[Command]:
+    fields = ("body", link.body, "previous", link.previous, "seal", link.seal)
+    return [
+        ("XADD", store.records_key, f"{link.number}-0", *fields),
+        ("HSET", store.meta, "records", link.number, "seal", link.seal),
+    ]
+
+
+def checkpoint_command(store: Store, ledger: Ledger) -> Command:
+    revision, body = ledger.floor.head.revision, ledger.checkpoint().model_dump_json()
+    return ("HSET", store.meta, "checkpoint", body, "checkpointed", revision)
+
+
+def write_fenced(store: Store, lease: Lease, revision: int, commands: Sequence[Command]) -> bool:
+    """Run the commands as one, if the lease is ours and the store is at that revision.
+
+    Returns whether the replicas have confirmed it.
+    """
+    keys = [lease.key, store.meta, store.floor_key, store.log, store.seen, store.records_key]
+    script = [[verb, str(keys.index(key) + 1), *map(str, rest)] for verb, key, *rest in commands]
+    with store.link.client() as redis:
+        pipe = redis.pipeline(transaction=False)
+        pipe.eval(_COMMIT, len(keys), *keys, lease.token, revision, json.dumps(script))
+        if store.link.replicas:
+            pipe.wait(store.link.replicas, REPLICA_WAIT_MILLISECONDS)
+        verdict, *confirmed = pipe.execute()
+    if verdict != "ok":
+        raise OutOfStepError(verdict)
+    return all(count >= store.link.replicas for count in confirmed)
+
+
+class Recorder:
+    def __init__(self, plant: Plant, store: Store, lease: Lease, records_key: bytes) -> None:
+        self.store, self.lease, self._key = store, lease, records_key
+        (saved,) = store.read_meta("checkpoint")
+        self.ledger = (
+            Ledger.restored(Checkpoint.model_validate_json(saved)) if saved else Ledger(plant)
+        )
+        self._checkpointed = self.ledger.floor.head.revision
+        for _, body in store.events(after=self._checkpointed):
+            self.ledger.record(EVENT.validate_json(body))
+        self._written: Floor = store.floor()
+        self._newest_record = store.newest_record()
+
+    def unseen(self, events: Sequence[Event]) -> list[Event]:
+        first_of_each = list({event.id: event for event in reversed(events)}.values())[::-1]
+        if not first_of_each:
+            return []
+        with self.store.link.client() as redis:
+            scores = redis.zmscore(self.store.seen, [event.id for event in first_of_each])
+        return [event for event, score in zip(first_of_each, scores, strict=True) if score is None]
+
+    def commit(self, events: Sequence[Event]) -> Committed:
+        """After any exception this recorder is ahead of the store, and must be made anew."""
+        store, ledger, effects = self.store, self.ledger, Effects()
+        commands: list[Command] = []
+        for event in self.unseen(events):
+            news = ledger.record(event)
+            effects.alarms += news.alarms
+            effects.refusals += news.refusals
+            commands += event_commands(
+                store, ledger.floor.head.revision, event.id, event.model_dump_json()
+            )
+            for record in news.records:
+                self._newest_record = chained(
+                    self._newest_record, record.model_dump_json(), self._key
+                )
+                commands += record_commands(store, self._newest_record)
+        changes = Changes.between(self._written, ledger.floor)
+        commands += floor_commands(store, changes)
+        if changes.head.revision - self._checkpointed >= CHECKPOINT_EVERY:
+            commands.append(checkpoint_command(store, ledger))
+            self._checkpointed = changes.head.revision
+        replicated = write_fenced(store, self.lease, changes.previous, commands)
+        self._written = ledger.floor.copy()
+        return Committed(changes, effects, replicated)
+
+    def trim(self, archive: Archive, keep: int) -> None:
+        """Move a step's worth of the oldest events and records to disk, if there are too many."""
+        store, revision = self.store, self._written.head.revision
+        step = min(TRIM_STEP, keep)
+        with store.link.client() as redis:
+            events, records = redis.xlen(store.log), redis.xlen(store.records_key)
+        commands: list[Command] = []
+        if events >= keep + step:
+            old = list(islice(store.events(), step))
+            archive.write("events", old)
+            if old[-1][0] > self._checkpointed:
+                commands.append(checkpoint_command(store, self.ledger))
+                self._checkpointed = revision
+            commands.append(("XTRIM", store.log, "MINID", f"{old[-1][0] + 1}-0"))
+            commands.append(("ZREMRANGEBYSCORE", store.seen, 0, old[-1][0]))
+        if records >= keep // 5 + step:
+            links = list(islice(store.records(), step))
+            archive.write("records", links)
+            commands.append(("XTRIM", store.records_key, "MINID", f"{links[-1].number + 1}-0"))
+        if commands:
+            write_fenced(store, self.lease, revision, commands)

@@ -1,0 +1,163 @@
+"""The aggregator's I/O."""
+
+import logging
+from collections import Counter as Count
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import get_args
+
+from prometheus_client import Counter, Gauge
+
+from retortline.floor.changes import Changes
+from retortline.floor.state import NEVER, Floor
+from retortline.messages import events, topics
+from retortline.messages.base import Outgoing, minutes
+from retortline.messages.events import EVENT, Event, Stored
+from retortline.messages.inbound import Phase
+from retortline.messages.outbound import AlarmKind, Rejected, Severity, Status
+from retortline.runtime.bus import Received
+from retortline.runtime.lease import Lease
+from retortline.runtime.redis_link import StoreAwayError
+from retortline.runtime.service import Every, Service
+from retortline.runtime.settings import Settings
+from retortline.state_aggregator.archive import Archive
+from retortline.state_aggregator.core import public_state
+from retortline.state_aggregator.ledger import first_event
+from retortline.state_aggregator.plant_change import refuse_orphans
+from retortline.state_aggregator.recorder import OutOfStepError, Recorder
+
+REVISION = Gauge("retortline_state_revision", "Events applied to the plant state")
+CARTS = Gauge("retortline_carts", "Carts on the floor", ["status"])
+RETORTS = Gauge("retortline_retorts", "Retorts in each phase", ["phase"])
+RETORT_USE = Gauge(
+    "retortline_retort_use_ratio", "Share of all the retorts' places that is in a cycle"
+)
+DEADLINE = Gauge(
+    "retortline_nearest_deadline_seconds", "Time left to the most urgent unstarted cart"
+)
+OPEN_ALARMS = Gauge("retortline_open_alarms", "Alarms that nobody has acknowledged", ["severity"])
+ALARMS = Counter("retortline_alarms", "Alarms raised", ["kind"])
+
+REPEAT_ALARMS_WITHIN = minutes(10)
+
+log = logging.getLogger(__name__)
+
+
+class AggregatorService(Service):
+    name = topics.AGGREGATOR
+
+    def __init__(self, settings: Settings, lease: Lease) -> None:
+        super().__init__(settings, lease)
+        self._archive = Archive(settings.folder(self.name), self.store)
+        self._recorder: Recorder | None = None
+        self._events: list[Event] = []
+        self._heartbeat_due, self._trim_due, self._tick_due = Every(1), Every(1), Every(2)
+        self._state_due = Every(0.1)
+        self._published = (-1, -1)
+        self._away = False
+        for kind in get_args(AlarmKind):
+            ALARMS.labels(kind)
+        self._open()
+
+    def subscriptions(self) -> Sequence[str]:
+        return (topics.events(topics.ANY), topics.reports(topics.ANY))
+
+    def handle(self, message: Received) -> None:
+        event = EVENT.validate_json(message.payload)
+        if isinstance(event, events.PlantChanged):
+            raise ValueError("the plant file is not changed by a message")
+        self._events.append(event)
+
+    def _wall_time(self, floor: Floor) -> datetime:
+        return datetime.now(UTC) if self.settings.clock == "wall" else floor.head.now
+
+    def _open(self) -> Recorder:
+        recorder = Recorder(self.plant, self.store, self.lease, self.settings.records_key)
+        floor = recorder.ledger.floor
+        now = self._wall_time(floor)
+        if floor.head.plant != self.plant.digest:
+            refuse_orphans(recorder.ledger.plant, self.plant, floor)
+            self._events.insert(0, first_event(self.plant, now, floor.head.revision))
+        # A crash may have come between storing an alarm and publishing it.
+        recent = (alarm for alarm in floor.alarms.values() if now - alarm.at < REPEAT_ALARMS_WITHIN)
+        self.publish(Outgoing(topics.ALARMS, alarm) for alarm in recent)
+        self._recorder = recorder
+        return recorder
+
+    def work(self) -> None:
+        try:
+            recorder = self._recorder or self._open()
+            self._commit(recorder)
+            if self._trim_due():
+                self._trim(recorder)
+        except (StoreAwayError, OutOfStepError) as error:
+            # Nothing is lost: whoever sent an event sends it again until the state shows it.
+            if not self._away:
+                log.warning("%s; trying again", error)
+            self._recorder, self._events, self._away = None, [], True
+            return
+        self._away = False
+        floor = recorder.ledger.floor
+        if self._published != (floor.head.revision, self.bus.connections) and self._state_due():
+            self._published = (floor.head.revision, self.bus.connections)
+            # A large floor takes long to write out, so it is published less often.
+            self._state_due.seconds = max(0.1, len(floor.carts) / 2000)
+            state = public_state(floor)
+            stamped = (
+                state if state.at != NEVER else state.model_copy(update={"at": datetime.now(UTC)})
+            )
+            self.bus.publish(Outgoing(topics.STATE, stamped, retain=True))
+
+    def _trim(self, recorder: Recorder) -> None:
+        try:
+            recorder.trim(self._archive, self.settings.keep_events)
+        except OSError as error:
+            log.error("cannot write the archive, so Redis keeps everything: %s", error)
+            self._trim_due.seconds = 60
+
+    def _commit(self, recorder: Recorder) -> None:
+        batch, self._events = self._events, []
+        if self.settings.clock == "wall" and self._tick_due():
+            now = datetime.now(UTC)
+            tick = events.Tick(id=f"tick@{now.isoformat()}", at=now, received=now)
+            batch += [tick] * recorder.ledger.would_change(tick)
+        heartbeat = self._heartbeat_due()
+        if batch:
+            committed = recorder.commit(batch)
+            self.bus.publish_if_connected(Outgoing(topics.CHANGES, committed.changes))
+            stored = tuple(event.id for event in batch if event.sequence)
+            if stored and committed.replicated:
+                self.bus.publish_if_connected(Outgoing(topics.STORED, Stored(ids=stored)))
+            for alarm in committed.effects.alarms:
+                ALARMS.labels(alarm.kind).inc()
+                self.bus.publish(Outgoing(topics.ALARMS, alarm))
+            for event, reason in committed.effects.refusals:
+                topic = event.id.partition("#")[0].partition("@")[0]
+                self.reject(
+                    Rejected.of(topic, event.model_dump_json().encode(), reason, event.received)
+                )
+        floor = recorder.ledger.floor
+        if heartbeat and self.lease.certain:
+            self.bus.publish_if_connected(Outgoing(topics.CHANGES, Changes.between(floor, floor)))
+            self._measure(floor)
+
+    def _measure(self, floor: Floor) -> None:
+        REVISION.set(floor.head.revision)
+        for gauge, labels, counts in (
+            (CARTS, Status, Count[str](cart.status for cart in floor.carts.values())),
+            (RETORTS, Phase, Count[str](retort.phase for retort in floor.retorts.values())),
+            (OPEN_ALARMS, Severity, Count[str](alarm.severity for alarm in floor.alarms.values())),
+        ):
+            for label in get_args(labels):
+                gauge.labels(label).set(counts[label])
+        cooking = sum(
+            bool(c.inside and c.cycle and floor.retorts[c.inside].cycle)
+            for c in floor.carts.values()
+        )
+        RETORT_USE.set(cooking / sum(retort.capacity for retort in self.plant.retorts))
+        deadlines = [
+            c.deadline for c in floor.carts.values() if c.deadline and c.stage != "processing"
+        ]
+        DEADLINE.set(
+            (min(deadlines) - self._wall_time(floor)).total_seconds() if deadlines else float("inf")
+        )

@@ -1,0 +1,1 @@
+"""Plans as SVG charts, for the command line and the console."""

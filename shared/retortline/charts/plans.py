@@ -1,0 +1,130 @@
+"""The Gantt chart and the cart chart (the paper's Figures 8 and 7)."""
+
+from collections.abc import Callable, Sequence
+
+from retortline.charts import canvas as c
+from retortline.charts.canvas import Axis, Canvas, label, swatch, tag
+from retortline.scheduling.plan import Batch
+from retortline.scheduling.snapshot import Snapshot
+
+Link = Callable[[str, str], str]
+LANES = 5
+
+
+def span(snapshot: Snapshot, batches: Sequence[Batch]) -> tuple[float, float]:
+    first = max(-240.0, min([-20.0, *(cart.arrival - 5 for cart in snapshot.carts)]))
+    return first, max([180.0, *(batch.end + 10 for batch in batches)])
+
+
+def gantt(
+    snapshot: Snapshot, batches: Sequence[Batch], axis: Axis, link: Link | None = None
+) -> Canvas:
+    rules = snapshot.rules
+    chart = Canvas("Retorts", [retort.id for retort in snapshot.retorts], axis, link=link)
+    for retort in snapshot.retorts:
+        taken = [(w.start, w.end, "maintenance") for w in retort.maintenance]
+        taken += [(retort.started_at or 0, retort.free_at, "running")] * (retort.free_at > 0)
+        for start, end, word in taken:
+            fits = chart.x(end) - chart.x(start) > 8 * len(word)
+            text = label(word * fits, chart.x(end) - 5, chart.y(retort.id) + 19, "end", c.INK, 12)
+            chart.add(
+                chart.bar(retort.id, start, end, c.BUSY) + text,
+                f"{retort.id}: {word} until {axis.name(end)}",
+            )
+        if (retort.heating_until or 0) > 0:
+            chart.add(
+                chart.bar(retort.id, retort.started_at or 0, retort.heating_until or 0, c.COME_UP)
+            )
+    for batch in (batch for batch in batches if batch.retort in chart.rows):
+        row, heated = batch.retort, batch.start + batch.come_up_minutes
+        held = heated + batch.plateau_minutes
+        stretched = batch.come_up_minutes > rules.come_up_minutes + 0.01
+        words = f"{len(batch.carts)} carts, {batch.temperature_c:g} °C"
+        if chart.x(held) - chart.x(heated) < 6.2 * len(words):
+            words = str(len(batch.carts))
+        drawing = (
+            chart.bar(row, batch.start, heated, c.OVERLAPPED if stretched else c.COME_UP)
+            + chart.bar(row, heated, held, c.PLATEAU)
+            + chart.bar(row, held, batch.end, c.COOLING, inset=8)
+            + label(
+                words, (chart.x(heated) + chart.x(held)) / 2, chart.y(row) + 18, "middle", size=12
+            )
+        )
+        tip = f"{row} at {axis.name(batch.start)}: {batch.plateau_minutes:g} min, {', '.join(batch.carts)}"
+        chart.add(drawing, tip, ("batch", batch.carts[0]))
+    return chart
+
+
+def cart_chart(
+    snapshot: Snapshot, batches: Sequence[Batch], axis: Axis, link: Link | None = None
+) -> Canvas:
+    lines = sorted({cart.line for cart in snapshot.carts})
+    chart = Canvas("Carts", lines, axis, row_height=8 * LANES + 6, link=link)
+    batch_of = {name: batch for batch in batches for name in batch.carts}
+    drawn = dict.fromkeys(lines, 0)
+    for cart in sorted(snapshot.carts, key=lambda cart: cart.arrival):
+        y = chart.y(cart.line) + 7 + 8 * (drawn[cart.line] % LANES)
+        drawn[cart.line] += 1
+        x, due = chart.x(cart.arrival), chart.x(cart.deadline)
+        batch = batch_of.get(cart.id)
+        tip = f"{cart.id} ({cart.product}): arrives {axis.name(cart.arrival)}, deadline {axis.name(cart.deadline)}"
+        drawing = ""
+        if batch:
+            start, late = chart.x(batch.start), batch.start > cart.deadline + 0.01
+            colour = c.LATE if late else c.FAINT
+            drawing = tag("line", x1=x, x2=due, y1=y, y2=y, stroke=c.GRID)
+            drawing += tag(
+                "line", x1=x, x2=start, y1=y, y2=y, stroke=colour, stroke_width=2 if late else 1
+            )
+            drawing += _deadline(due, y) + (_late if late else _start)(start, y)
+            tip += f", starts {axis.name(batch.start)} in {batch.retort}" + " (late)" * late
+        chart.add(drawing + _arrival(x, y, cart.arrival <= 0), tip, ("cart", cart.id))
+    return chart
+
+
+def _arrival(x: float, y: float, here: bool) -> str:
+    return tag("circle", cx=x, cy=y, r=3.5, fill=c.INK if here else "white", stroke=c.INK)
+
+
+def _start(x: float, y: float) -> str:
+    return tag("path", d=f"M{x:.1f} {y - 4:.1f}l7 4l-7 4z", fill=c.COME_UP)
+
+
+def _late(x: float, y: float) -> str:
+    return tag("path", d=f"M{x - 4:.1f} {y - 4:.1f}l8 8m0 -8l-8 8", stroke=c.LATE, stroke_width=2.5)
+
+
+def _deadline(x: float, y: float) -> str:
+    return tag("line", x1=x, x2=x, y1=y - 3.5, y2=y + 3.5, stroke=c.INK, stroke_width=1.5)
+
+
+GANTT_LEGEND = (
+    (swatch(c.COME_UP), "come-up"),
+    (swatch(c.OVERLAPPED), "come-up, sharing steam"),
+    (swatch(c.PLATEAU), "plateau"),
+    (tag("rect", y=3, width=20, height=8, fill=c.COOLING), "cooling"),
+)
+CART_LEGEND = (
+    (_arrival(12, 7, here=True), "arrived"),
+    (_arrival(12, 7, here=False), "to come"),
+    (_start(8, 7), "start"),
+    (_late(12, 7), "late start"),
+    (_deadline(12, 7), "deadline"),
+)
+
+
+def both_charts(snapshot: Snapshot, batches: Sequence[Batch]) -> str:
+    """One SVG file, with the cart chart under the Gantt chart on the same axis."""
+    axis, top, parts = Axis(*span(snapshot, batches)), 0, []
+    for draw, legend in ((gantt, GANTT_LEGEND), (cart_chart, CART_LEGEND)):
+        chart = draw(snapshot, batches, axis)
+        parts.append(tag("svg", chart.svg(legend), y=top, width=c.WIDTH, height=chart.height))
+        top += chart.height
+    return tag(
+        "svg",
+        "".join(parts),
+        xmlns=c.SVG,
+        viewBox=f"0 0 {c.WIDTH} {top}",
+        width=c.WIDTH,
+        height=top,
+    )

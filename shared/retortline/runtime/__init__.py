@@ -1,0 +1,1 @@
+"""The I/O that every service shares: MQTT, Redis, leases, health and logs."""

@@ -1,0 +1,185 @@
+"""The one class that owns an MQTT connection."""
+
+import logging
+import socket
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+
+from retortline.messages import topics
+from retortline.messages.base import Outgoing
+from retortline.messages.outbound import ServiceStatus
+from retortline.runtime.addresses import Address
+
+KEEPALIVE_SECONDS = 5
+LONGEST_BACKOFF_SECONDS = 2
+IN_FLIGHT = 500
+
+log = logging.getLogger(__name__)
+
+
+class Received(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool
+    mid: int
+    connection: int
+
+
+class Bus:
+    """Reconnects by itself, and publishes its retained messages again when it has.
+
+    A service and its standby share one client id, so the broker cuts off the one that has lost
+    its lease, and `may_connect` keeps that one from coming back.
+    """
+
+    def __init__(
+        self,
+        address: Address,
+        plant: str,
+        name: str,
+        subscriptions: Sequence[str],
+        on_message: Callable[[Received], None],
+        durable: bool = False,
+        may_connect: Callable[[], bool] = lambda: True,
+    ) -> None:
+        """A `durable` bus has its messages kept while it is away, until it acknowledges them."""
+        self.address, self.name, self.prefix = address, name, topics.prefix(plant)
+        self.connected = threading.Event()
+        self.connections = 0
+        self._subscriptions, self._deliver, self._may_connect = (
+            subscriptions,
+            on_message,
+            may_connect,
+        )
+        self._retained: dict[str, bytes] = {}
+        self._held: deque[tuple[str, bytes]] = deque()
+        self._lock = threading.RLock()
+        self._complained = False
+        self._last_sent: Any = None
+        client = self._client = Client(
+            CallbackAPIVersion.VERSION2,
+            f"retortline-{plant}-{name}",
+            clean_session=not durable,
+            manual_ack=durable,
+        )
+        if address.username:
+            client.username_pw_set(address.username, address.password)
+        if address.tls:
+            client.tls_set(*(address.options.get(option) for option in ("ca", "cert", "key")))
+        if name in topics.SERVICES:
+            offline = self._status(online=False)
+            client.will_set(self.prefix + offline.topic, offline.encoded(), qos=1, retain=True)
+        client.max_inflight_messages_set(IN_FLIGHT)
+        client.reconnect_delay_set(1, LONGEST_BACKOFF_SECONDS)
+        client.on_pre_connect, client.on_connect = self._before_connect, self._on_connect
+        client.on_connect_fail = lambda *_: self._complain("cannot reach the broker")
+        client.on_subscribe, client.on_disconnect = self._on_subscribe, self._on_disconnect
+        client.on_message = self._on_message
+
+    def _status(self, online: bool) -> Outgoing:
+        return Outgoing(topics.status(self.name), ServiceStatus(online=online), retain=True)
+
+    def start(self) -> None:
+        if self.name in topics.SERVICES:
+            self.publish(self._status(online=True))
+        self._client.connect_async(*self.address.hosts[0], keepalive=KEEPALIVE_SECONDS)
+        self._client.loop_start()
+
+    def stop(self, sign_off: bool = True) -> None:
+        """One that has been replaced does not sign off: the status is its successor's now."""
+        if sign_off and self.name in topics.SERVICES:
+            self.publish(self._status(online=False))
+        deadline = time.monotonic() + 1
+        while (
+            sign_off
+            and self.connected.is_set()
+            and self._unconfirmed()
+            and time.monotonic() < deadline
+        ):
+            time.sleep(0.01)
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def _unconfirmed(self) -> bool:
+        return (
+            self._last_sent is not None
+            and self._last_sent.rc == 0
+            and not self._last_sent.is_published()
+        )
+
+    def publish(self, message: Outgoing) -> None:
+        """While the broker is away, only the newest retained message of a topic is kept."""
+        payload = message.encoded()
+        with self._lock:
+            if message.retain:
+                self._retained[message.topic] = payload
+            if self.connected.is_set():
+                self._send(message.topic, payload, message.retain)
+            elif not message.retain:
+                self._held.append((message.topic, payload))
+
+    def publish_if_connected(self, message: Outgoing) -> None:
+        """For a message that will be sent again, or replaced, anyway."""
+        if self.connected.is_set():
+            self.publish(message)
+
+    def _send(self, topic: str, payload: bytes, retain: bool) -> None:
+        self._last_sent = self._client.publish(self.prefix + topic, payload, qos=1, retain=retain)
+        if retain and not payload:
+            self._retained.pop(topic, None)
+
+    def acknowledge(self, message: Received) -> None:
+        # After a reconnect the number may belong to another message.
+        if message.connection == self.connections and self.connected.is_set():
+            self._client.ack(message.mid, 1 if message.mid else 0)
+
+    def _complain(self, what: str) -> None:
+        if not self._complained:
+            log.warning("%s at %s; trying again", what, self.address)
+        self._complained = True
+
+    def _before_connect(self, *_: Any) -> None:
+        if not self._may_connect():
+            raise ConnectionRefusedError("the lease is lost")
+
+    def _on_connect(
+        self, client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any
+    ) -> None:
+        if reason.is_failure:
+            self._complain(f"refused ({reason}) by the broker")
+            return
+        if isinstance(connection := client.socket(), socket.socket):
+            # Without this, a small message can wait 40 ms for the last one's acknowledgement.
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.connections += 1
+        client.subscribe([(self.prefix + topic, 1) for topic in self._subscriptions])
+
+    def _on_subscribe(self, *_: Any) -> None:
+        with self._lock:
+            for topic, payload in list(self._retained.items()):
+                self._send(topic, payload, retain=True)
+            while self._held:
+                self._send(*self._held.popleft(), retain=False)
+            self.connected.set()
+        if self._complained:
+            log.info("connected to the broker")
+        self._complained = False
+
+    def _on_disconnect(
+        self, _client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any
+    ) -> None:
+        self.connected.clear()
+        if reason.is_failure:
+            self._complain("lost the broker")
+
+    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        topic = message.topic.removeprefix(self.prefix)
+        self._deliver(
+            Received(topic, message.payload, bool(message.retain), message.mid, self.connections)
+        )

@@ -1,0 +1,84 @@
+"""Which of a service's instances is the active one."""
+
+import logging
+import threading
+import time
+import uuid
+
+from retortline.runtime.redis_link import RedisLink, StoreAwayError
+
+LEASE_SECONDS = 4
+RENEW_SECONDS = 0.5
+
+# An instance whose lease ran out unnoticed may carry on only if nobody has held it since.
+_TAKE = """
+local holder = redis.call('GET', KEYS[1])
+if holder and holder ~= ARGV[1] then return 0 end
+if not holder and ARGV[3] == 'renew' then
+    local last = redis.call('GET', KEYS[2])
+    if last and last ~= ARGV[1] then return 0 end
+end
+redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
+if not holder then redis.call('SET', KEYS[2], ARGV[1]) end
+return 1
+"""
+_GIVE_UP = "if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end"
+
+log = logging.getLogger(__name__)
+
+
+class Lease:
+    """Good for one spell of being active. Writes to the store are fenced by its token."""
+
+    def __init__(self, link: RedisLink, service: str) -> None:
+        self.link = link
+        self.key = link.key(f"lease:{service}")
+        self.token = uuid.uuid4().hex
+        self.lost = threading.Event()
+        self._confirmed_at = -float(LEASE_SECONDS)
+        self._attempted_at = time.monotonic()
+
+    def _take(self, how: str) -> bool:
+        asked_at = time.monotonic()
+        with self.link.client() as redis:
+            keys = (self.key, f"{self.key}:last")
+            taken = redis.eval(_TAKE, 2, *keys, self.token, LEASE_SECONDS * 1000, how)
+        if taken:
+            self._confirmed_at = asked_at
+        return bool(taken)
+
+    def acquire(self) -> bool:
+        return self._take("acquire")
+
+    def seize(self, milliseconds: int) -> None:
+        """Take it from whoever holds it."""
+        with self.link.client() as redis:
+            redis.set(self.key, self.token, px=milliseconds)
+            redis.set(f"{self.key}:last", self.token)
+
+    def renew(self) -> None:
+        began = time.monotonic()
+        try:
+            self.link.follow_failover()
+            if not self._take("renew"):
+                self.lost.set()
+        except StoreAwayError as error:
+            log.debug("%s", error)
+        self._attempted_at = began
+
+    @property
+    def certain(self) -> bool:
+        """Whether nobody else can be holding it."""
+        return not self.lost.is_set() and time.monotonic() - self._confirmed_at < LEASE_SECONDS
+
+    @property
+    def uncontested(self) -> bool:
+        """Whether nobody else is known to hold it. A process that was paused must ask first."""
+        return not self.lost.is_set() and time.monotonic() - self._attempted_at < LEASE_SECONDS
+
+    def give_up(self) -> None:
+        try:
+            with self.link.client() as redis:
+                redis.eval(_GIVE_UP, 1, self.key, self.token)
+        except StoreAwayError:
+            log.debug("the lease will run out by itself")

@@ -1,0 +1,84 @@
+"""A connection to whichever Redis server holds a plant's keys: alone, by Sentinel or in a cluster."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from redis import Redis, RedisCluster, RedisError, Sentinel
+from redis.backoff import NoBackoff
+from redis.cluster import ClusterNode
+from redis.exceptions import RedisClusterException
+from redis.retry import Retry
+
+from retortline.runtime.addresses import Address
+
+TIMEOUT_SECONDS = 1.5
+
+
+class StoreAwayError(Exception):
+    """Redis cannot be used just now."""
+
+
+class RedisLink:
+    """All of a plant's keys share one hash slot, so one server always has them all."""
+
+    def __init__(self, address: Address, plant: str, timeout: float = TIMEOUT_SECONDS) -> None:
+        self.address = address
+        self.key_prefix = f"retortline:{{{plant}}}:"
+        self.replicas = int(address.options.get("replicas", "sentinel" in address.scheme))
+        self._client: Redis | None = None
+        self._options: dict[str, Any] = {
+            "username": address.username,
+            "password": address.password,
+            "socket_timeout": timeout,
+            "socket_connect_timeout": TIMEOUT_SECONDS,
+            "decode_responses": True,
+            "protocol": 2,
+            "retry": Retry(NoBackoff(), 0),
+        }
+        if address.tls:
+            files = {"ssl_ca_certs": "ca", "ssl_certfile": "cert", "ssl_keyfile": "key"}
+            self._options |= {"ssl": True} | {
+                name: address.options.get(option) for name, option in files.items()
+            }
+
+    def key(self, name: str) -> str:
+        return self.key_prefix + name
+
+    @contextmanager
+    def client(self) -> Iterator[Any]:
+        """After any failure the server is looked up anew, which is how a failover is followed."""
+        try:
+            client = self._client = self._client or self._connect()
+            yield client
+        except (RedisError, RedisClusterException, OSError) as error:
+            self._client = None
+            raise StoreAwayError(f"cannot use Redis at {self.address}: {error}") from None
+
+    def follow_failover(self) -> None:
+        """A master that has been replaced may go on answering, so ask the sentinels now and then."""
+        if "sentinel" in self.address.scheme:
+            with self.client() as client:
+                now_at = client.connection_pool.connection_kwargs
+                if self._server() != (now_at["host"], now_at["port"]):
+                    self._client = None
+
+    def _connect(self) -> Redis:
+        host, port = self._server()
+        plain = "+" not in self.address.scheme
+        return Redis(host, port, int(self.address.path or 0) if plain else 0, **self._options)
+
+    def _server(self) -> tuple[str, int]:
+        hosts = self.address.hosts
+        if "sentinel" in self.address.scheme:
+            sentinel: Any = Sentinel
+            host, port = sentinel(hosts, sentinel_kwargs=self._options).discover_master(
+                self.address.path
+            )
+            return host, port
+        if "cluster" in self.address.scheme:
+            nodes = [ClusterNode(host, port) for host, port in hosts]  # type: ignore[no-untyped-call]
+            with RedisCluster(startup_nodes=nodes, **self._options) as cluster:
+                node: Any = cluster.get_node_from_key(self.key("floor"))
+                return node.host, node.port
+        return hosts[0]

@@ -1,0 +1,196 @@
+"""The life of a service: wait for its lease, work through its inbox, stand down."""
+
+import logging
+import queue
+import signal
+import threading
+import time
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from typing import ClassVar
+from wsgiref.types import WSGIApplication
+
+from prometheus_client import Counter, Gauge
+
+from retortline.messages import topics
+from retortline.messages.base import Outgoing
+from retortline.messages.outbound import Rejected
+from retortline.runtime.bus import Bus, Received
+from retortline.runtime.lease import RENEW_SECONDS, Lease
+from retortline.runtime.redis_link import RedisLink, StoreAwayError
+from retortline.runtime.settings import Settings
+from retortline.runtime.store import Store
+from retortline.runtime.web import serve_http
+
+TICK_SECONDS = 0.1
+BATCH_LIMIT = 500
+HUNG_AFTER_SECONDS = 60
+
+ACTIVE = Gauge("retortline_service_active", "1 for the instance that holds the lease", ["service"])
+REJECTED = Counter("retortline_rejected_messages", "Messages that were refused", ["service"])
+INBOX = Gauge("retortline_inbox_messages", "Messages waiting to be handled", ["service"])
+
+log = logging.getLogger(__name__)
+
+
+class Service:
+    """The thin shell around a core. One instance lasts for one spell of holding the lease."""
+
+    name: ClassVar[str]
+    durable: ClassVar[bool] = False
+
+    def __init__(self, settings: Settings, lease: Lease) -> None:
+        self.settings, self.plant, self.lease = settings, settings.plant, lease
+        self.store = Store(RedisLink(settings.redis, self.plant.id))
+        self.inbox: queue.SimpleQueue[Received | None] = queue.SimpleQueue()
+        self.pages: WSGIApplication | None = None
+        self.bus = Bus(
+            settings.mqtt,
+            self.plant.id,
+            self.name,
+            self.subscriptions(),
+            self.inbox.put,
+            self.durable,
+            lambda: lease.uncontested,
+        )
+
+    @classmethod
+    def prepare(cls, settings: Settings, stopping: threading.Event) -> None:
+        """Once, before any lease: what a standby should have ready, or should refuse at once."""
+
+    @classmethod
+    def stand_by(cls, settings: Settings) -> None:
+        """Now and then, while another instance is active."""
+
+    def subscriptions(self) -> Sequence[str]:
+        raise NotImplementedError
+
+    def handle(self, message: Received) -> None:
+        raise NotImplementedError
+
+    def work(self) -> None:
+        """After each batch of messages, and at least ten times a second."""
+
+    def close(self) -> None:
+        """Release whatever the instance opened."""
+
+    def not_ready(self) -> str | None:
+        if not self.bus.connected.is_set():
+            return "waiting for the broker"
+        return None if self.lease.certain else "waiting for Redis"
+
+    def publish(self, messages: Iterable[Outgoing]) -> None:
+        for message in messages:
+            self.bus.publish(message)
+
+    def reject(self, rejected: Rejected) -> None:
+        REJECTED.labels(self.name).inc()
+        self.bus.publish_if_connected(Outgoing(topics.REJECTED, rejected))
+
+    def turn(self) -> None:
+        try:
+            batch = [self.inbox.get(timeout=TICK_SECONDS)]
+            while len(batch) < BATCH_LIMIT and not self.inbox.empty():
+                batch.append(self.inbox.get())
+        except queue.Empty:
+            batch = []
+        for message in filter(None, batch):
+            try:
+                self.handle(message)
+            except StoreAwayError as error:
+                log.debug("%s", error)
+            except Exception as error:
+                log.warning("a message on %s was set aside: %r", message.topic, error)
+                reason = f"{self.name} cannot handle it: {error}"
+                self.reject(Rejected.of(message.topic, message.payload, reason, datetime.now(UTC)))
+                if self.durable:
+                    self.bus.acknowledge(message)
+        self.work()
+
+
+class Runner:
+    def __init__(self, kind: type[Service], settings: Settings) -> None:
+        self.kind, self.settings = kind, settings
+        self.stopping = threading.Event()
+        self._active: Service | None = None
+        self._waiting_for: str | None = "starting"
+        self._turned_at = time.monotonic()
+
+    def run(self) -> None:
+        name, settings = self.kind.name, self.settings
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, lambda *_: self.stopping.set())
+        REJECTED.labels(name)
+        ACTIVE.labels(name).set_function(lambda: self._active is not None)
+        INBOX.labels(name).set_function(
+            lambda: active.inbox.qsize() if (active := self._active) else 0
+        )
+        port = serve_http(
+            settings,
+            lambda: active.not_ready() if (active := self._active) else self._waiting_for,
+            lambda: active.pages if (active := self._active) else None,
+        )
+        log.info("HTTP on %s:%d", settings.http_host, port)
+        self.kind.prepare(settings, self.stopping)
+        while not self.stopping.is_set():
+            lease = Lease(RedisLink(settings.redis, settings.plant.id), name)
+            try:
+                Store(lease.link).read_meta()
+                if lease.acquire():
+                    self._be_active(lease)
+                else:
+                    self._wait_for("standing by: another instance is active")
+                    self.kind.stand_by(settings)
+            except StoreAwayError as error:
+                self._wait_for(str(error))
+
+    def _wait_for(self, reason: str) -> None:
+        if reason != self._waiting_for:
+            log.info("%s", reason)
+        self._waiting_for = reason
+        self.stopping.wait(RENEW_SECONDS)
+
+    def _be_active(self, lease: Lease) -> None:
+        over = threading.Event()
+        self._turned_at = time.monotonic()
+        renewing = threading.Thread(target=self._renew, args=(lease, over), daemon=True)
+        renewing.start()
+        service = None
+        try:
+            service = self.kind(self.settings, lease)
+            service.bus.start()
+            self._active, self._waiting_for = service, "starting"
+            log.info("active")
+            while not self.stopping.is_set() and not lease.lost.is_set():
+                self._turned_at = time.monotonic()
+                if lease.uncontested:
+                    service.turn()
+                else:
+                    time.sleep(TICK_SECONDS)
+        finally:
+            self._active = None
+            if service:
+                service.bus.stop(sign_off=not lease.lost.is_set())
+                service.close()
+            over.set()
+            renewing.join()
+            lease.give_up()
+
+    def _renew(self, lease: Lease, over: threading.Event) -> None:
+        while not over.wait(RENEW_SECONDS):
+            # A service that hangs lets its lease go, so that a standby can take over.
+            if time.monotonic() - self._turned_at < HUNG_AFTER_SECONDS:
+                lease.renew()
+
+
+class Every:
+    """True at most once in so many seconds."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds, self._last = seconds, -float("inf")
+
+    def __call__(self) -> bool:
+        if time.monotonic() - self._last < self.seconds:
+            return False
+        self._last = time.monotonic()
+        return True

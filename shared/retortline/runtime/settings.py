@@ -1,0 +1,31 @@
+"""How one service is set up."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from retortline.plant.model import Plant
+from retortline.runtime.addresses import Address
+
+
+@dataclass(frozen=True)
+class Settings:
+    plant: Plant
+    plant_folder: Path
+    mqtt: Address
+    redis: Address
+    data: Path
+    users: Path
+    clock: Literal["wall", "topic"] = "wall"
+    http_host: str = "127.0.0.1"
+    http_port: int = 0
+    passwords: Path | None = None
+    """The folder of each station's password, for scanners on HTTP."""
+    keep_events: int = 100_000
+    metrics_password: str | None = field(default=None, repr=False)
+    records_key: bytes = field(default=b"", repr=False)
+
+    def folder(self, service: str) -> Path:
+        path = self.data / self.plant.id / service
+        path.mkdir(parents=True, exist_ok=True)
+        return path

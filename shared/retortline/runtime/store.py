@@ -1,0 +1,73 @@
+"""A plant's keys in Redis, and reading them. docs/operations.md describes the format."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from retortline.floor.changes import TABLES, Changes
+from retortline.floor.records import FIRST, Link
+from retortline.floor.state import Floor
+from retortline.plant.problems import BadInputError
+from retortline.runtime.redis_link import RedisLink, StoreAwayError
+
+FORMAT = 1
+RESTORING = "restoring"
+"""Stands in place of the format while a restore is under way."""
+PAGE = 2000
+
+
+def require_known_format(found: Any, where: str) -> None:
+    if found is not None and str(found) != str(FORMAT):
+        raise BadInputError(
+            f"{where}: has store format {found}, and this release knows only format {FORMAT}; "
+            "use the newer release that wrote it"
+        )
+
+
+class Store:
+    def __init__(self, link: RedisLink) -> None:
+        self.link = link
+        self.meta, self.floor_key, self.log = map(link.key, ("meta", "floor", "log"))
+        self.seen, self.records_key = map(link.key, ("seen", "records"))
+
+    def read_meta(self, *fields: str) -> list[Any]:
+        with self.link.client() as redis:
+            found, *values = redis.hmget(self.meta, "format", *fields)
+        if found == RESTORING:
+            raise StoreAwayError("a restore is under way; if it was cut short, run it again")
+        require_known_format(found, str(self.link.address))
+        return values
+
+    def floor(self) -> Floor:
+        self.read_meta()
+        with self.link.client() as redis:
+            fields = redis.hgetall(self.floor_key)
+        data: dict[str, Any] = {table: {} for table in TABLES}
+        data |= {"previous": 0, "head": json.loads(fields.pop("head", "{}"))}
+        for field in sorted(fields):
+            table, _, name = field.partition(":")
+            data[table][name] = json.loads(fields[field])
+        return Changes.model_validate(data).applied_to(Floor())
+
+    def _stream(self, key: str, after: int) -> Iterator[tuple[int, dict[str, str]]]:
+        while True:
+            with self.link.client() as redis:
+                page = redis.xrange(key, f"{after + 1}-0", "+", PAGE)
+            for name, fields in page:
+                after = int(name.partition("-")[0])
+                yield after, fields
+            if len(page) < PAGE:
+                return
+
+    def events(self, after: int = 0) -> Iterator[tuple[int, str]]:
+        """Each event that Redis still holds, as JSON, with its revision."""
+        return ((revision, fields["event"]) for revision, fields in self._stream(self.log, after))
+
+    def records(self, after: int = 0) -> Iterator[Link]:
+        for number, fields in self._stream(self.records_key, after):
+            yield Link(number, fields["body"], fields["previous"], fields["seal"])
+
+    def newest_record(self) -> Link:
+        """Its number and seal, kept apart from the records so that a cut-off end shows."""
+        number, seal = self.read_meta("records", "seal")
+        return Link(int(number), "", "", seal) if number else FIRST
