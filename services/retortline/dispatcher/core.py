@@ -17,6 +17,7 @@ from retortline.scheduling.rule import Pacing
 from retortline.scheduling.solving import solve_by_rule
 
 FRESH_FOR_TURNS = 2
+FORGOTTEN_AFTER = minutes(8)
 REPORTS = topics.reports(topics.DISPATCHER)
 
 
@@ -28,20 +29,23 @@ class Dispatcher:
         self.unrecorded: dict[str, Assignment] = {}
         """By trip: routes that are given, but are not yet in the plant state."""
         self.on_rule_since: datetime | None = None
+        self._stale_after = minutes(FRESH_FOR_TURNS * plant.rules.replan_minutes)
         self._alarmed = False
         self._pins_sent = 0
+
+    def is_fresh(self, schedule: Schedule | None, now: datetime) -> bool:
+        return schedule is not None and abs(now - schedule.at) <= self._stale_after
 
     def step(
         self, floor: Floor, schedule: Schedule | None, now: datetime, resend: bool = False
     ) -> list[Outgoing]:
         """With `resend`, pins that the state does not show yet go out again."""
         messages: list[Outgoing] = []
-        stale_after = minutes(FRESH_FOR_TURNS * self.plant.rules.replan_minutes)
-        if schedule and abs(now - schedule.at) <= stale_after:
+        if schedule and self.is_fresh(schedule, now):
             self.on_rule_since, self._alarmed = None, False
         else:
             self.on_rule_since = self.on_rule_since or now
-            if (schedule or now - self.on_rule_since > stale_after / 2) and not self._alarmed:
+            if (schedule or now - self.on_rule_since > self._stale_after / 2) and not self._alarmed:
                 self._alarmed = True
                 text = "no fresh schedule: carts are routed by the rule, and no line is throttled"
                 alarm = Trouble(
@@ -80,7 +84,9 @@ class Dispatcher:
                     at=now, retort=berth.retort, start=start, deadline=cart.deadline
                 )
                 yield Outgoing(topics.route(name), route, retain=True)
-            pin = (berth.retort, berth.temperature_c, berth.start <= cart.deadline)
+            forgotten = cart.stage == "waiting" and now > berth.start + FORGOTTEN_AFTER
+            in_time = berth.start <= cart.deadline and not forgotten
+            pin = (berth.retort, berth.temperature_c, in_time)
             if not cart.route or pin != (
                 cart.route.retort,
                 cart.route.temperature_c,

@@ -13,9 +13,9 @@ from retortline.plant.model import Plant
 Action = Literal["wait", "load", "start"]
 
 LOADING_MINUTES = 5
-LAST_CALL = minutes(5)
+LAST_CALL = minutes(3)
 """This long before its first deadline a load starts, without any cart that has not come."""
-TIME_TO_PRESS_START = minutes(2)
+TIME_TO_PRESS_START = minutes(1)
 
 
 def waiting(reason: str) -> Order:

@@ -1,5 +1,6 @@
 """The dispatcher's I/O."""
 
+import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
@@ -20,6 +21,9 @@ ROUTES = Counter("retortline_routes", "Routes published")
 ON_RULE = Gauge("retortline_dispatch_by_rule", "1 while there is no fresh schedule")
 STALE = Gauge("retortline_state_stale", "1 while the dispatcher's plant state is stale")
 
+REPLAN_GRACE_SECONDS = 5
+"""A clock that jumps makes the schedule old at once, so the optimizer gets a moment to answer."""
+
 
 class DispatcherService(Follower):
     name = topics.DISPATCHER
@@ -28,6 +32,7 @@ class DispatcherService(Follower):
         super().__init__(settings, lease)
         self._core = Dispatcher(self.plant)
         self._acted_on: tuple[object, ...] = ()
+        self._schedule_fresh_at = 0.0
         self._review_due = Every(1)
         self._grace = Every(STALE_AFTER_SECONDS)
         self._grace()
@@ -51,6 +56,10 @@ class DispatcherService(Follower):
             if self._acted_on or self._grace():
                 self.publish(self._core.stand_still(now if now != NEVER else datetime.now(UTC)))
             self._acted_on = ()
+            return
+        if self.schedule is None or self._core.is_fresh(self.schedule, now):
+            self._schedule_fresh_at = time.monotonic()
+        elif time.monotonic() - self._schedule_fresh_at < REPLAN_GRACE_SECONDS:
             return
         situation = (floor.head.revision, self.schedule and self.schedule.id)
         if review or situation != self._acted_on:

@@ -105,7 +105,10 @@ def _plan(plant: Plant, snapshot: Snapshot, start_from: list[Batch], policy: Pol
         return solve_by_rule(snapshot, objective, policy.pacing)
     # Counted in steps, not seconds, so that the same events always give the same decisions.
     # One thread leaves a core to the services that answer scans.
-    steps = min(MOST_STEPS, policy.steps_per_cart * max(25, len(snapshot.carts)))
+    steps = min(
+        MOST_STEPS,
+        policy.steps_per_cart * max(25, min(len(snapshot.carts), 10 * len(snapshot.retorts))),
+    )
     return solve(
         snapshot, objective, "search", steps=steps, threads=1, start_from=start_from, relief=False
     )

@@ -20,19 +20,26 @@ class Caution:
     the most: if they still fit, the plant ends the forecast without a backlog.
     """
 
-    every_cart: float = 10
-    per_minute_ahead: float = 0.2
+    every_cart: float = 6
+    per_minute_ahead: float = 0.08
+    per_minute_ahead_once_throttled: float = 0.2
+    """A plant that has shown itself overloaded is held to more."""
+    most_overlaps: float = 3
+    most_overlaps_once_throttled: float = 2
+    """A crowd of come-ups saves one round of carts and takes every retort from the next."""
     to_lift: float = 8
     """Taken off besides before a throttle is lifted, so that it does not come straight back."""
-    steps_per_cart: int = 100
+    steps_per_cart: int = 70
 
 
 CAUTION = Caution()
 
 
-def strained(plant: Plant, snapshot: Snapshot, extra_minutes: float = 0) -> Snapshot:
+def strained(plant: Plant, snapshot: Snapshot, throttled: bool, extra_minutes: float) -> Snapshot:
+    slope = CAUTION.per_minute_ahead_once_throttled if throttled else CAUTION.per_minute_ahead
+
     def hurried(cart: Cart) -> Cart:
-        margin = CAUTION.every_cart + CAUTION.per_minute_ahead * max(0, cart.arrival)
+        margin = CAUTION.every_cart + slope * max(0, cart.arrival)
         margin = min(margin + extra_minutes * cart.forecast, 0.6 * cart.max_wait_minutes)
         return cart.model_copy(update={"max_wait_minutes": cart.max_wait_minutes - margin})
 
@@ -55,20 +62,25 @@ class Lookahead(Rationing):
         choices: Mapping[str, Sequence[float]],
         extra_minutes: float = 0,
     ) -> None:
-        steps = CAUTION.steps_per_cart * min(400, max(50, len(snapshot.carts)))
-        super().__init__(
-            strained(plant, snapshot, extra_minutes), Effort(steps=steps, threads=1), choices
+        throttled = any(line.rate < 1 for line in floor.lines.values())
+        steps = CAUTION.steps_per_cart * max(
+            50, min(len(snapshot.carts), 10 * len(snapshot.retorts))
         )
+        crowd = CAUTION.most_overlaps_once_throttled if throttled else CAUTION.most_overlaps
+        effort = Effort(steps=steps, threads=1, most_overlaps=crowd)
+        super().__init__(strained(plant, snapshot, throttled, extra_minutes), effort, choices)
         self.limits = plant.limits
         self.cooking: dict[str | None, int] = {}
         for cart in floor.carts.values():
             if not cart.needs_cycle:
                 self.cooking[cart.inside] = self.cooking.get(cart.inside, 0) + 1
         self.least_peaks = (0, 0)
+        self.late_anyway: set[str] = set()
 
     def slowest(self, rates: dict[str, float], last: Sequence[Batch]) -> Trial:
         trial = super().slowest(rates, last)
         self.least_peaks = self.peaks(trial)
+        self.late_anyway = {late.line for late in trial.plan.late if late.action == "throttle"}
         return trial
 
     def enough(self, trial: Trial) -> bool:
@@ -76,8 +88,9 @@ class Lookahead(Rationing):
 
     def shortage(self, trial: Trial) -> str | None:
         """What the plant would run out of at the trial's rates, in plain words."""
-        if not super().enough(trial):
-            late = trial.plan.late
+        late = trial.plan.late
+        avoidable = any(c.action == "throttle" and c.line not in self.late_anyway for c in late)
+        if avoidable or not super().enough(trial):
             lines = ", ".join(sorted({cart.line for cart in late})[:4])
             return f"the retorts cannot keep up, and {len(late)} carts from {lines} would risk waiting too long"
         if self.limits.waiting_carts or self.limits.carts:

@@ -17,7 +17,7 @@ class Policy:
     reacts: bool = True
     """Whether it replans between its regular turns."""
     throttles: bool = True
-    steps_per_cart: int = 400
+    steps_per_cart: int = 1200
 
 
 LIVE = Policy()
@@ -33,7 +33,7 @@ def rule(due_minutes: float, last_call_minutes: float) -> Policy:
 
 # Minutes before the first deadline: when a load is due, and when it stops waiting for steam.
 # For each load, the best of a grid on the tuning seeds (`benchmarks/closed_loop.py tune`).
-PACED = {1.0: (25, 5), 1.6: (35, 5)}
+PACED = {1.0: (15, 2), 1.6: (15, 2)}
 UNPACED_DUE_MINUTES = 15
 
 

@@ -14,8 +14,9 @@ from retortline.scheduling.snapshot import Snapshot
 
 CHANGES_AN_HOUR = 4
 HOLD = minutes(15)
-LIFT = 0.35
-LIFTS_TRIED = 3
+LIFT = 0.4
+CRAWL = 0.4
+LIFTS_TRIED = 2
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,17 @@ def recent_changes(line: Line, now: datetime) -> int:
     return sum(now - at <= minutes(60) for at in line.rate_changes)
 
 
+def _rates(plant: Plant, line: Line) -> list[float]:
+    """A line that crawls fills tiny batches with cans that wait on the line, so it stops instead."""
+    lowest, *others = plant.line[line.id].rates
+    return [lowest, *(rate for rate in others if rate >= CRAWL or lowest > 0)]
+
+
 def ration(
     plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot, last: Sequence[Batch]
 ) -> Rationed:
     lines = [floor.lines[listed.id] for listed in plant.lines]
-    making = {cart.line for cart in snapshot.carts if cart.forecast}
-    asked = {line.id: line.asked_rate(now) if line.id in making else 1 for line in lines}
+    asked = {line.id: line.asked_rate(now) if line.forecast else 1 for line in lines}
     fixed = {line.id: line.rate for line in lines if not line.obeys}
     for line in lines:
         if line.override and now < line.override.until:
@@ -48,7 +54,7 @@ def ration(
     lower = {}
     for line in lines:
         is_free = line.id not in fixed and recent_changes(line, now) < CHANGES_AN_HOUR
-        below = [rate for rate in plant.line[line.id].rates if rate < current[line.id] and is_free]
+        below = [rate for rate in _rates(plant, line) if rate < current[line.id] and is_free]
         lower[line.id] = [*below, current[line.id]]
     test = Lookahead(plant, floor, snapshot, lower)
     trial = first = test.attempt(current, last, patience=2)
@@ -114,7 +120,7 @@ def _lift(
         )
         # A lift leaves the hour's last change for a cut.
         if rate < 1 and not held and recent_changes(line, now) < CHANGES_AN_HOUR - 1:
-            above = [r for r in plant.line[line.id].rates if r > rate]
+            above = [r for r in _rates(plant, line) if r > rate]
             higher[line.id] = [
                 rate,
                 max((r for r in above if r <= _ceiling(line, rate)), default=above[0]),
@@ -123,6 +129,7 @@ def _lift(
         return trial
     stricter = Lookahead(plant, floor, snapshot, higher, CAUTION.to_lift)
     stricter.unavoidable, stricter.least_peaks = test.unavoidable, test.least_peaks
+    stricter.late_anyway = test.late_anyway
     together = stricter.attempt(
         trial.rates | {name: rates[-1] for name, rates in higher.items()}, trial.plan.batches
     )

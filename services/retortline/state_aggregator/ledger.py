@@ -94,9 +94,7 @@ class Ledger:
         return news
 
     def would_change(self, event: events.Event) -> bool:
-        step = Step(self.plant, self.floor.copy(), event, 0)
-        apply(step)
-        return step.floor != self.floor
+        return self._tried(event, 0).floor != self.floor
 
     def _fold(self, start: int) -> Effects:
         news = Effects()
@@ -115,19 +113,21 @@ class Ledger:
         return news
 
     def _apply(self, entry: Entry) -> Effects:
-        """An event that breaks its handler is set aside: it changes nothing, and raises an alarm."""
-        step = Step(self.plant, self.floor.copy(), entry.event, entry.revision)
+        step = self._tried(entry.event, entry.revision)
+        self.floor = step.floor
+        return step.effects
+
+    def _tried(self, event: events.Event, revision: int) -> Step:
+        """An event that breaks its handler is set aside: it only raises an alarm."""
+        step = Step(self.plant, self.floor.copy(), event, revision)
         try:
             apply(step)
         except Exception as error:
-            log.exception("event %r was set aside", entry.event.id)
-            step = Step(self.plant, self.floor.copy(), entry.event, entry.revision)
-            text = f"event {entry.revision} ({entry.event.kind}) could not be applied: {error!r}"
-            step.alarm(
-                "event_set_aside", "critical", text[:300], getattr(entry.event, "cart", None)
-            )
-        self.floor = step.floor
-        return step.effects
+            log.exception("event %r was set aside", event.id)
+            step = Step(self.plant, self.floor.copy(), event, revision)
+            text = f"event {revision} ({event.kind}) could not be applied: {error!r}"
+            step.alarm("event_set_aside", "critical", text[:300], getattr(event, "cart", None))
+        return step
 
     def _forget_oldest(self) -> None:
         if len(self._before_block) > BLOCKS_KEPT:

@@ -117,7 +117,8 @@ class AggregatorService(Service):
 
     def _commit(self, recorder: Recorder) -> None:
         batch, self._events = self._events, []
-        if self.settings.clock == "wall" and self._tick_due():
+        is_set_up = recorder.ledger.floor.head.plant == self.plant.digest
+        if self.settings.clock == "wall" and is_set_up and self._tick_due():
             now = datetime.now(UTC)
             tick = events.Tick(id=f"tick@{now.isoformat()}", at=now, received=now)
             batch += [tick] * recorder.ledger.would_change(tick)

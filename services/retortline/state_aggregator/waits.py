@@ -8,8 +8,8 @@ from retortline.messages.outbound import AlarmKind, Severity
 from retortline.state_aggregator.step import Step
 
 WARN_IF_AT_RISK_MINUTES = 45
-"""For a cart that is held, has no route, or is planned too late."""
-WARN_IF_NOT_LOADED_MINUTES = 10
+"""For a cart that is held, has no route, is planned too late, or was not fetched for its batch."""
+WARN_IF_NOT_LOADED_MINUTES = 2
 
 
 def tell_once(step: Step, cart: Cart, kind: AlarmKind, severity: Severity, text: str) -> None:

@@ -13,18 +13,18 @@ from retortline.scheduling.snapshot import Cart
 class LiveCosts:
     """The `live` objective's prices, all in retort minutes."""
 
-    margin_minutes: float = 12
+    margin_minutes: float = 7
     """A batch should start this long before its first deadline."""
-    margin_per_minute_ahead: float = 0.05
+    margin_per_minute_ahead: float = 0.01
     """The forecast errs more the further off a cart is, so its margin grows."""
-    inside_margin: float = 3
+    inside_margin: float = 4
     """For each minute that a start eats into the margin."""
-    stretch: float = 0
+    stretch: float = 0.5
     """For each minute of stretched come-up, beyond the retort's own minute."""
-    start: float = 0.01
+    start: float = -0.03
     """For each minute until a batch starts."""
-    route_change: float = 150
-    later_cart: float = 1
+    route_change: float = 50
+    later_cart: float = 0.9
     """How much of its usual share of a cycle a cart is worth when it is planned early."""
 
 

@@ -1,5 +1,6 @@
 """Between a problem's names and the kernels' arrays."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -66,6 +67,7 @@ class Encoding:
             "turnaround": rules.turnaround_minutes,
             "tolerance": rules.plateau_tolerance_minutes,
             "loading": rules.crew.loading_minutes if rules.crew else 0,
+            "most_overlaps": math.inf,
             "finish_by": 2 * rules.commit_horizon_minutes,
             "cold": use.cold_c,
             "shell_kg": use.shell_kg_per_c,

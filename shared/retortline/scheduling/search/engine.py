@@ -38,6 +38,8 @@ class Effort:
     """Moves for each thread. With these and no deadline, the result depends on the seed alone."""
     seed: int = 0
     threads: int = 2
+    most_overlaps: float = math.inf
+    """Look only at plans in which no batch starts beside more come-ups than this."""
 
 
 class _Chain:
@@ -83,6 +85,7 @@ def search(
     if not problem.plannable:
         return []
     encoding = Encoding(problem)
+    encoding.world.rules["most_overlaps"] = effort.most_overlaps
     price_list = prices.prices_of(problem, goal.latest_end, lateness_only)
     start = encoding.layout(*seed_plan(problem, last))
     chains = [_Chain(encoding, price_list, 2 * effort.seed + n) for n in range(effort.threads)]

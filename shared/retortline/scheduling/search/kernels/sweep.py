@@ -30,7 +30,8 @@ def overlap(world: World, minutes_left: float) -> Any:
 def wait_for_steam(world: World, work: Work, heating: int, batch: Any, start: float) -> float:
     """The first moment with no more overlaps than the batch's patience."""
     header = world.retorts[batch.trial_retort].header
-    while heating > batch.patience:
+    patience = min(batch.patience, world.rules[0].most_overlaps)
+    while heating > patience:
         overlaps, next_change = 0.0, math.inf
         for place in range(heating):
             retort = work.heating[place]
@@ -42,7 +43,7 @@ def wait_for_steam(world: World, work: Work, heating: int, batch: Any, start: fl
                     change = heated_at - world.divisions[division, 0]
                     if change > start + EPSILON:
                         next_change = min(next_change, change)
-        if overlaps <= batch.patience + EPSILON:
+        if overlaps <= patience + EPSILON:
             break
         start = next_change
     return start

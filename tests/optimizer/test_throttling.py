@@ -1,0 +1,96 @@
+"""The throttle in closed loop with the twin, on a small plant."""
+
+from itertools import pairwise
+
+import pytest
+
+from retortline.cli.closed_loop import run
+from retortline.optimizer.core import replan
+from retortline.optimizer.policy import LIVE
+from retortline.optimizer.throttling import LIFT
+from retortline.twin.cannery import Cannery
+from retortline.twin.scenarios import Scenario
+from tests.plants import T0, Floorplay, at, small_plant
+
+RETORTS = [{"id": f"R{n}", "capacity": 6, "lines": ["L1", "L2"]} for n in range(1, 4)]
+
+
+def rates_over_time(scenario, hours=6, load=1, **changes):
+    cannery = Cannery(small_plant(retorts=RETORTS, **changes), scenario, T0, load, seed=4, thermometers=False)
+    rates = {"L1": [1], "L2": [1]}
+
+    def note(_):
+        for line, throttle in cannery.throttles.items():
+            rates[line] += [throttle.rate] * (throttle.rate != rates[line][-1])
+
+    run(cannery, LIVE, hours, note)
+    return rates, cannery.figures()
+
+
+def test_a_usual_day_is_not_throttled():
+    rates, figures = rates_over_time(Scenario())
+    assert (rates, figures.late_carts, figures.alarms) == ({"L1": [1], "L2": [1]}, 0, {})
+
+
+def test_a_surge_is_throttled_steadily_with_no_late_cart_and_then_cleared():
+    rates, figures = rates_over_time(Scenario(surge=(30, 240), surge_factor=6), hours=7)
+    assert figures.throttles > 0 == figures.late_carts
+    assert figures.most_rate_changes_in_an_hour <= 4
+    assert rates["L1"][-1] == rates["L2"][-1] == 1
+
+
+def test_priorities_lowest_rates_and_steps_hold_and_lifts_are_gradual():
+    lines = [{"id": "L1", "priority": 50}, {"id": "L2", "min_rate": 0.2, "rate_step": 0.2}]
+    rates, _ = rates_over_time(Scenario(), hours=4, load=8, lines=lines)
+    assert {1} < set(rates["L2"]) <= {0.2, 0.4, 0.6, 0.8, 1}
+    assert min(rates["L2"]) < min(rates["L1"])
+    assert all(later - earlier <= 1.75 * (earlier + LIFT) - earlier for earlier, later in pairwise(rates["L2"]))
+
+
+@pytest.mark.parametrize("fault", ["deaf_lines", "lying_lines"])
+def test_the_other_line_makes_up_for_one_that_does_not_obey(fault):
+    lines = [{"id": "L1"}, {"id": "L2", "priority": 50}]
+    obeyed, _ = rates_over_time(Scenario(), hours=4, load=8, lines=lines)
+    rates, figures = rates_over_time(Scenario(**{fault: ("L1",)}), hours=4, load=8, lines=lines)
+    assert figures.alarms["throttle_ignored"] > 0
+    assert min(rates["L2"]) < min(obeyed["L2"])
+
+
+def decided(pace, **changes):
+    play = Floorplay(small_plant(retorts=RETORTS, **changes))
+    play.make(pace=pace)
+    return play, replan(play.plant, play.floor, play.now, None, LIVE)
+
+
+@pytest.mark.parametrize(("limits", "words"), [({"waiting_carts": 2}, "floor space for 2"), ({"carts": 7}, "there are only 7")])
+def test_a_lack_of_floor_space_or_of_carts_is_a_cause_too(limits, words):
+    assert decided(8)[1].throttles["L1"].rate == 1
+    throttle = decided(8, limits=limits)[1].throttles["L1"]
+    assert (throttle.rate < 1, words in throttle.reason) == (True, True)
+
+
+def test_advisory_mode_sends_nothing_to_the_lines_and_plans_for_full_speed():
+    play, decision = decided(1.5, throttle_mode="advisory")
+    told = play.take(decision.messages(play.plant))
+    assert told["lines/L1/advice"].rate < 1
+    assert not [topic for topic in told if "throttle" in topic]
+    assert told["schedule"].lateness > 0
+    play.wait(10)
+    assert play.alarms == []
+
+
+def test_a_throttle_expires_unless_it_is_renewed():
+    play, decision = decided(1.5)
+    throttle = play.take(decision.messages(play.plant))["lines/L1/throttle"]
+    play.send("lines/L1/throttle/ack", throttle=throttle.id, rate=throttle.rate)
+    play.wait(45)
+    assert (throttle.expires_at, play.floor.lines["L1"].rate) == (at(45), 1)
+
+
+def test_a_supervisors_override_stands_for_its_time():
+    play, _ = decided(1.5)
+    play.command("override", line="L1", rate=0.9, minutes=20)
+    throttle = replan(play.plant, play.floor, play.now, None, LIVE).throttles["L1"]
+    assert (throttle.rate, throttle.reason) == (0.9, "Set by supervisor until 07:20.")
+    play.wait(20)
+    assert replan(play.plant, play.floor, play.now, None, LIVE).throttles["L1"].rate < 0.9

@@ -1,0 +1,105 @@
+"""Seeded property tests: the order and number of deliveries do not change the state."""
+
+import random
+from functools import cache
+
+import pytest
+
+from retortline.cli.closed_loop import run
+from retortline.floor.records import CycleRecord, first_break
+from retortline.messages import events
+from retortline.optimizer.policy import FALLBACK
+from retortline.runtime.lease import Lease
+from retortline.state_aggregator import ledger as ledger_module
+from retortline.state_aggregator import trips
+from retortline.state_aggregator.ledger import Checkpoint, Ledger, first_event
+from retortline.state_aggregator.recorder import OutOfStepError, Recorder
+from retortline.twin.cannery import Cannery
+from retortline.twin.scenarios import Scenario
+from tests.plants import T0, small_plant
+
+PLANT = small_plant()
+
+
+@cache
+def what_happened():
+    """Five hours of the twin's reports, with two mistakes among them."""
+    cannery = Cannery(PLANT, Scenario(mistakes=("cuts_short", "skips_cycle")), T0, seed=2)
+    entries = run(cannery, FALLBACK, 5).ledger.checkpoint().entries
+    return [entry.event for entry in entries if not isinstance(entry.event, events.OwnEvent)]
+
+
+def essence(floor):
+    """All but the revision at which each thing was heard of."""
+    carts = {name: cart.but(revision=0) for name, cart in floor.carts.items()}
+    return carts, floor.retorts, floor.lines, floor.alarms
+
+
+def folded(history):
+    ledger = Ledger(PLANT)
+    for event in (first_event(PLANT, T0), *history):
+        ledger.record(event)
+    return ledger
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_order_with_any_duplicates_and_restarts_gives_the_same_state(rig, seed):
+    chance, history = random.Random(seed), what_happened()
+    deliveries = history + chance.choices(history, k=100)
+    chance.shuffle(deliveries)
+    rig.start_redis()
+    store = rig.store()
+    lease = Lease(store.link, "state-aggregator")
+    lease.seize(600_000)
+    recorder = Recorder(PLANT, store, lease, b"key")
+    recorder.commit([first_event(PLANT, T0)])
+    while deliveries:
+        size = chance.randint(1, 30)
+        recorder.commit(deliveries[:size])
+        del deliveries[:size]
+        if chance.random() < 0.05:
+            recorder = Recorder(PLANT, store, lease, b"key")
+    assert store.floor().head.revision == len(history) + 1
+    assert essence(store.floor()) == essence(folded(history).floor)
+    assert first_break(store.records(), store.newest_record(), b"key") is None
+
+    Lease(store.link, "state-aggregator").seize(1000)
+    with pytest.raises(OutOfStepError):
+        recorder.commit([events.Tick(id="too late", at=T0, received=T0)])
+
+
+def test_a_checkpoint_carries_on_exactly_like_the_ledger_it_came_from(monkeypatch):
+    monkeypatch.setattr(ledger_module, "BLOCK", 7)
+    monkeypatch.setattr(ledger_module, "BLOCKS_KEPT", 3)
+    chance = random.Random(1)
+    history = [event for _, event in sorted(enumerate(what_happened()), key=lambda pair: pair[0] + chance.uniform(0, 30))]
+    ledger = folded(history[:100])
+    twin = Ledger.restored(Checkpoint.model_validate_json(ledger.checkpoint().model_dump_json()))
+    assert [ledger.record(event) for event in history[100:]] == [twin.record(event) for event in history[100:]]
+    assert ledger.floor == twin.floor
+
+
+def test_a_report_that_comes_late_lifts_a_false_hold_and_amends_the_record(play):
+    play.load("C1")
+    play.phase("come_up")
+    plateau_began = play.now.replace(minute=15)
+    play.wait(44)
+    play.wait(6)
+    play.phase("cooling")
+    play.phase("done")
+    assert play.holds() == {"C1": "cycle_cut_short"}
+    play.phase("plateau", at=plateau_began)
+    assert (play.holds(), play.floor.carts["C1"].sterilized) == ({}, True)
+    assert [bool(r.cycle.faults) for r in play.records if isinstance(r, CycleRecord)] == [True, False]
+
+
+def test_an_event_that_breaks_its_handler_changes_nothing_and_blocks_nothing(play, monkeypatch):
+    def broken(step, scan):
+        step.floor.carts.clear()
+        raise KeyError("a bug")
+
+    play.scan("L1", "C1", product="A")
+    monkeypatch.setattr(trips, "on_loaded", broken)
+    play.scan("R1-in", "C1")
+    play.scan("L1", "C2", product="A")
+    assert (play.kinds(), list(play.floor.carts)) == (["event_set_aside"], ["C1", "C2"])

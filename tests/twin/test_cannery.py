@@ -1,0 +1,92 @@
+import json
+from itertools import pairwise
+
+import pytest
+
+from retortline.cli.closed_loop import run
+from retortline.optimizer.policy import LIVE, Policy
+from retortline.plant.files import REFERENCE_PLANT, read_plant
+from retortline.plant.model import Plant
+from retortline.twin.cannery import Cannery
+from retortline.twin.lines import Filled, RandomLine
+from retortline.twin.retorts import SteamPlant, Vessel
+from retortline.twin.scenarios import Scenario
+from tests.plants import T0, at, plant_data, small_plant
+
+CAUGHT_AS = {
+    "skips_cycle": "unprocessed_cart",
+    "never_goes_in": "unprocessed_cart",
+    "wrong_cart": "wrong_load",
+    "wrong_temperature": "wrong_load",
+    "wrong_plateau": "wrong_load",
+    "cuts_short": "cycle_cut_short",
+    "runs_cold": "low_temperature",
+    "reuses_label": "label_reused",
+    "other_retort": None,
+}
+
+
+@pytest.mark.parametrize("mistake", CAUGHT_AS)
+def test_the_guard_catches_each_mistake(mistake):
+    cannery = Cannery(small_plant(), Scenario(mistakes=(mistake,)), T0, seed=2)
+    held, hear = {}, cannery.hear
+
+    def overhear(topic, payload):
+        if topic == "alarms" and (alarm := json.loads(payload))["severity"] == "critical":
+            held.setdefault(alarm["cart"], alarm["kind"])
+        hear(topic, payload)
+
+    cannery.hear = overhear
+    run(cannery, Policy(throttles=False), 6)
+    assert held.get(cannery.operators.victims[mistake]) == CAUGHT_AS[mistake]
+    gone = [trip for trip in cannery.tally.trips if trip.out]
+    assert gone
+    assert all(trip.cycles == 1 for trip in gone)
+
+
+def test_two_days_without_mistakes_raise_no_alarm():
+    cannery = Cannery(read_plant(REFERENCE_PLANT), Scenario(), T0, seed=1)
+    run(cannery, LIVE, 48)
+    figures = cannery.figures()
+    assert (figures.alarms, figures.late_carts, figures.throttles) == ({}, 0, 0)
+    assert figures.carts_out > 1000
+
+
+def test_the_services_honour_a_plants_optional_rules():
+    data = plant_data(objective="energy")
+    data["rules"] = data["rules"] | {"crew": {"retorts": 1, "loading_minutes": 12}}
+    data["products"] = [data["products"][1] | {"gentler_profiles": [{"plateau_minutes": 55, "temperature_c": 118}]}]
+    data["retorts"][0]["maintenance"] = [{"start": at(0), "end": at(300)}]
+    cannery, starts = Cannery(Plant.model_validate(data), Scenario(), T0, seed=2), set()
+    run(cannery, Policy(throttles=False), 8, lambda _: starts.update((v.started, v.id, v.temperature_c) for v in cannery.vessels if v.started))
+    assert 118 in {temperature for *_, temperature in starts}
+    assert all(start >= 300 for start, retort, _ in starts if retort == "R1")
+    assert all(later[0] - earlier[0] >= 12 for earlier, later in pairwise(sorted(starts)))
+    assert cannery.figures().alarms == {}
+
+
+def test_a_lines_carts_keep_to_the_stated_pace_and_a_throttle_slows_them():
+    def carts(rate):
+        line = RandomLine("L1", ["A", "B"], load=1, seed=1)
+        line.rate = rate
+        return [item for item in line.advance(0, 50_000, 1) if isinstance(item, Filled)]
+
+    took = [cart.at - cart.begun for cart in carts(1)]
+    assert 16 * 0.85 <= min(took) < max(took) <= 28 * 1.15 + 40
+    assert 0.02 < sum(minutes > 28 * 1.15 for minutes in took) / len(took) < 0.05
+    assert len(carts(0.5)) == pytest.approx(0.55 * len(took), rel=0.06)
+    assert carts(0) == []
+
+
+def test_the_twins_steam_is_its_own():
+    def come_up(second_start):
+        first, second = Vessel("1", "main"), Vessel("2", "main")
+        steam = SteamPlant(small_plant().rules, [first, second], seed=1)
+        steam.steam_on(first, 0)
+        list(steam.advance(0, second_start))
+        steam.steam_on(second, second_start)
+        list(steam.advance(second_start, 60))
+        return first.heated
+
+    assert come_up(0) == pytest.approx(20, rel=0.05)
+    assert come_up(30) < come_up(13) < come_up(0) - 1
