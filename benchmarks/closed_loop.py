@@ -94,28 +94,44 @@ def compare():
         pairs = zip(runs[case], runs[case._replace(policy=other)], strict=True)
         return shown((ours[figure] / theirs[figure] for ours, theirs in pairs), ".3f")
 
-    print_table("Without throttles", [{
-        "Load": case.load,
-        "Policy": f"`{case.policy}`",
-        "Retort minutes a cart": shown(column(runs[case], "retort_minutes_per_cart")),
-        "Over `paced-rule`": against(case, "paced-rule", "retort_minutes_per_cart"),
-        "Fill": f"{mean(column(runs[case], 'fill')):.1%}",
-        "Fill over `rule`": against(case, "rule", "fill"),
-        "Come-up": f"{mean(column(runs[case], 'mean_come_up_minutes')):.1f}",
-        "Steam, kg": f"{mean(column(runs[case], 'steam_kg_per_cart')):.1f}",
-        "Water, l": f"{mean(column(runs[case], 'water_litres_per_cart')):.0f}",
-        "Late carts": " ".join(map(str, column(runs[case], "late_carts"))),
-        "Routes changed": total_share(runs[case], "routes_changed"),
-    } for case in unthrottled])  # fmt: skip
-    print_table("`live` by load", [{
-        "Load": f"{case.load}, breakdown" if case is breakdown else case.load,
-        "Throttles": " ".join(map(str, column(runs[case], "throttles"))) if case.throttles else "off",
-        "Carts out": shown(column(runs[case], "carts_out"), ".0f"),
-        "Carts lost": f"{mean(column(runs[case], 'carts_lost_to_throttles')):.0f}",
-        "Late carts": " ".join(map(str, column(runs[case], "late_carts"))),
-        "Routes changed": total_share(runs[case], "routes_changed"),
-        "Most rate changes in an hour": max(column(runs[case], "most_rate_changes_in_an_hour")),
-    } for case in (*throttled, *fixed, breakdown)])  # fmt: skip
+    print_table(
+        "Without throttles",
+        [
+            {
+                "Load": case.load,
+                "Policy": f"`{case.policy}`",
+                "Retort minutes a cart": shown(column(runs[case], "retort_minutes_per_cart")),
+                "Over `paced-rule`": against(case, "paced-rule", "retort_minutes_per_cart"),
+                "Fill": f"{mean(column(runs[case], 'fill')):.1%}",
+                "Fill over `rule`": against(case, "rule", "fill"),
+                "Come-up": f"{mean(column(runs[case], 'mean_come_up_minutes')):.1f}",
+                "Steam, kg": f"{mean(column(runs[case], 'steam_kg_per_cart')):.1f}",
+                "Water, l": f"{mean(column(runs[case], 'water_litres_per_cart')):.0f}",
+                "Late carts": " ".join(map(str, column(runs[case], "late_carts"))),
+                "Routes changed": total_share(runs[case], "routes_changed"),
+            }
+            for case in unthrottled
+        ],
+    )
+    print_table(
+        "`live` by load",
+        [
+            {
+                "Load": f"{case.load}, breakdown" if case is breakdown else case.load,
+                "Throttles": " ".join(map(str, column(runs[case], "throttles")))
+                if case.throttles
+                else "off",
+                "Carts out": shown(column(runs[case], "carts_out"), ".0f"),
+                "Carts lost": f"{mean(column(runs[case], 'carts_lost_to_throttles')):.0f}",
+                "Late carts": " ".join(map(str, column(runs[case], "late_carts"))),
+                "Routes changed": total_share(runs[case], "routes_changed"),
+                "Most rate changes in an hour": max(
+                    column(runs[case], "most_rate_changes_in_an_hour")
+                ),
+            }
+            for case in (*throttled, *fixed, breakdown)
+        ],
+    )
     print(
         "Late, of those begun after the breakdown:",
         column(runs[breakdown], "late_begun_after_breakdown"),
@@ -136,12 +152,19 @@ def compare():
         return f"load {case.load}, {'throttled' if case.throttles else 'no throttle'}"
 
     CHART.parent.mkdir(exist_ok=True)
-    CHART.write_text(bar_panels("Simulated: two days, five seeds, means with 95% confidence intervals", {
-        "Retort minutes a cart, no throttle": bars(unthrottled, "retort_minutes_per_cart", by_policy),
-        "Late carts, no throttle": bars(unthrottled, "late_carts", by_policy),
-        "Carts out under live": bars(throttled + fixed, "carts_out", by_load),
-        "Late carts under live": bars(throttled + fixed, "late_carts", by_load),
-    }))  # fmt: skip
+    CHART.write_text(
+        bar_panels(
+            "Simulated: two days, five seeds, means with 95% confidence intervals",
+            {
+                "Retort minutes a cart, no throttle": bars(
+                    unthrottled, "retort_minutes_per_cart", by_policy
+                ),
+                "Late carts, no throttle": bars(unthrottled, "late_carts", by_policy),
+                "Carts out under live": bars(throttled + fixed, "carts_out", by_load),
+                "Late carts under live": bars(throttled + fixed, "late_carts", by_load),
+            },
+        )
+    )
 
 
 def tune():
@@ -149,12 +172,18 @@ def tune():
     runs = simulate_all(
         [Case(setting, load) for load in (1, 1.6) for setting in grid], TUNING_SEEDS
     )
-    print_table("The paced rule's settings", [{
-        "Load": case.load,
-        "Due, last call": case.policy,
-        "Retort minutes a cart": f"{mean(column(figures, 'retort_minutes_per_cart')):.2f}",
-        "Late carts": sum(column(figures, "late_carts")),
-    } for case, figures in runs.items()])  # fmt: skip
+    print_table(
+        "The paced rule's settings",
+        [
+            {
+                "Load": case.load,
+                "Due, last call": case.policy,
+                "Retort minutes a cart": f"{mean(column(figures, 'retort_minutes_per_cart')):.2f}",
+                "Late carts": sum(column(figures, "late_carts")),
+            }
+            for case, figures in runs.items()
+        ],
+    )
 
 
 if __name__ == "__main__":

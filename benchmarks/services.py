@@ -94,15 +94,20 @@ def latency():
                 line.rsplit(" ", 1)
                 for line in fetch(f"{rig.url('optimizer')}/metrics")[1].splitlines()
             )
-        rows.append({
-            "Stream": name,
-            "Routes": len(took),
-            "Median": f"{median(took):.1f} ms",
-            "99th percentile": f"{quantiles(took, n=100)[-1]:.1f} ms",
-            "Bare echo": f"{floor:.2f} ms",
-            "Median / echo": f"{median(took) / floor:.1f}",
-            "Optimizer solving": f"{float(metrics['retortline_solve_seconds_sum']):.0f} of {scans / SCANS_A_SECOND:.0f} s",
-        })  # fmt: skip
+        rows.append(
+            {
+                "Stream": name,
+                "Routes": len(took),
+                "Median": f"{median(took):.1f} ms",
+                "99th percentile": f"{quantiles(took, n=100)[-1]:.1f} ms",
+                "Bare echo": f"{floor:.2f} ms",
+                "Median / echo": f"{median(took) / floor:.1f}",
+                "Optimizer solving": (
+                    f"{float(metrics['retortline_solve_seconds_sum']):.0f} of "
+                    f"{scans / SCANS_A_SECOND:.0f} s"
+                ),
+            }
+        )
     print_table("Scan to route at 100 scans a second", rows)
 
 
@@ -217,12 +222,14 @@ def console():
                 took.append(time.monotonic() - began)
             Path("build").mkdir(exist_ok=True)
             page.screenshot(path=f"build/overview-{len(plant['retorts'])}.png")
-        rows.append({
-            "Retorts": len(plant["retorts"]),
-            "Page load": f"{loaded:.2f} s",
-            "Change to page: median": f"{median(took):.2f} s",
-            "Slowest of 12": f"{max(took):.2f} s",
-        })  # fmt: skip
+        rows.append(
+            {
+                "Retorts": len(plant["retorts"]),
+                "Page load": f"{loaded:.2f} s",
+                "Change to page: median": f"{median(took):.2f} s",
+                "Slowest of 12": f"{max(took):.2f} s",
+            }
+        )
     print_table("The overview in Chromium", rows)
 
 

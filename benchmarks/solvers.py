@@ -99,17 +99,25 @@ def quality():
             [solve(snapshot, o, seed=s, relief=False) for s in SEEDS]
             for o in ("makespan", "cycles")
         )
-        rows.append({
-            "Snapshot": name,
-            "Carts": len(snapshot.carts),
-            "Best known: lateness, makespan, batches": f"{best['makespan'][0]:g}, {best['makespan'][1]:g}, {best['cycles'][1]}",
-            "Lateness": " ".join(f"{p.lateness:.4g}" for p in fastest),
-            "Makespan": " ".join(f"{p.makespan:.1f}" for p in fastest),
-            "Proven": sum(p.status == "optimal" for p in fastest),
-            "Batches under `cycles`": " ".join(str(len(p.batches)) for p in fewest),
-            "Good enough": f"{sum(is_good(p, best) for p in fastest + fewest)} of {2 * len(SEEDS)}",
-            "`rule`: lateness, makespan": "{0.lateness:.0f}, {0.makespan:.0f}".format(solve(snapshot, "makespan", "rule")),
-        })  # fmt: skip
+        rows.append(
+            {
+                "Snapshot": name,
+                "Carts": len(snapshot.carts),
+                "Best known: lateness, makespan, batches": (
+                    f"{best['makespan'][0]:g}, {best['makespan'][1]:g}, {best['cycles'][1]}"
+                ),
+                "Lateness": " ".join(f"{p.lateness:.4g}" for p in fastest),
+                "Makespan": " ".join(f"{p.makespan:.1f}" for p in fastest),
+                "Proven": sum(p.status == "optimal" for p in fastest),
+                "Batches under `cycles`": " ".join(str(len(p.batches)) for p in fewest),
+                "Good enough": (
+                    f"{sum(is_good(p, best) for p in fastest + fewest)} of {2 * len(SEEDS)}"
+                ),
+                "`rule`: lateness, makespan": "{0.lateness:.0f}, {0.makespan:.0f}".format(
+                    solve(snapshot, "makespan", "rule")
+                ),
+            }
+        )
     print_table("Quality in one second, seeds 1 to 3", rows)
     plans = {
         name: solve(problem(name)[0], "makespan", seconds=10, relief=False)
@@ -170,34 +178,41 @@ def halls():
             for name in ("usual", "busy", "peak")
         )
         ten = time_to_quality("ten-halls", objective, batch_allowance=1.02)
-        rows.append({
-            "Objective": objective,
-            "Lateness": plan["lateness"],
-            "Makespan": plan["makespan"],
-            "Batches": len(plan["batches"]),
-            "Took": f"{took:.1f} s",
-            "CPU": f"{after.ru_utime - before.ru_utime:.1f} s",
-            "Peak memory": f"{after.ru_maxrss / 1024:.0f} MB",
-            "To quality: one hall": f"{one:.3f} s",
-            "Ten halls": f"{ten:.3f} s",
-            "Growth": f"{ten / one:.0f}",
-        })  # fmt: skip
+        rows.append(
+            {
+                "Objective": objective,
+                "Lateness": plan["lateness"],
+                "Makespan": plan["makespan"],
+                "Batches": len(plan["batches"]),
+                "Took": f"{took:.1f} s",
+                "CPU": f"{after.ru_utime - before.ru_utime:.1f} s",
+                "Peak memory": f"{after.ru_maxrss / 1024:.0f} MB",
+                "To quality: one hall": f"{one:.3f} s",
+                "Ten halls": f"{ten:.3f} s",
+                "Growth": f"{ten / one:.0f}",
+            }
+        )
     print_table("Ten halls with a limit of 10 s", rows)
 
 
 def limits():
     rows = []
     for name, engine, seconds in (
-        ("usual", "auto", 0.1), ("usual", "auto", 1), ("backlog", "auto", 5), ("ten-halls", "auto", 1),
-        ("usual", "milp", 3), ("ten-halls", "milp", 3),
-    ):  # fmt: skip
+        ("usual", "auto", 0.1),
+        ("usual", "auto", 1),
+        ("backlog", "auto", 5),
+        ("ten-halls", "auto", 1),
+        ("usual", "milp", 3),
+        ("ten-halls", "milp", 3),
+    ):
         took = timed(problem(name)[0], "cycles", engine, seconds, relief=False)[1]
         rows.append(
             {"Snapshot": name, "Engine": engine, "Limit": f"{seconds} s", "Took": f"{took:.2f} s"}
         )
     print_table("Time limits", rows)
     print(
-        f"`retortline plan --seconds 0.001` takes {command_line('usual', '--seconds', '0.001')[1]:.2f} s"
+        "`retortline plan --seconds 0.001` takes "
+        f"{command_line('usual', '--seconds', '0.001')[1]:.2f} s"
     )
 
 
@@ -207,14 +222,18 @@ def relief():
         snapshot, best = problem(name)
         for seconds in (1, 3):
             runs = [timed(snapshot, "makespan", "auto", seconds, seed) for seed in SEEDS]
-            rows.append({
-                "Snapshot": name,
-                "Limit": f"{seconds} s",
-                "Took at most": f"{max(took for _, took in runs):.1f} s",
-                "Lateness left": " ".join(f"{plan.relief.lateness:g}" for plan, _ in runs),
-                "Output given up": " ".join(f"{sum(1 - r for r in plan.relief.rates.values()):.2f}" for plan, _ in runs),
-                "Best known": best["throttle"]["lines_lost"],
-            })  # fmt: skip
+            rows.append(
+                {
+                    "Snapshot": name,
+                    "Limit": f"{seconds} s",
+                    "Took at most": f"{max(took for _, took in runs):.1f} s",
+                    "Lateness left": " ".join(f"{plan.relief.lateness:g}" for plan, _ in runs),
+                    "Output given up": " ".join(
+                        f"{sum(1 - r for r in plan.relief.rates.values()):.2f}" for plan, _ in runs
+                    ),
+                    "Best known": best["throttle"]["lines_lost"],
+                }
+            )
     print_table("Relief, seeds 1 to 3", rows)
 
 

@@ -14,7 +14,9 @@ class Shift(Floorplay):
         self.dispatcher, self.schedule, self.told = Dispatcher(self.plant), None, {}
 
     def plan(self):
-        self.schedule = replan(self.plant, self.floor, self.now, self.schedule, Policy(throttles=False)).standing.schedule
+        self.schedule = replan(
+            self.plant, self.floor, self.now, self.schedule, Policy(throttles=False)
+        ).standing.schedule
         self.dispatch()
 
     def dispatch(self):
@@ -59,7 +61,10 @@ def test_a_batch_waits_for_a_missing_cart_only_until_its_last_call(shift):
     retort = shift.route("C1")
     shift.scan(f"{retort}-in", "C1")
     shift.wait(16)
-    assert (shift.order(retort).action, shift.order(retort).reason) == ("load", "a cart is still to come")
+    assert (shift.order(retort).action, shift.order(retort).reason) == (
+        "load",
+        "a cart is still to come",
+    )
     shift.wait(1)
     assert (shift.order(retort).action, shift.order(retort).carts) == ("start", ("C1",))
 

@@ -101,4 +101,4 @@ def test_two_plants_share_servers_without_touching_each_other(rig, tmp_path):
     second.tell("scans/L1", code="C002", product="A", id="1")
     wait_for(lambda: list(first.carts()) == ["C001"] and list(second.carts()) == ["C002"])
     with rig.store().link.client() as redis:
-        assert {key.split(":")[1] for key in redis.keys()} == {"{test}", "{other}"}
+        assert {key.split(":")[1] for key in redis.scan_iter()} == {"{test}", "{other}"}

@@ -153,7 +153,8 @@ def test_a_sentinel_failover_loses_no_scan(rig):
     settings = rig.folder / "sentinel.conf"
     settings.write_text(
         f"bind 127.0.0.1\nport {sentinel}\ndir {rig.folder}\n"
-        f"sentinel monitor plant 127.0.0.1 {rig.redis_port} 1\nsentinel down-after-milliseconds plant 1000\n"
+        f"sentinel monitor plant 127.0.0.1 {rig.redis_port} 1\nsentinel "
+        "down-after-milliseconds plant 1000\n"
     )
     rig.run(
         "sentinel",

@@ -16,7 +16,9 @@ RETORTS = [{"id": f"R{n}", "capacity": 6, "lines": ["L1", "L2"]} for n in range(
 
 
 def rates_over_time(scenario, hours=6, load=1, **changes):
-    cannery = Cannery(small_plant(retorts=RETORTS, **changes), scenario, T0, load, seed=4, thermometers=False)
+    cannery = Cannery(
+        small_plant(retorts=RETORTS, **changes), scenario, T0, load, seed=4, thermometers=False
+    )
     rates = {"L1": [1], "L2": [1]}
 
     def note(_):
@@ -44,7 +46,10 @@ def test_priorities_lowest_rates_and_steps_hold_and_lifts_are_gradual():
     rates, _ = rates_over_time(Scenario(), hours=4, load=8, lines=lines)
     assert {1} < set(rates["L2"]) <= {0.2, 0.4, 0.6, 0.8, 1}
     assert min(rates["L2"]) < min(rates["L1"])
-    assert all(later - earlier <= 1.75 * (earlier + LIFT) - earlier for earlier, later in pairwise(rates["L2"]))
+    assert all(
+        later - earlier <= 1.75 * (earlier + LIFT) - earlier
+        for earlier, later in pairwise(rates["L2"])
+    )
 
 
 @pytest.mark.parametrize("fault", ["deaf_lines", "lying_lines"])
@@ -62,7 +67,10 @@ def decided(pace, **changes):
     return play, replan(play.plant, play.floor, play.now, None, LIVE)
 
 
-@pytest.mark.parametrize(("limits", "words"), [({"waiting_carts": 2}, "floor space for 2"), ({"carts": 7}, "there are only 7")])
+@pytest.mark.parametrize(
+    ("limits", "words"),
+    [({"waiting_carts": 2}, "floor space for 2"), ({"carts": 7}, "there are only 7")],
+)
 def test_a_lack_of_floor_space_or_of_carts_is_a_cause_too(limits, words):
     assert decided(8)[1].throttles["L1"].rate == 1
     throttle = decided(8, limits=limits)[1].throttles["L1"]

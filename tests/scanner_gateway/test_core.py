@@ -11,24 +11,42 @@ from retortline.scanner_gateway.rate_limit import BURST, RateLimit
 from tests.plants import T0, at
 
 
-@pytest.mark.parametrize("code", ["C007", "c007\r", "C007\r\n", "\x02C007\x03", "]Q1C007", "]C1\x1dC0\x1d07\n", " C007 "])
+@pytest.mark.parametrize(
+    "code", ["C007", "c007\r", "C007\r\n", "\x02C007\x03", "]Q1C007", "]C1\x1dC0\x1d07\n", " C007 "]
+)
 def test_every_reader_gives_the_same_label(code):
     assert label_of(code) == "C007"
 
 
-@pytest.mark.parametrize("code", ["", "NoRead", "NO READ\r", "?", "a/b", "C#", "+", "{x}", "C1\nC2", "é", "C" * 65, "L1~2"])
+@pytest.mark.parametrize(
+    "code",
+    ["", "NoRead", "NO READ\r", "?", "a/b", "C#", "+", "{x}", "C1\nC2", "é", "C" * 65, "L1~2"],
+)
 def test_what_is_no_label_cannot_reach_a_topic_or_a_key(code):
     with pytest.raises(ValueError, match=r"read nothing|a label is"):
         label_of(code)
 
 
 def test_a_bare_code_keeps_its_leading_zeros(play):
-    assert [play.deliver("scans/L1", code).event.cart for code in (b"000123", b'"000124"')] == ["000123", "000124"]
+    assert [play.deliver("scans/L1", code).event.cart for code in (b"000123", b'"000124"')] == [
+        "000123",
+        "000124",
+    ]
 
 
 def test_repeated_reads_count_once_until_the_cart_is_seen_elsewhere(play):
-    kinds = [play.deliver(f"scans/{station}", b"C1").event.kind for station in ("L1", "L1", "R1-in", "R1-in", "R2-in", "R1-in")]
-    assert kinds == ["cart_filled", "repeated_read", "cart_loaded", "repeated_read", "cart_loaded", "cart_loaded"]
+    kinds = [
+        play.deliver(f"scans/{station}", b"C1").event.kind
+        for station in ("L1", "L1", "R1-in", "R1-in", "R2-in", "R1-in")
+    ]
+    assert kinds == [
+        "cart_filled",
+        "repeated_read",
+        "cart_loaded",
+        "repeated_read",
+        "cart_loaded",
+        "cart_loaded",
+    ]
 
 
 def test_two_scanners_may_use_the_same_ids(play):
@@ -89,7 +107,13 @@ def test_a_runaway_sender_is_refused_and_others_are_not():
 
 
 GOOD = {
-    "scans/L1": {"code": "C1", "product": "A", "lot": "x", "cans": 5, "sealed_at": "2027-03-01T05:50:00Z"},
+    "scans/L1": {
+        "code": "C1",
+        "product": "A",
+        "lot": "x",
+        "cans": 5,
+        "sealed_at": "2027-03-01T05:50:00Z",
+    },
     "scans/R1-in": {"code": "C1"},
     "scans/R1-out": {"code": "C1"},
     "lines/L1/production": {"product": "A", "minutes_per_cart": 9, "carts_left": 2, "next": []},
@@ -98,7 +122,25 @@ GOOD = {
     "retorts/R1/temperature": {"retort_c": 121, "core_c": 100},
     "commands/requeue": {"cart": "C1", "author": "x", "product": "A", "line": "L1"},
 }
-ODD = [None, True, -1, 0, 1e-9, 1e308, "", "\ud800", "\0", "A", "plateau", "done", "9000-01-01T00:00:00Z", "1970-01-01T00:00:00Z", [], [{}], {}]
+ODD = [
+    None,
+    True,
+    -1,
+    0,
+    1e-9,
+    1e308,
+    "",
+    "\ud800",
+    "\0",
+    "A",
+    "plateau",
+    "done",
+    "9000-01-01T00:00:00Z",
+    "1970-01-01T00:00:00Z",
+    [],
+    [{}],
+    {},
+]
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -106,12 +148,22 @@ def test_any_message_is_either_rejected_or_applied(play, seed):
     chance = random.Random(seed)
     for _ in range(150):
         topic, good = chance.choice(list(GOOD.items()))
-        body = bytearray(json.dumps(good | {chance.choice([*good, "id", "at", "other"]): chance.choice(ODD)}).encode())
+        body = bytearray(
+            json.dumps(
+                good | {chance.choice([*good, "id", "at", "other"]): chance.choice(ODD)}
+            ).encode()
+        )
         if chance.random() < 0.2:
             body[chance.randrange(len(body))] = chance.randrange(256)
         outcome = play.deliver(topic, bytes(body))
-        assert outcome.rejected or EVENT.validate_json(outcome.event.model_dump_json()) == outcome.event
+        assert (
+            outcome.rejected
+            or EVENT.validate_json(outcome.event.model_dump_json()) == outcome.event
+        )
         assert outcome.rejected is None or outcome.rejected.model_dump_json()
         play.wait(chance.choice([0, 1, 20]))
-        assert replan(play.plant, play.floor, play.now, None, FALLBACK).standing.schedule.at == play.now
+        assert (
+            replan(play.plant, play.floor, play.now, None, FALLBACK).standing.schedule.at
+            == play.now
+        )
     assert "event_set_aside" not in play.kinds()

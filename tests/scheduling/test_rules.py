@@ -14,13 +14,21 @@ EVERY_ENGINE = pytest.mark.parametrize("engine", ["auto", "search", "milp", "rul
 
 
 def planned(given, *drafts):
-    return plan_of(Problem(given, "makespan"), [Draft(r, start, tuple(carts), 121) for r, start, carts in drafts])
+    return plan_of(
+        Problem(given, "makespan"),
+        [Draft(r, start, tuple(carts), 121) for r, start, carts in drafts],
+    )
 
 
 def come_ups(starts, retorts=None, **rules):
     names = [str(n) for n in range(len(starts))]
-    given = snapshot([cart(name) for name in names], retorts or [retort(name) for name in names], **rules)
-    return [batch.come_up_minutes for batch in planned(given, *zip(names, starts, names, strict=True)).batches]
+    given = snapshot(
+        [cart(name) for name in names], retorts or [retort(name) for name in names], **rules
+    )
+    return [
+        batch.come_up_minutes
+        for batch in planned(given, *zip(names, starts, names, strict=True)).batches
+    ]
 
 
 def test_overlapping_come_ups_stretch_each_other_as_in_figure_3():
@@ -46,7 +54,9 @@ def test_a_brief_overlap_may_cost_less():
 
 
 def test_a_running_come_up_is_stretched_and_frees_its_retort_later():
-    given = snapshot([cart("a"), cart("b")], [retort("R1", free_at=60, heating_until=10), retort("R2")])
+    given = snapshot(
+        [cart("a"), cart("b")], [retort("R1", free_at=60, heating_until=10), retort("R2")]
+    )
     validate(given, planned(given, ("R2", 0, "a"), ("R1", 65, "b")))
     with pytest.raises(InvalidPlanError, match="before its retort is free"):
         validate(given, planned(given, ("R2", 0, "a"), ("R1", 60, "b")))
@@ -57,15 +67,35 @@ BROKEN = {
     "planned twice": ([cart("a")], None, {}, [("R1", 0, "a"), ("R2", 0, "a")]),
     "more than 2 carts": ([cart(n) for n in "abc"], None, {}, [("R1", 0, "abc")]),
     "cannot share": ([cart("a"), cart("b", "C")], None, {}, [("R1", 0, "ab")]),
-    "products that cannot": ([cart("a"), cart("b", "B")], None, {"max_products": 1}, [("R1", 0, "ab")]),
+    "products that cannot": (
+        [cart("a"), cart("b", "B")],
+        None,
+        {"max_products": 1},
+        [("R1", 0, "ab")],
+    ),
     "cannot reach": ([cart("a")], [retort("R1"), retort("R2", lines=["L2"])], {}, [("R2", 0, "a")]),
     "pinned to R1": ([cart("a", retort="R1")], None, {}, [("R2", 0, "a")]),
     "all its carts arrive": ([cart("a", arrival=5)], None, {}, [("R1", 0, "a")]),
     "retort is free": ([cart("a"), cart("b")], None, {}, [("R1", 0, "a"), ("R1", 64, "b")]),
-    "next batch of R1": ([cart("a"), cart("b", retort="R1", loaded=True)], None, {}, [("R1", 0, "a"), ("R1", 65, "b")]),
-    "the crew": ([cart("a"), cart("b")], None, {"crew": {"retorts": 1, "loading_minutes": 5}}, [("R1", 0, "a"), ("R2", 4, "b")]),
-    "maintenance": ([cart("a")], [retort("R1", maintenance=[{"start": 64, "end": 99}])], {}, [("R1", 0, "a")]),
-}  # fmt: skip
+    "next batch of R1": (
+        [cart("a"), cart("b", retort="R1", loaded=True)],
+        None,
+        {},
+        [("R1", 0, "a"), ("R1", 65, "b")],
+    ),
+    "the crew": (
+        [cart("a"), cart("b")],
+        None,
+        {"crew": {"retorts": 1, "loading_minutes": 5}},
+        [("R1", 0, "a"), ("R2", 4, "b")],
+    ),
+    "maintenance": (
+        [cart("a")],
+        [retort("R1", maintenance=[{"start": 64, "end": 99}])],
+        {},
+        [("R1", 0, "a")],
+    ),
+}
 
 
 @pytest.mark.parametrize("fault", BROKEN)
@@ -76,22 +106,31 @@ def test_the_validator_names_each_broken_rule(fault):
         validate(given, planned(given, *drafts))
 
 
-@pytest.mark.parametrize("change", [{"plateau_minutes": 34.999}, {"temperature_c": 118}, {"end": 50}])
+@pytest.mark.parametrize(
+    "change", [{"plateau_minutes": 34.999}, {"temperature_c": 118}, {"end": 50}]
+)
 def test_the_validator_refuses_a_shortened_process(change):
     given = snapshot([cart("a")])
     plan = planned(given, ("R1", 0, "a"))
     with pytest.raises(InvalidPlanError):
-        validate(given, plan.model_copy(update={"batches": (plan.batches[0].model_copy(update=change),)}))
+        validate(
+            given, plan.model_copy(update={"batches": (plan.batches[0].model_copy(update=change),)})
+        )
 
 
 def test_a_late_cart_gets_its_extended_plateau():
     products = [PRODUCTS[0] | {"late_extension_minutes": 12}]
     given = snapshot([cart("a", wait=10)], products=products)
-    assert [planned(given, ("R1", start, "a")).batches[0].plateau_minutes for start in (10, 11)] == [35, 47]
+    assert [
+        planned(given, ("R1", start, "a")).batches[0].plateau_minutes for start in (10, 11)
+    ] == [35, 47]
 
 
 def test_only_energy_uses_a_gentler_profile_and_only_where_there_is_time():
-    products = [PRODUCTS[0] | {"gentler_profiles": [{"plateau_minutes": 60, "temperature_c": 116}]}, PRODUCTS[3]]
+    products = [
+        PRODUCTS[0] | {"gentler_profiles": [{"plateau_minutes": 60, "temperature_c": 116}]},
+        PRODUCTS[3],
+    ]
 
     def temperature(objective, *others):
         given = snapshot([cart("a", wait=0), *others], [retort("R1")], products)
@@ -102,8 +141,18 @@ def test_only_energy_uses_a_gentler_profile_and_only_where_there_is_time():
 
 
 def test_slowing_moves_forecast_carts_away_from_the_filling_one():
-    carts = [cart("w", arrival=-5), cart("f", arrival=10, filling=True), cart("x", arrival=30), cart("y", arrival=30, line="L2")]
-    assert [c.arrival for c in slowed(snapshot(carts), {"L1": 0.5, "L2": 0.75}).carts] == [-5, 10, 50, 40]
+    carts = [
+        cart("w", arrival=-5),
+        cart("f", arrival=10, filling=True),
+        cart("x", arrival=30),
+        cart("y", arrival=30, line="L2"),
+    ]
+    assert [c.arrival for c in slowed(snapshot(carts), {"L1": 0.5, "L2": 0.75}).carts] == [
+        -5,
+        10,
+        50,
+        40,
+    ]
     assert [c.id for c in slowed(snapshot(carts), {"L1": 0}).carts] == ["w", "f", "y"]
 
 
@@ -119,7 +168,9 @@ def test_awkward_problems_still_get_a_plan(engine):
     assert (late.minutes, late.action, late.cause) == (10, "quarantine", "overdue")
     crowded = plan([cart(name, retort="R2") for name in "abc"])
     assert [batch.retort for batch in crowded.batches] == ["R2", "R2"]
-    assert any("min_carts gives way" in warning for warning in plan([cart("a")], min_carts=5).warnings)
+    assert any(
+        "min_carts gives way" in warning for warning in plan([cart("a")], min_carts=5).warnings
+    )
 
 
 @pytest.mark.parametrize("seed", range(150))

@@ -14,7 +14,9 @@ from retortline.scheduling.timeline import plan_of
 from tests.scheduling.problems import BEST_KNOWN, cart, reference, retort, snapshot, true_optimum
 
 
-@pytest.mark.parametrize("name", [name for name, best in BEST_KNOWN.items() if not best["makespan"][0]])
+@pytest.mark.parametrize(
+    "name", [name for name, best in BEST_KNOWN.items() if not best["makespan"][0]]
+)
 def test_no_cart_is_late_where_none_need_be(name):
     assert solve(reference(name), "makespan", steps=300_000).lateness == 0
 
@@ -35,13 +37,17 @@ CAUSES = {
     "no_retort": ([cart("a", wait=10)], [retort("R1", free_at=30)], {}),
     "pin": ([cart("a", wait=10, retort="R1")], [retort("R1", free_at=30), retort("R2")], {}),
     "no_batch": ([cart("a", wait=10), cart("b", arrival=30)], [retort("R1")], {"min_carts": 2}),
-    "crew": ([cart("a", wait=2)], [retort("R1"), retort("R2", free_at=50, started_at=-1)], {"crew": {"retorts": 1, "loading_minutes": 5}}),
+    "crew": (
+        [cart("a", wait=2)],
+        [retort("R1"), retort("R2", free_at=50, started_at=-1)],
+        {"crew": {"retorts": 1, "loading_minutes": 5}},
+    ),
     "steam": (
         [cart("a", wait=1), cart("b", wait=60, line="L2"), cart("c", wait=60, line="L2")],
         [retort("R1", lines=["L1"]), retort("R2", lines=["L2"], free_at=60, heating_until=3)],
         {},
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("cause", CAUSES)
@@ -52,7 +58,11 @@ def test_a_late_cart_is_told_what_binds(cause):
 
 
 def overloaded(lines):
-    carts = [cart(f"{line}-{n}", product, 10 * n, 50, line) for line, product in (("L1", "A"), ("L2", "D")) for n in range(1, 12)]
+    carts = [
+        cart(f"{line}-{n}", product, 10 * n, 50, line)
+        for line, product in (("L1", "A"), ("L2", "D"))
+        for n in range(1, 12)
+    ]
     return snapshot(carts, [retort(name, 5) for name in ("R1", "R2")], lines=lines)
 
 
@@ -65,7 +75,10 @@ def test_relief_spares_the_line_that_matters_most(first, second):
 
 def test_relief_keeps_to_each_lines_lowest_rate_and_step():
     lines = [{"id": name, "min_rate": 0.4, "rate_step": 0.25} for name in ("L1", "L2")]
-    assert set(solve(overloaded(lines), "makespan", steps=100_000).relief.rates.values()) <= {0.5, 0.75}
+    assert set(solve(overloaded(lines), "makespan", steps=100_000).relief.rates.values()) <= {
+        0.5,
+        0.75,
+    }
 
 
 def test_there_is_no_relief_for_carts_that_are_already_here():
@@ -74,7 +87,10 @@ def test_there_is_no_relief_for_carts_that_are_already_here():
 
 
 def three_carts():
-    given = snapshot([cart("a"), cart("b", "D"), cart("c", "C", arrival=5)], [retort(name) for name in ("R1", "R2", "R3")])
+    given = snapshot(
+        [cart("a"), cart("b", "D"), cart("c", "C", arrival=5)],
+        [retort(name) for name in ("R1", "R2", "R3")],
+    )
     return Problem(given, "makespan"), solve(given, "makespan", "rule")
 
 
@@ -98,10 +114,19 @@ def test_a_solver_that_runs_out_of_time_leaves_the_known_plan():
 
 
 def test_a_part_of_a_plan_can_be_solved_again():
-    given = snapshot([cart("a", wait=0), cart("b", "D", wait=5), cart("c", wait=1)], [retort("R1"), retort("R2")])
+    given = snapshot(
+        [cart("a", wait=0), cart("b", "D", wait=5), cart("c", wait=1)], [retort("R1"), retort("R2")]
+    )
     problem = Problem(given, "makespan")
-    rough = plan_of(problem, [Draft("R1", 0, ("a",), 121), Draft("R2", 0, ("b",), 118), Draft("R1", 70, ("c",), 121)])
-    assert rough.lateness > 0 == milp.improve_part(problem, rough, "highs", time.monotonic() + 60).lateness
+    rough = plan_of(
+        problem,
+        [Draft("R1", 0, ("a",), 121), Draft("R2", 0, ("b",), 118), Draft("R1", 70, ("c",), 121)],
+    )
+    assert (
+        rough.lateness
+        > 0
+        == milp.improve_part(problem, rough, "highs", time.monotonic() + 60).lateness
+    )
 
 
 @pytest.mark.parametrize("ending", ["lp", "mps"])

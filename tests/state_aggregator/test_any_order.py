@@ -72,10 +72,17 @@ def test_a_checkpoint_carries_on_exactly_like_the_ledger_it_came_from(monkeypatc
     monkeypatch.setattr(ledger_module, "BLOCK", 7)
     monkeypatch.setattr(ledger_module, "BLOCKS_KEPT", 3)
     chance = random.Random(1)
-    history = [event for _, event in sorted(enumerate(what_happened()), key=lambda pair: pair[0] + chance.uniform(0, 30))]
+    history = [
+        event
+        for _, event in sorted(
+            enumerate(what_happened()), key=lambda pair: pair[0] + chance.uniform(0, 30)
+        )
+    ]
     ledger = folded(history[:100])
     twin = Ledger.restored(Checkpoint.model_validate_json(ledger.checkpoint().model_dump_json()))
-    assert [ledger.record(event) for event in history[100:]] == [twin.record(event) for event in history[100:]]
+    assert [ledger.record(event) for event in history[100:]] == [
+        twin.record(event) for event in history[100:]
+    ]
     assert ledger.floor == twin.floor
 
 
@@ -90,7 +97,10 @@ def test_a_report_that_comes_late_lifts_a_false_hold_and_amends_the_record(play)
     assert play.holds() == {"C1": "cycle_cut_short"}
     play.phase("plateau", at=plateau_began)
     assert (play.holds(), play.floor.carts["C1"].sterilized) == ({}, True)
-    assert [bool(r.cycle.faults) for r in play.records if isinstance(r, CycleRecord)] == [True, False]
+    assert [bool(r.cycle.faults) for r in play.records if isinstance(r, CycleRecord)] == [
+        True,
+        False,
+    ]
 
 
 def test_an_event_that_breaks_its_handler_changes_nothing_and_blocks_nothing(play, monkeypatch):

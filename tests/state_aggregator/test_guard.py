@@ -74,7 +74,9 @@ def test_each_cart_is_judged_by_its_own_plateau(play):
     assert play.holds() == {"C2": "cycle_cut_short"}
 
 
-@pytest.mark.parametrize("process", [{"temperature_c": 118}, {"plateau_minutes": 30}, {"plateau_minutes": 70}])
+@pytest.mark.parametrize(
+    "process", [{"temperature_c": 118}, {"plateau_minutes": 30}, {"plateau_minutes": 70}]
+)
 def test_the_wrong_process_is_caught_as_the_retort_starts(play, process):
     play.load("C1")
     play.phase("come_up", **process)
@@ -144,14 +146,20 @@ def test_a_late_cart_needs_its_extension_and_then_a_histamine_result(play, plate
 def test_the_change_to_winter_time_does_not_lengthen_a_wait(play):
     play.now = at(0).replace(month=10, day=31, hour=0, minute=30)
     play.scan("L1", "C1", product="A", at="2027-10-31T02:30:00+02:00")
-    assert play.plant.local(play.floor.carts["C1"].deadline).isoformat() == "2027-10-31T03:00:00+01:00"
+    assert (
+        play.plant.local(play.floor.carts["C1"].deadline).isoformat() == "2027-10-31T03:00:00+01:00"
+    )
 
 
 def test_a_plateau_across_the_change_to_summer_time_is_not_an_hour_longer(play):
     play.now = at(0).replace(day=28, hour=1, minute=15)
     play.scan("L1", "C1", product="A", at="2027-03-28T01:46:00+01:00")
     play.scan("R1-in", "C1", at="2027-03-28T01:47:00+01:00")
-    for phase, time in (("come_up", "01:48:00+01:00"), ("plateau", "01:55:00+01:00"), ("cooling", "03:15:00+02:00")):
+    for phase, time in (
+        ("come_up", "01:48:00+01:00"),
+        ("plateau", "01:55:00+01:00"),
+        ("cooling", "03:15:00+02:00"),
+    ):
         play.phase(phase, at=f"2027-03-28T{time}")
     assert "only 20.0 minutes" in play.floor.carts["C1"].hold_reason
 
@@ -179,8 +187,20 @@ def test_a_dip_below_the_profile_holds_the_load_at_once(play):
 
 def test_f0_follows_the_formula_over_uneven_readings_and_earns_nothing_in_a_gap(play):
     on_plateau(play)
-    read(play, [(0, 122, 111.1), (2, 122, 121.1), (0.5, 122, 121.1), (10, 132, 131.1), (1.5, 132, 131.1), (3, 122, 118.1)])
-    assert play.floor.retorts["R1"].cycle.f0_minutes == pytest.approx(2 * 0.1 + 0.5 * 1 + 0 + 1.5 * 10 + 3 * 10**-0.3)
+    read(
+        play,
+        [
+            (0, 122, 111.1),
+            (2, 122, 121.1),
+            (0.5, 122, 121.1),
+            (10, 132, 131.1),
+            (1.5, 132, 131.1),
+            (3, 122, 118.1),
+        ],
+    )
+    assert play.floor.retorts["R1"].cycle.f0_minutes == pytest.approx(
+        2 * 0.1 + 0.5 * 1 + 0 + 1.5 * 10 + 3 * 10**-0.3
+    )
 
 
 def test_f0_of_a_steady_rise_never_exceeds_its_integral():
@@ -189,7 +209,10 @@ def test_f0_of_a_steady_rise_never_exceeds_its_integral():
     assert 0.97 * exact < sum(f0_between(a, b) for a, b in pairwise(samples)) < exact
 
 
-@pytest.mark.parametrize(("core_c", "minutes", "hold"), [(110, 35, "low_lethality"), (125, 30, "cycle_cut_short"), (120, 35, None)])
+@pytest.mark.parametrize(
+    ("core_c", "minutes", "hold"),
+    [(110, 35, "low_lethality"), (125, 30, "cycle_cut_short"), (120, 35, None)],
+)
 def test_f0_can_hold_a_cart_and_never_shortens_its_process(play, core_c, minutes, hold):
     on_plateau(play)
     read(play, [(1, 125, core_c)] * minutes)

@@ -4,12 +4,19 @@ from tests.plants import Floorplay, at, small_plant
 
 
 def forecast(play):
-    return [(cart.product, (cart.at - at(0)).total_seconds() / 60) for cart in play.floor.lines["L1"].forecast]
+    return [
+        (cart.product, (cart.at - at(0)).total_seconds() / 60)
+        for cart in play.floor.lines["L1"].forecast
+    ]
 
 
 def throttle(play, rate):
     asked = Throttle(id=f"t{rate}", at=play.now, rate=rate, expires_at=at(600), reason="")
-    play.record(Planned(id=f"p{rate}", at=play.now, received=play.now, schedule="s", throttles={"L1": asked}))
+    play.record(
+        Planned(
+            id=f"p{rate}", at=play.now, received=play.now, schedule="s", throttles={"L1": asked}
+        )
+    )
     return asked.id
 
 
@@ -20,7 +27,11 @@ def make_carts(play, count, gap):
 
 
 def test_the_forecast_follows_the_run_and_its_changeover(play):
-    play.make(pace=30, carts_left=2, next=[{"product": "D", "minutes_per_cart": 50, "carts": 9, "changeover_minutes": 20}])
+    play.make(
+        pace=30,
+        carts_left=2,
+        next=[{"product": "D", "minutes_per_cart": 50, "carts": 9, "changeover_minutes": 20}],
+    )
     assert forecast(play) == [("A", 30), ("A", 60), ("D", 130), ("D", 180)]
     play.send("lines/L1/production", product=None)
     assert forecast(play) == []
@@ -47,7 +58,11 @@ def test_a_line_that_does_not_acknowledge_raises_an_alarm(play):
     play.make()
     name = throttle(play, 0.5)
     play.wait(5)
-    assert (play.kinds(), play.floor.lines["L1"].obeys, play.floor.lines["L1"].rate) == (["throttle_ignored"], False, 1)
+    assert (play.kinds(), play.floor.lines["L1"].obeys, play.floor.lines["L1"].rate) == (
+        ["throttle_ignored"],
+        False,
+        1,
+    )
     play.send("lines/L1/throttle/ack", throttle=name, rate=0.5)
     assert (play.floor.alarms, play.floor.lines["L1"].obeys) == ({}, True)
 

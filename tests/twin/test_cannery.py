@@ -55,10 +55,19 @@ def test_two_days_without_mistakes_raise_no_alarm():
 def test_the_services_honour_a_plants_optional_rules():
     data = plant_data(objective="energy")
     data["rules"] = data["rules"] | {"crew": {"retorts": 1, "loading_minutes": 12}}
-    data["products"] = [data["products"][1] | {"gentler_profiles": [{"plateau_minutes": 55, "temperature_c": 118}]}]
+    data["products"] = [
+        data["products"][1] | {"gentler_profiles": [{"plateau_minutes": 55, "temperature_c": 118}]}
+    ]
     data["retorts"][0]["maintenance"] = [{"start": at(0), "end": at(300)}]
     cannery, starts = Cannery(Plant.model_validate(data), Scenario(), T0, seed=2), set()
-    run(cannery, Policy(throttles=False), 8, lambda _: starts.update((v.started, v.id, v.temperature_c) for v in cannery.vessels if v.started))
+    run(
+        cannery,
+        Policy(throttles=False),
+        8,
+        lambda _: starts.update(
+            (v.started, v.id, v.temperature_c) for v in cannery.vessels if v.started
+        ),
+    )
     assert 118 in {temperature for *_, temperature in starts}
     assert all(start >= 300 for start, retort, _ in starts if retort == "R1")
     assert all(later[0] - earlier[0] >= 12 for earlier, later in pairwise(sorted(starts)))

@@ -17,9 +17,20 @@ from retortline.runtime.addresses import read_secret
 HASH_ROUNDS = 101
 """Mosquitto's own figure. The passwords are random, so no number of guesses finds one."""
 PUBLIC = (
-    t.STATE, t.ALARMS, t.SCHEDULE, t.SLACK, t.REJECTED, t.events(t.ANY), t.route(t.ANY), t.order(t.ANY),
-    t.throttle(t.ANY), t.throttle_percent(t.ANY), t.advice(t.ANY), t.status(t.ANY), t.progress(t.ANY),
-)  # fmt: skip
+    t.STATE,
+    t.ALARMS,
+    t.SCHEDULE,
+    t.SLACK,
+    t.REJECTED,
+    t.events(t.ANY),
+    t.route(t.ANY),
+    t.order(t.ANY),
+    t.throttle(t.ANY),
+    t.throttle_percent(t.ANY),
+    t.advice(t.ANY),
+    t.status(t.ANY),
+    t.progress(t.ANY),
+)
 
 
 class Account(NamedTuple):
@@ -82,7 +93,7 @@ def hashed(password: str) -> str:
 
 def kept_or_new(path: Path) -> str:
     if not path.exists():
-        write_private(path, secrets.token_urlsafe(24) + "\n")
+        write_private(path, secrets.token_hex(20) + "\n")
     return read_secret(path)
 
 
@@ -91,7 +102,7 @@ def run(options: Namespace) -> None:
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     logins, rules = [], []
     listed = list(accounts(plant))
-    if options.twin:
+    if options.clock == "topic":
         listed.append(Account("twin", [*t.FROM_THE_PLANT, t.CLOCK], PUBLIC))
     for account in listed:
         user = f"{plant.id}/{account.name}"
@@ -104,7 +115,12 @@ def run(options: Namespace) -> None:
     for name in ("metrics", "records", "grafana"):
         kept_or_new(folder / f"{name}.password")
     write_private(folder / "redis.conf", f"requirepass {kept_or_new(folder / 'redis.password')}\n")
+    if options.readable:
+        folder.chmod(0o755)
+        for path in filter(Path.is_file, folder.iterdir()):
+            path.chmod(0o644)
     print(
-        f"Wrote {len(listed)} accounts to {folder}: mosquitto.passwd, mosquitto.acl and NAME.password."
+        f"Wrote {len(listed)} accounts to {folder}: mosquitto.passwd, "
+        "mosquitto.acl and NAME.password."
     )
     print(f"Each signs in as {plant.id}/NAME. Passwords that were there already are kept.")

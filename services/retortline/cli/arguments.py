@@ -157,6 +157,9 @@ def parser() -> argparse.ArgumentParser:
     )
     _setting(twin, "--plant", "the plant file", type=Path, required=True, metavar="FILE")
     _setting(twin, "--mqtt", "such as mqtt://127.0.0.1:1883", required=True, metavar="URL")
+    _setting(
+        twin, "--passwords", "the folder that `retortline access` wrote", type=Path, metavar="DIR"
+    )
     _twin(twin, "usual", None)
     twin.add_argument("--speed", default=60.0, **speed)  # type: ignore[arg-type]
 
@@ -205,8 +208,10 @@ def parser() -> argparse.ArgumentParser:
     _setting(access, "--plant", "the plant file", type=Path, required=True, metavar="FILE")
     access.add_argument("--out", type=Path, default=Path("secrets"), metavar="DIR")
     access.add_argument(
-        "--twin", action="store_true", help="add an account that may play the whole plant"
+        "--readable", action="store_true", help="by all users: for a container's volume"
     )
+    clocks = _one_of(("wall", "topic"))
+    _setting(access, "--clock", "with topic, add an account for the twin", default="wall", **clocks)
 
     user = command("user", "users:run", "add a console user, or change or remove one")
     user.add_argument("name")
@@ -214,6 +219,15 @@ def parser() -> argparse.ArgumentParser:
     user.add_argument("--remove", action="store_true")
     _setting(user, "--data", "where data is kept", type=Path, default="data", metavar="DIR")
     _setting(user, "--users", "default: users.json in --data", type=Path, metavar="FILE")
+
+    command(
+        "asyncapi", "asyncapi:run", "print the AsyncAPI document of all public topics"
+    ).add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="write it there, with a JSON Schema for each message",
+    )
 
     backup = command("backup", "store:backup", "save the log and the records of a running plant")
     restore = command("restore", "store:restore", "put a backup into the store")

@@ -41,8 +41,9 @@ def run(options: Namespace) -> int:
     cannery = Cannery(plant, SCENARIOS[options.scenario], this_minute(), options.load, options.seed)
     with tempfile.TemporaryDirectory(prefix="retortline-demo-") as name:
         data, password = Path(name), secrets.token_hex(5)
-        for user, role in (("demo", "supervisor"), ("operator", "operator")):
-            Users(data / "users.json").put(user, role, password)
+        users = Users(data / "users.json")
+        users.put("demo", "supervisor", password)
+        users.put("operator", "operator", password)
         stack = Stack(_own_settings(data), log_folder=data)
         print("Starting a broker, Redis and the services.", flush=True)
         announce_first_compile()
@@ -56,7 +57,8 @@ def run(options: Namespace) -> int:
     print("\n".join(table({"demo": figures})))
     if accounts["every_cart_exactly_once"]:
         print(
-            f"Every cart is accounted for exactly once: {accounts['out']} out, {accounts['on_floor']} on the floor."
+            f"Every cart is accounted for exactly once: {accounts['out']} out, "
+            f"{accounts['on_floor']} on the floor."
         )
     else:
         print(f"The accounts differ for {', '.join(accounts['discrepancies'][:10])}.")
@@ -79,7 +81,8 @@ def _show(cannery: Cannery, stack: Stack, password: str, options: Namespace) -> 
     address = mqtt_address(stack.mqtt)
     footer = [
         f"Console: {stack.url(topics.CONSOLE)}  (user demo or operator, password {password})",
-        f"Watch:   mosquitto_sub -p {address.hosts[0][1]} -v -t '{topics.prefix(cannery.plant.id)}#'",
+        f"Watch:   mosquitto_sub -p {address.hosts[0][1]} -v -t "
+        f"'{topics.prefix(cannery.plant.id)}#'",
     ]
     console = Console(highlight=False)
     view = demo_view.DemoView(cannery, console, footer)

@@ -22,5 +22,6 @@ def run(options: Namespace) -> None:
         products.write_bytes((STARTER / "products.csv").read_bytes())
     print(f"Wrote {options.file}, which takes its products from {products}.")
     print(
-        f"Put in your own lines, retorts and approved processes, then: retortline check {options.file}"
+        "Put in your own lines, retorts and approved processes, then: "
+        f"retortline check {options.file}"
     )

@@ -52,16 +52,23 @@ def announce_first_compile() -> None:
 
 def _table(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     product = {cart.id: cart.product for cart in snapshot.carts}
-    yield f"{'retort':8} {'start':>7} {'come-up':>8} {'plateau':>8} {'°C':>5} {'end':>7} {'carts':>6}  products"
+    yield (
+        f"{'retort':8} {'start':>7} {'come-up':>8} {'plateau':>8} {'°C':>5} "
+        f"{'end':>7} {'carts':>6}  products"
+    )
     for b in plan.batches:
         products = ", ".join(sorted({product[name] for name in b.carts}))
-        times = f"{b.start:7.1f} {b.come_up_minutes:8.1f} {b.plateau_minutes:8g} {b.temperature_c:5g} {b.end:7.1f}"
+        times = (
+            f"{b.start:7.1f} {b.come_up_minutes:8.1f} {b.plateau_minutes:8g} "
+            f"{b.temperature_c:5g} {b.end:7.1f}"
+        )
         yield f"{b.retort:8} {times} {len(b.carts):6}  {products}"
     verdict = "proven optimal" if plan.status == "optimal" else "not proven optimal"
     if plan.status != "optimal" and plan.bound is not None:
         verdict += f" (lower bound {plan.bound:g})"
     yield (
-        f"\n{len(plan.batches)} batches, makespan {plan.makespan:.1f} min, lateness {plan.lateness:.1f} min, "
+        f"\n{len(plan.batches)} batches, makespan {plan.makespan:.1f} min, "
+        f"lateness {plan.lateness:.1f} min, "
         f"steam {plan.steam_kg:,.0f} kg. Objective {plan.objective}: {verdict}."
     )
     for late in plan.late:
@@ -70,5 +77,8 @@ def _table(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
         yield f"Stranded, with no retort in reach: {', '.join(plan.stranded)}."
     if plan.relief:
         rates = ", ".join(f"{line} to {rate:.0%}" for line, rate in plan.relief.rates.items())
-        yield f"Relief: slow {rates or 'no line'}, and lateness falls to {plan.relief.lateness:.1f} min."
+        yield (
+            f"Relief: slow {rates or 'no line'}, and lateness falls to "
+            f"{plan.relief.lateness:.1f} min."
+        )
     yield from (f"Warning: {warning}." for warning in plan.warnings)

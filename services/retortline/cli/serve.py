@@ -9,6 +9,7 @@ from retortline.messages import topics
 from retortline.plant.files import read_plant
 from retortline.plant.problems import BadInputError
 from retortline.runtime.addresses import (
+    Address,
     is_loopback,
     mqtt_address,
     read_secret,
@@ -32,6 +33,15 @@ def users_file(options: Namespace) -> Path:
     return Path(options.users or options.data / "users.json")
 
 
+def broker_login(options: Namespace, plant: str, account: str) -> Address:
+    """The URL's own user, or else the account that `retortline access` made."""
+    address = mqtt_address(options.mqtt)
+    if options.passwords and not address.username:
+        password = read_secret(options.passwords / f"{account}.password")
+        return replace(address, username=f"{plant}/{account}", password=password)
+    return address
+
+
 def refuse_open_listening(options: Namespace) -> None:
     if not is_loopback(options.http_host) and not (
         options.passwords and secret("METRICS_PASSWORD")
@@ -43,15 +53,12 @@ def refuse_open_listening(options: Namespace) -> None:
 
 
 def run(options: Namespace) -> None:
-    plant, mqtt = read_plant(options.plant), mqtt_address(options.mqtt)
+    plant = read_plant(options.plant)
     refuse_open_listening(options)
-    if options.passwords and not mqtt.username:
-        password = read_secret(options.passwords / f"{options.service}.password")
-        mqtt = replace(mqtt, username=f"{plant.id}/{options.service}", password=password)
     settings = Settings(
         plant=plant,
         plant_folder=options.plant.parent,
-        mqtt=mqtt,
+        mqtt=broker_login(options, plant.id, options.service),
         redis=redis_address(options.redis),
         data=options.data,
         users=users_file(options),

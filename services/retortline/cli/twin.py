@@ -5,9 +5,9 @@ import threading
 from argparse import Namespace
 from datetime import UTC, datetime
 
+from retortline.cli.serve import broker_login
 from retortline.cli.simulate import table
 from retortline.plant.files import read_plant
-from retortline.runtime.addresses import mqtt_address
 from retortline.runtime.logs import set_up_logging
 from retortline.twin.cannery import Cannery
 from retortline.twin.link import Link
@@ -19,7 +19,8 @@ def this_minute() -> datetime:
 
 
 def run(options: Namespace) -> None:
-    plant, address = read_plant(options.plant), mqtt_address(options.mqtt)
+    plant = read_plant(options.plant)
+    address = broker_login(options, plant.id, "twin")
     set_up_logging("twin", "text")
     stopping = threading.Event()
     for stop in (signal.SIGINT, signal.SIGTERM):

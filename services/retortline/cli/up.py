@@ -143,12 +143,14 @@ def run(options: Namespace) -> None:
         if not stack.stopping.is_set():
             addresses = " ".join(f"{name}={stack.url(name)}" for name in stack.ports)
             print(
-                f"ready mqtt={mqtt_address(stack.mqtt)} redis={redis_address(stack.redis)} {addresses}",
+                f"ready mqtt={mqtt_address(stack.mqtt)} "
+                f"redis={redis_address(stack.redis)} {addresses}",
                 flush=True,
             )
             if not users_file(options).exists():
                 log.info(
-                    "the console has no users yet; add one with `retortline user NAME --role supervisor`"
+                    "the console has no users yet; add one with `retortline "
+                    "user NAME --role supervisor`"
                 )
         while not stack.stopping.wait(0.1):
             stack.supervise()

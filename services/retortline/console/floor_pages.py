@@ -81,7 +81,8 @@ def labels() -> str:
     ):
         abort(
             400,
-            f"A prefix is up to 8 letters and digits, and a sheet holds up to {LABELS_ON_A_SHEET} labels.",
+            "A prefix is up to 8 letters and digits, and a sheet holds up "
+            f"to {LABELS_ON_A_SHEET} labels.",
         )
     names = [f"{prefix}{number:04}" for number in range(first, first + count)]
     codes = {

@@ -48,7 +48,10 @@ class Reasons:
         )
         soonest = batch.start - SAME_MOMENT_MINUTES
         if last.arrival > max(0, soonest):
-            yield f"It waits for its last cart, which {last.line} should finish at {self._clock(last.arrival)}."
+            yield (
+                f"It waits for its last cart, which {last.line} should finish at "
+                f"{self._clock(last.arrival)}."
+            )
         elif free_at > max(0, soonest):
             yield f"It waits for {batch.retort} to be free."
         elif soonest > 0:
@@ -56,7 +59,10 @@ class Reasons:
         else:
             yield "It is ready to start."
         if batch.beside:
-            yield f"It heats beside {batch.beside} more, so its come-up takes {batch.come_up_minutes:.0f} minutes."
+            yield (
+                f"It heats beside {batch.beside} more, so its come-up takes "
+                f"{batch.come_up_minutes:.0f} minutes."
+            )
         yield f"Its most urgent cart, {first.id}, must start by {self._clock(first.deadline)}."
 
     def of_cart(self, name: str) -> Iterator[str]:
@@ -65,11 +71,17 @@ class Reasons:
             yield f"{name[:80]} is no longer waiting."
             return
         comes = "came" if cart.arrival <= 0 else "should come"
-        yield f"{name} holds {cart.product}, {comes} from {cart.line} at {self._clock(cart.arrival)}, and must start by {self._clock(cart.deadline)}."
+        yield (
+            f"{name} holds {cart.product}, {comes} from {cart.line} at "
+            f"{self._clock(cart.arrival)}, and must start by {self._clock(cart.deadline)}."
+        )
         if cart.retort:
             yield f"It is {'already in' if cart.loaded else 'pinned to'} {cart.retort}."
         elif cart.routed_to:
-            yield f"It has been routed to {cart.routed_to}, and stays there unless moving saves a late cart or a whole cycle."
+            yield (
+                f"It has been routed to {cart.routed_to}, and stays there unless moving "
+                "saves a late cart or a whole cycle."
+            )
         schedule = self.scene.schedule
         yield from (
             f"It will be late, as {late.reason}."

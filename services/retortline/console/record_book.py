@@ -101,11 +101,13 @@ def _cell(value: object) -> object:
 
 
 COLUMNS = [
-    "cycle", "retort", "cart", "line", "product", "lot", "container", "cans", "scanned_at", "steam_on",
-    "temperature_up", "steam_off", "process_temperature_c", "process_minutes", "actual_minutes",
-    "initial_temperature_c", "lowest_temperature_c", "readings_c", "f0_minutes", "late_minutes", "sterilized",
-    "deviations", "outcome", "decided_by", "histamine_mg_per_kg", "note", "signed_by", "signed_at",
-    "reviewed_by", "reviewed_at", "record", "seal",
+    "cycle", "retort", "cart", "line", "product", "lot", "container", "cans",
+    "scanned_at", "steam_on", "temperature_up", "steam_off",
+    "process_temperature_c", "process_minutes", "actual_minutes",
+    "initial_temperature_c", "lowest_temperature_c", "readings_c", "f0_minutes",
+    "late_minutes", "sterilized", "deviations",
+    "outcome", "decided_by", "histamine_mg_per_kg", "note",
+    "signed_by", "signed_at", "reviewed_by", "reviewed_at", "record", "seal",
 ]  # fmt: skip
 
 

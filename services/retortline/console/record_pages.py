@@ -55,7 +55,7 @@ def record(cycle: str) -> str:
 
 @blueprint.get("/report")
 def report() -> str:
-    plant, hours = desk().plant, request.args.get("hours", 8, float)
+    plant, hours = desk().plant, request.args.get("hours", 8.0, float)
     try:
         if not 0 < hours <= 168:
             raise ValueError("a report covers up to 168 hours")

@@ -98,7 +98,7 @@ class Guesses:
         now = time.monotonic()
         with self._lock:
             for key, limit in limits.items():
-                tries = self._tries.get(key, ())
+                tries = self._tries.get(key) or deque()
                 if len(tries) == limit and now - tries[0] < GUESS_WINDOW_SECONDS:
                     return False
             for key, limit in limits.items():

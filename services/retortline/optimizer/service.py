@@ -89,15 +89,15 @@ class OptimizerService(Follower):
             self._correct(line, message)
 
     def _correct(self, line: str, message: Received) -> None:
-        """A throttle that is not ours, from a deposed instance or a broker's old save, is undone."""
+        """Undo a throttle that is not ours: a deposed instance's, or from a broker's old save."""
+        decision = self._decision
         if self.plant.throttle_mode == "advisory":
             for topic in (topics.throttle(line), topics.throttle_percent(line)):
                 self.bus.publish(Outgoing(topic, None, retain=True))
-        elif self._decision and (ours := self._decision.throttles.get(line)) and self.lease.certain:
-            if (
-                message.payload != ours.model_dump_json().encode()
-                and self._decision.standing.schedule == self.schedule
-            ):
+        # Until our newest schedule has come back, so may the throttles that went before it.
+        elif decision and decision.standing.schedule == self.schedule and self.lease.certain:
+            ours = decision.throttles.get(line)
+            if ours and message.payload != ours.model_dump_json().encode():
                 self.publish(throttle_messages(self.plant, line, ours))
 
     def work(self) -> None:
@@ -169,7 +169,7 @@ class OptimizerService(Follower):
             self._announce(decision)
 
     def _on_failure(self, error: SolverError, now: datetime) -> None:
-        """The last plan stands while the solver is started again. If it fails twice, the rule plans."""
+        """The last plan stands while the solver restarts. If it fails twice, the rule plans."""
         FAILURES.inc()
         self._failures += 1
         log.error("the solver failed: %s", error)

@@ -34,7 +34,7 @@ def recent_changes(line: Line, now: datetime) -> int:
 
 
 def _rates(plant: Plant, line: Line) -> list[float]:
-    """A line that crawls fills tiny batches with cans that wait on the line, so it stops instead."""
+    """A line that crawls makes tiny batches and keeps its cans waiting, so it stops instead."""
     lowest, *others = plant.line[line.id].rates
     return [lowest, *(rate for rate in others if rate >= CRAWL or lowest > 0)]
 

@@ -184,7 +184,10 @@ def _finish(step: Step, name: str) -> None:
         if not cart.hold:
             done = step.put(cart.but(sterilized=True))
             if cart.late_minutes:
-                text = f"{cart.id} started {cart.late_minutes:.0f} minutes late, and awaits its histamine result"
+                text = (
+                    f"{cart.id} started {cart.late_minutes:.0f} minutes late, and "
+                    "awaits its histamine result"
+                )
                 step.hold(done, "quarantine", text)
     carts = []
     for cart in _load(step, name):

@@ -60,7 +60,10 @@ def on_doubt(step: Step, event: ProductDoubted) -> None:
     line = step.floor.lines[event.line]
     if line.product not in (None, event.product) and not event.retained:
         on_production(step, line.id, Production(product=None), event.at)
-        text = f"{line.id} announced {event.product!r} in a report that was refused; its carts will be held"
+        text = (
+            f"{line.id} announced {event.product!r} in a report that was "
+            "refused; its carts will be held"
+        )
         step.alarm("unknown_product", "critical", text, line=line.id)
 
 
@@ -162,7 +165,10 @@ def on_tick(step: Step, now: datetime) -> None:
         if line.forecast and line.filling_rate > 0 and not line.silent:
             first = line.forecast[0].at
             if now > first + LONGEST_STOP + (first - line.filling_since) / 4:
-                text = f"{line.id} is running, but its scanner has read no cart for {minutes_between(line.filling_since, now):.0f} minutes"
+                text = (
+                    f"{line.id} is running, but its scanner has read no cart for "
+                    f"{minutes_between(line.filling_since, now):.0f} minutes"
+                )
                 step.alarm("scanner_silent", "warning", text, line=line.id)
                 line = line.but(silent=True)
         if line is not before:

@@ -28,9 +28,13 @@ def _orphans(old: Plant, new: Plant, floor: Floor) -> Iterator[str]:
             yield f"cart {cart.id} is in retort {cart.inside}, which is gone"
         elif cart.stage != "processing" and cart.line in was_served - served:
             yield f"cart {cart.id} waits at line {cart.line}, which would reach no retort"
-        elif cart.inside and cart.product and not cart.sterilized and cart.stage == "processing":
-            if old.product[cart.product].plateaus() != new.product[cart.product].plateaus():
-                yield f"cart {cart.id} is in its cycle, and the process of {cart.product} would change"
+        elif (
+            cart.product
+            and cart.status == "processing"
+            and not cart.sterilized
+            and old.product[cart.product].plateaus() != new.product[cart.product].plateaus()
+        ):
+            yield f"cart {cart.id} is in its cycle, and the process of {cart.product} would change"
 
 
 def on_plant_changed(step: Step) -> None:

@@ -26,7 +26,8 @@ Command = Sequence[Any]
 # Each command names its key by its place in KEYS, as Redis Cluster requires.
 _COMMIT = """
 if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 'the lease is not ours' end
-if (redis.call('HGET', KEYS[2], 'revision') or '0') ~= ARGV[2] then return 'the store has changed' end
+local revision = redis.call('HGET', KEYS[2], 'revision') or '0'
+if revision ~= ARGV[2] then return 'the store has changed' end
 for _, command in ipairs(cjson.decode(ARGV[3])) do
     command[2] = KEYS[tonumber(command[2])]
     redis.call(unpack(command))

@@ -106,7 +106,10 @@ def on_loaded(step: Step, scan: CartLoaded) -> None:
         text = f"{cart.id} is held, and must come out of {scan.retort}"
         step.alarm("wrong_load", "critical", text, cart.id, scan.retort)
     elif step.floor.retorts[scan.retort].phase in HEATED:
-        text = f"{cart.id} was scanned in after {scan.retort} started; this cycle does not count for it"
+        text = (
+            f"{cart.id} was scanned in after {scan.retort} started; this "
+            "cycle does not count for it"
+        )
         step.alarm("missed_scan", "warning", text, cart.id, scan.retort)
     if not step.floor.carts[cart.id].hold:
         hold_if_unsound(step, cart, scan.retort)
@@ -117,7 +120,10 @@ def hold_if_unsound(step: Step, cart: Cart, retort: str) -> None:
     if len(load) > step.plant.retort[retort].capacity:
         step.hold(cart, "wrong_load", f"{cart.id} is one more cart than {retort} holds")
     elif not step.plant.temperatures({other.product for other in load if other.product}):
-        text = f"{cart.id} holds {cart.product}, which cannot share the process of the load in {retort}"
+        text = (
+            f"{cart.id} holds {cart.product}, which cannot share the "
+            f"process of the load in {retort}"
+        )
         step.hold(cart, "wrong_load", text)
 
 

@@ -13,10 +13,10 @@ LEGEND_STEP = 175
 
 def tag(name: str, inside: str = "", **attributes: object) -> str:
     """`inside` is markup; attribute values are escaped. `_` in a name becomes `-`."""
-    text = "".join(
-        f' {key.replace("_", "-")}="{f"{value:.1f}" if isinstance(value, float) else escape(str(value))}"'
-        for key, value in attributes.items()
-    )
+    text = ""
+    for key, value in attributes.items():
+        shown = f"{value:.1f}" if isinstance(value, float) else escape(str(value))
+        text += f' {key.replace("_", "-")}="{shown}"'
     return f"<{name}{text}>{inside}</{name}>"
 
 

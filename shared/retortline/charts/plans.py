@@ -50,7 +50,10 @@ def gantt(
                 words, (chart.x(heated) + chart.x(held)) / 2, chart.y(row) + 18, "middle", size=12
             )
         )
-        tip = f"{row} at {axis.name(batch.start)}: {batch.plateau_minutes:g} min, {', '.join(batch.carts)}"
+        tip = (
+            f"{row} at {axis.name(batch.start)}: {batch.plateau_minutes:g} "
+            f"min, {', '.join(batch.carts)}"
+        )
         chart.add(drawing, tip, ("batch", batch.carts[0]))
     return chart
 
@@ -67,7 +70,10 @@ def cart_chart(
         drawn[cart.line] += 1
         x, due = chart.x(cart.arrival), chart.x(cart.deadline)
         batch = batch_of.get(cart.id)
-        tip = f"{cart.id} ({cart.product}): arrives {axis.name(cart.arrival)}, deadline {axis.name(cart.deadline)}"
+        tip = (
+            f"{cart.id} ({cart.product}): arrives {axis.name(cart.arrival)}, "
+            f"deadline {axis.name(cart.deadline)}"
+        )
         drawing = ""
         if batch:
             start, late = chart.x(batch.start), batch.start > cart.deadline + 0.01

@@ -55,13 +55,10 @@ def read_rows(
     where = f"{path}: row {index + 1}"
     if found < len(required):
         others = [name for name in names if name and name not in required]
-        raise BadInputError(
-            *(
-                f"{where}: no column {name!r}{did_you_mean(name, others).replace('did you mean', 'is it')}"
-                for name in required
-                if name not in names
-            )
-        )
+        hints = {
+            name: did_you_mean(name, others, "is it") for name in required if name not in names
+        }
+        raise BadInputError(*(f"{where}: no column {name!r}{hint}" for name, hint in hints.items()))
     if data.startswith(b"PK") and any(h[0] == found and h[1] is not grid for h in headers):
         raise BadInputError(f"{path}: more than one sheet has these columns; keep only one")
     wanted = {*required, *optional}

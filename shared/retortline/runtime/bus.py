@@ -71,7 +71,8 @@ class Bus:
         if address.username:
             client.username_pw_set(address.username, address.password)
         if address.tls:
-            client.tls_set(*(address.options.get(option) for option in ("ca", "cert", "key")))
+            files = address.options
+            client.tls_set(files.get("ca"), files.get("cert"), files.get("key"))
         if name in topics.SERVICES:
             offline = self._status(online=False)
             client.will_set(self.prefix + offline.topic, offline.encoded(), qos=1, retain=True)
@@ -181,5 +182,7 @@ class Bus:
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         topic = message.topic.removeprefix(self.prefix)
         self._deliver(
-            Received(topic, message.payload, bool(message.retain), message.mid, self.connections)
+            Received(
+                topic, bytes(message.payload), bool(message.retain), message.mid, self.connections
+            )
         )

@@ -1,4 +1,4 @@
-"""A connection to whichever Redis server holds a plant's keys: alone, by Sentinel or in a cluster."""
+"""A connection to the Redis server that holds a plant's keys: alone, by Sentinel or clustered."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -56,7 +56,7 @@ class RedisLink:
             raise StoreAwayError(f"cannot use Redis at {self.address}: {error}") from None
 
     def follow_failover(self) -> None:
-        """A master that has been replaced may go on answering, so ask the sentinels now and then."""
+        """A replaced master may go on answering, so ask the sentinels now and then."""
         if "sentinel" in self.address.scheme:
             with self.client() as client:
                 now_at = client.connection_pool.connection_kwargs

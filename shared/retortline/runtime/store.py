@@ -36,7 +36,7 @@ class Store:
         if found == RESTORING:
             raise StoreAwayError("a restore is under way; if it was cut short, run it again")
         require_known_format(found, str(self.link.address))
-        return values
+        return list(values)
 
     def floor(self) -> Floor:
         self.read_meta()

@@ -40,10 +40,10 @@ class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-def did_you_mean(word: str, known: Iterable[str]) -> str:
+def did_you_mean(word: str, known: Iterable[str], ask: str = "did you mean") -> str:
     by_case = {name.casefold(): name for name in known}
     close = get_close_matches(word.casefold(), by_case, n=1)
-    return f"; did you mean {by_case[close[0]]!r}?" if close else ""
+    return f"; {ask} {by_case[close[0]]!r}?" if close else ""
 
 
 def repeated_ids(section: str, ids: Iterable[str]) -> Iterator[Fault]:

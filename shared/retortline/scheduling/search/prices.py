@@ -8,6 +8,8 @@ from retortline.scheduling.objectives import LIVE
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.search.kernels.layout import PRICES, Array
 
+MOST_A_MOVE_GAINS = 60
+"""A move whose lateness costs more than this, and the heat allows, is dropped half scored."""
 FEW_CARTS = 40
 """With so few, every move is a large one, and the search needs more heat to get about."""
 
@@ -23,33 +25,20 @@ class Cooling(NamedTuple):
         return heat, late
 
 
-T = dict(
-    hot=(6, 20, 40, 3),
-    cold=0.5,
-    l0=2,
-    l1=40,
-    share=(0.05, 0.3, 0.1, 0.6),
-    floor=40,
-    ratio=40,
-    end=4,
-    over=1.5,
-    busy=0.03,
-)
+HEATS = (6, 20, 40, 3)
+HEATS_PER_LATE_MINUTE = (1.5, 9, 3, 18)
+"""Rounds take these in turn: some refine the best plan so far, and some roam far from it."""
 
 
 def cooling(turn: int, avoidable_lateness: float, carts: int) -> Cooling:
-    """Rounds take turns to roam from a hot start and to refine the best plan so far."""
     if carts <= FEW_CARTS and turn % 3 == 2:
         return Cooling((1000, 1), (10, 40))
     if avoidable_lateness > 0 and turn % 5 != 0:
         # Lateness drowns out every other cost, at a heat that fits how much of it there is.
-        price = 30.0
-        hot = price * T["share"][turn % 4] * max(T["floor"], avoidable_lateness)
-        return Cooling((hot, hot / T["ratio"]), (price, price))
+        hot = HEATS_PER_LATE_MINUTE[turn % 4] * max(40, avoidable_lateness)
+        return Cooling((hot, hot / 40), (30, 30))
     # A late minute is cheap at first, so that the search can cross late plans to better ones.
-    return Cooling(
-        (T["hot"][turn % 4], T["cold"]), (20 if avoidable_lateness > 0 else T["l0"], T["l1"])
-    )
+    return Cooling((HEATS[turn % 4], 0.5), (20 if avoidable_lateness > 0 else 2, 40))
 
 
 def prices_of(problem: Problem, end_floor: float, lateness_only: bool) -> Array:
@@ -57,7 +46,7 @@ def prices_of(problem: Problem, end_floor: float, lateness_only: bool) -> Array:
         case "lateness":
             chosen = {"busy": 0.1, "route": LIVE.route_change, "value": 0.02}
         case "makespan":
-            chosen = {"end": T["end"], "overrun": T["over"], "busy": T["busy"]}
+            chosen = {"end": 4, "overrun": 1.5, "busy": 0.03}
         case "cycles":
             chosen = {"batch": 1, "value": 40, "spread": 0.15, "end": 0.5, "overrun": 0.2}
         case "throughput":
@@ -76,7 +65,7 @@ def prices_of(problem: Problem, end_floor: float, lateness_only: bool) -> Array:
             }
     prices = np.zeros(1, PRICES)
     prices["end_floor"] = end_floor
-    prices["best_gain"] = 60
+    prices["best_gain"] = MOST_A_MOVE_GAINS
     for name, price in chosen.items():
         prices[name] = price
     return prices

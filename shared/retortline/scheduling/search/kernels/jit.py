@@ -32,11 +32,12 @@ CACHE = _cache_directory()
 # Kernels allocate nothing, so they go without reference counting, which would cost more
 # than their own work.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_njit: Any = numba.njit  # Its annotations lack these options.
 
 
 def kernel(function: Function) -> Function:
     """A function that only other compiled functions call."""
-    compiler = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    compiler = _njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
     return cast(Function, compiler(function))
 
 
@@ -45,7 +46,7 @@ def entry(function: Function) -> Function:
     config: Any = numba.config
     theirs, config.CACHE_DIR = config.CACHE_DIR, str(CACHE)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return cast(Function, _njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
         config.CACHE_DIR = theirs
 

@@ -19,7 +19,8 @@ def _record(floats: str, ints: str = "") -> np.dtype[np.void]:
 
 
 RULES = _record(
-    "come_up cooling turnaround tolerance loading most_overlaps finish_by cold shell_kg cart_kg loss_kg",
+    "come_up cooling turnaround tolerance loading most_overlaps "
+    "finish_by cold shell_kg cart_kg loss_kg",
     "max_products min_carts crew gentle",
 )
 # The objective's own prices, then those that only guide the search.

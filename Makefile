@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint chaos bench api wheel
+
+demo: .venv/.has-product
+	$(BIN)/retortline demo $(ARGS)
+
+test: .venv/.has-test
+	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
+
+lint: .venv/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+chaos: .venv/.has-test
+	$(BIN)/python -m tests.chaos $(ARGS)
+
+bench: .venv/.has-test .venv/.has-bench
+	rm -rf build/closed-loop
+	$(BIN)/python -m benchmarks.solvers
+	$(BIN)/python -m benchmarks.closed_loop
+	$(BIN)/python -m benchmarks.foresight
+	$(BIN)/python -m benchmarks.services
+
+api: .venv/.has-product
+	rm -rf docs/api
+	$(BIN)/retortline asyncapi --out docs/api
+
+wheel: .venv/.has-product
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+
+# Debian's Python comes without the part of venv that installs pip, so there is a second way.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit("Retortline needs Python 3.11 or newer: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv || { $(PYTHON) -m venv --without-pip .venv && $(PYTHON) -m pip --python .venv install --quiet pip; }
+
+.venv/.has-product: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/.has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,22 @@
+global:
+  scrape_interval: 5s
+  evaluation_interval: 5s
+
+rule_files:
+  - alerts.yml
+
+scrape_configs:
+  - job_name: retortline
+    authorization:
+      credentials_file: /secrets/metrics.password
+    static_configs:
+      - targets: ["console:8080"]
+        labels: {component: console}
+      - targets: ["scanner-gateway:8081"]
+        labels: {component: scanner-gateway}
+      - targets: ["state-aggregator:8082"]
+        labels: {component: state-aggregator}
+      - targets: ["optimizer:8083"]
+        labels: {component: optimizer}
+      - targets: ["dispatcher:8084"]
+        labels: {component: dispatcher}
