@@ -26,7 +26,7 @@ from retortline.twin.scenarios import SCENARIOS
 SEEDS, TUNING_SEEDS = (1, 2, 3, 4, 5), (101, 102, 103)
 STUDENT_T = {3: 4.303, 5: 2.776}
 POLICIES = ("live", "paper", "paced-rule", "rule")
-THROTTLED_LOADS, FIXED_LOADS = (0.7, 1, 1.6, 2.2, 3), (1, 1.6, 2)
+THROTTLED_LOADS, FIXED_LOADS = (0.7, 1, 2, 3), (1, 1.6, 2)
 KEPT = Path("build/closed-loop")
 CHART = Path("docs/images/closed-loop.svg")
 
@@ -87,7 +87,7 @@ def compare():
     unthrottled = [Case(policy, load) for load in (1, 1.6) for policy in POLICIES]
     throttled = [Case("live", load, True) for load in THROTTLED_LOADS]
     fixed = [Case("live", load) for load in FIXED_LOADS]
-    breakdown = Case("live", 1.6, True, "breakdown", 14)
+    breakdown = Case("live", 1.6, True, "breakdown", 12)
     runs = simulate_all([breakdown, *throttled, *unthrottled, *fixed])
 
     def against(case, other, figure):

@@ -10,6 +10,8 @@ from retortline.scheduling.milp import engine as milp
 from retortline.scheduling.milp.child import export
 from retortline.scheduling.plan import Draft
 from retortline.scheduling.problem import Problem
+from retortline.scheduling.relief import Rationing
+from retortline.scheduling.search.engine import Effort
 from retortline.scheduling.timeline import plan_of
 from tests.scheduling.problems import BEST_KNOWN, cart, reference, retort, snapshot, true_optimum
 
@@ -137,3 +139,9 @@ def test_an_exported_model_has_the_same_optimum(tmp_path, ending):
     highs.readModel(str(tmp_path / f"model.{ending}"))
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(85, abs=0.05)
+
+
+def test_cutting_ends_at_the_lowest_rates_when_nothing_is_ever_enough():
+    rationing = Rationing(overloaded([]), Effort(steps=100, threads=1))
+    rationing.unavoidable, rationing.enough = 1e6, lambda trial: False
+    assert rationing.cut(rationing.attempt({}, ())).rates == {"L1": 0, "L2": 0}

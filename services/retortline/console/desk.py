@@ -84,7 +84,8 @@ class Desk:
     def first_broken_record(self) -> int | None:
         """Among the recent ones. `retortline records` checks them all."""
         newest = self._store.newest_record()
-        after = max(0, newest.number - RECORDS_READ_AT_START)
+        (archived,) = self._store.read_meta("archived")
+        after = max(int(archived or 0), newest.number - RECORDS_READ_AT_START)
         links = [link for link in self._store.records(after) if link.number <= newest.number]
-        before = Link(links[0].number - 1, "", "", links[0].previous) if links else FIRST
+        before = Link(after, "", "", links[0].previous) if after and links else FIRST
         return first_break(links, newest, self.settings.records_key, before)

@@ -42,6 +42,9 @@ def order_for(
 
     last_call = min((cart.deadline for cart in carts if cart.deadline), default=start) - LAST_CALL
     overdue = bool(carts) and now >= last_call
+    if carts and start <= last_call + LAST_CALL:
+        # A plan may cut it finer than people can act, but a load that can be in time must be.
+        start = min(start, last_call)
     if now >= start and any(
         cart.deadline and now >= cart.deadline - LAST_CALL / 2 for cart in loaded
     ):

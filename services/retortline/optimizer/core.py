@@ -107,7 +107,7 @@ def _plan(plant: Plant, snapshot: Snapshot, start_from: list[Batch], policy: Pol
     # One thread leaves a core to the services that answer scans.
     steps = min(
         MOST_STEPS,
-        policy.steps_per_cart * max(25, min(len(snapshot.carts), 10 * len(snapshot.retorts))),
+        policy.steps_per_cart * max(25, min(len(snapshot.carts), 6 * len(snapshot.retorts))),
     )
     return solve(
         snapshot, objective, "search", steps=steps, threads=1, start_from=start_from, relief=False

@@ -13,6 +13,7 @@ from retortline.plant.model import Plant
 
 DRIFT = minutes(3)
 """A batch that can only start this much later than planned has broken the plan."""
+EARLY = minutes(10)
 SOON = minutes(30)
 
 
@@ -68,7 +69,16 @@ def why_replan(
                 return "cart"
     if now > schedule.at and any(_drifted(plant, floor, now, item) for item in pending):
         return "drift"
+    if pending and _complete_early(floor, now, schedule, pending[0]):
+        return "early"
     return None
+
+
+def _complete_early(floor: Floor, now: datetime, schedule: Schedule, first: Pending) -> bool:
+    """The next batch's last cart has come well before its time, and its retort stands idle."""
+    has_new_cart = any(cart.revision > schedule.revision for cart in first.present)
+    is_idle = floor.retorts[first.batch.retort].phase == "idle"
+    return has_new_cart and is_idle and not first.awaited and first.batch.start > now + EARLY
 
 
 def _drifted(plant: Plant, floor: Floor, now: datetime, item: Pending) -> bool:

@@ -162,6 +162,7 @@ class Recorder:
         if records >= keep // 5 + step:
             links = list(islice(store.records(), step))
             archive.write("records", links)
+            commands.append(("HSET", store.meta, "archived", links[-1].number))
             commands.append(("XTRIM", store.records_key, "MINID", f"{links[-1].number + 1}-0"))
         if commands:
             write_fenced(store, self.lease, revision, commands)

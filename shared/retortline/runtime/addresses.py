@@ -22,7 +22,7 @@ class Address:
     scheme: str
     hosts: tuple[tuple[str, int], ...]
     path: str = ""
-    username: str | None = None
+    username: str | None = field(default=None, repr=False)
     password: str | None = field(default=None, repr=False)
     options: dict[str, str] = field(default_factory=dict)
 

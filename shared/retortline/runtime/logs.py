@@ -5,7 +5,7 @@ import logging
 from datetime import UTC, datetime
 
 
-class _Formatter(logging.Formatter):
+class Formatter(logging.Formatter):
     def __init__(self, service: str, as_json: bool) -> None:
         super().__init__()
         self.service, self.as_json = service, as_json
@@ -22,6 +22,6 @@ class _Formatter(logging.Formatter):
 
 def set_up_logging(service: str, log_format: str) -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter(service, log_format == "json"))
+    handler.setFormatter(Formatter(service, log_format == "json"))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("retortline").setLevel(logging.INFO)

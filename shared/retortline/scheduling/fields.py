@@ -41,7 +41,7 @@ class Frozen(BaseModel):
 
 
 def did_you_mean(word: str, known: Iterable[str], ask: str = "did you mean") -> str:
-    by_case = {name.casefold(): name for name in known}
+    by_case = {name.casefold(): name for name in sorted(known, reverse=True)}
     close = get_close_matches(word.casefold(), by_case, n=1)
     return f"; {ask} {by_case[close[0]]!r}?" if close else ""
 

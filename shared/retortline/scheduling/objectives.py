@@ -17,7 +17,7 @@ class LiveCosts:
     """A batch should start this long before its first deadline."""
     margin_per_minute_ahead: float = 0.01
     """The forecast errs more the further off a cart is, so its margin grows."""
-    inside_margin: float = 4
+    inside_margin: float = 6
     """For each minute that a start eats into the margin."""
     stretch: float = 0.5
     """For each minute of stretched come-up, beyond the retort's own minute."""

@@ -17,6 +17,7 @@ Rates = dict[str, float]
 TOLERANCE_MINUTES = 0.01
 CUT = 0.3
 """The share of its pace that a line loses at a time, until the lateness is gone."""
+LATE_MINUTES_A_CUT = 300
 COST_OF_A_SLOWED_LINE = 0.01
 """Of two ways to give up the same output, the one that slows fewer lines wins."""
 
@@ -86,7 +87,8 @@ class Rationing:
             can_slow.sort(key=lambda name: -blame[name] / self.lines[name].priority)
             rates = dict(trial.rates)
             # Deep trouble takes cuts on several lines at once, or it would take too many trials.
-            for name in can_slow[: 1 + int(trial.plan.lateness - self.unavoidable) // 300]:
+            avoidable = max(0, trial.plan.lateness - self.unavoidable)
+            for name in can_slow[: 1 + int(avoidable / LATE_MINUTES_A_CUT)]:
                 lower = [r for r in self.choices[name] if r <= rates.get(name, 1) - CUT + 1e-9]
                 rates[name] = max(lower, default=self.choices[name][0])
             trial = self.attempt(rates, trial.plan.batches)

@@ -1,0 +1,85 @@
+import json
+from xml.etree import ElementTree
+
+import pytest
+
+from retortline.cli.main import main
+from retortline.scheduling import Plan, validate
+from tests.plants import plant_data
+from tests.scheduling.problems import SNAPSHOTS, cart, reference, snapshot
+
+USUAL = SNAPSHOTS / "usual.json"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments, status=0):
+        assert main(list(map(str, arguments))) == status
+        return capsys.readouterr()
+
+    return command
+
+
+def test_plan_prints_the_plan_alone_as_json(run):
+    plan = Plan.model_validate_json(run("plan", USUAL, "--json", "--steps", 30_000).out)
+    validate(reference("usual"), plan)
+    assert (plan.objective, plan.lateness) == ("live", 0)
+
+
+def test_plan_answers_a_what_if(run):
+    down = [part for n in range(1, 6) for part in ("--down", f"R0{n}")]
+    told = run("plan", USUAL, "--steps", 5_000, *down, "--rate", "L10=0").out
+    assert "Stranded, with no retort in reach: L01" in told
+    assert "R01" not in told
+    assert "did you mean 'R01'" in run("plan", USUAL, "--down", "r01", status=2).err
+
+
+def test_a_chart_is_sound_svg_whatever_the_names(run, tmp_path):
+    (tmp_path / "odd.json").write_text(snapshot([cart('<script>"&')]).model_dump_json())
+    run("plan", "odd.json", "--engine", "rule", "--chart", "plan.svg")
+    drawing = ElementTree.parse(tmp_path / "plan.svg").getroot()
+    assert {"come-up", "plateau", "cooling", "deadline"} <= set(drawing.itertext())
+    assert not drawing.findall(".//{*}script")
+
+
+@pytest.mark.parametrize("command", ["plan", "check"])
+def test_a_bad_file_exits_2_without_a_traceback(run, command):
+    assert (
+        run(command, "missing.json", status=2).err
+        == "missing.json: cannot be read: No such file or directory\n"
+    )
+
+
+def test_init_writes_a_plant_that_passes_and_overwrites_nothing(run, tmp_path):
+    run("init")
+    assert run("check", "plant.toml").err == ""
+    assert "is there already" in run("init", status=2).err
+    for name in ("plant.toml", USUAL):
+        (tmp_path / "normal.json").write_text(normal := run("check", name, "--json").out)
+        assert run("check", "normal.json", "--json").out == normal
+
+
+@pytest.mark.parametrize("policy", ["live", "paper", "rule", "paced-rule"])
+def test_simulate_repeats_itself_under_each_policy(run, tmp_path, policy):
+    (tmp_path / "plant.json").write_text(json.dumps(plant_data()))
+    command = ("simulate", "--plant", "plant.json", "--policy", policy, "--hours", 4, "--json")
+    figures = json.loads(run(*command).out)
+    assert figures == json.loads(run(*command).out)
+    assert figures["simulated"]
+    assert figures["carts_out"] > 5
+
+
+def test_simulate_replays_a_plants_own_log_against_the_rule(run, tmp_path):
+    (tmp_path / "plant.json").write_text(json.dumps(plant_data()))
+    rows = [
+        f"2027-03-01 {6 + n // 3:02}:{20 * (n % 3):02},L{1 + n // 6},{'AD'[n // 6]}"
+        for n in range(12)
+    ]
+    (tmp_path / "log.csv").write_text("\n".join(["time,line,product", *rows]))
+    figures = json.loads(
+        run("simulate", "--plant", "plant.json", "--arrivals", "log.csv", "--json").out
+    )
+    assert (figures["carts_out"], figures["against"]["carts_out"]) == (12, 12)
+    assert figures["against"]["policy"] == "rule"
