@@ -50,7 +50,7 @@ def milliseconds(client, messages, scans):
             if "product" in payload:
                 sent[f"carts/{payload['code']}/route"] = time.monotonic()
         client.send(topic, payload, retain=topic == "clock")
-    wait_for(lambda: not sent, 120)
+    wait_for(lambda: not sent, 30)
     return took
 
 

@@ -54,6 +54,18 @@ def test_carts_that_no_plan_foresaw_are_routed_soundly_at_once(shift):
     assert shift.route("C1") == shift.route("C2") != shift.route("C3")
 
 
+def test_a_route_given_between_two_steps_is_kept_and_pinned_by_the_next(shift):
+    shift.make(pace=10, carts_left=1)
+    shift.plan()
+    shift.scan("L1", "C1")
+    shift.scan("L2", "C2", product="D")
+    quick = shift.take(shift.dispatcher.route_new_carts(shift.floor, shift.now))
+    shift.dispatch()
+    pins = {f"carts/{name}/route": cart.route.retort for name, cart in shift.floor.carts.items()}
+    assert pins == {topic: route.retort for topic, route in quick.items()}
+    assert pins["carts/C1/route"] == shift.schedule.batches[0].retort != pins["carts/C2/route"]
+
+
 def test_a_batch_waits_for_a_missing_cart_only_until_its_last_call(shift):
     shift.scan("L1", "C1", product="A", sealed_at=at(-70))
     shift.make(pace=8, carts_left=1)

@@ -19,12 +19,13 @@ from retortline.state_aggregator.recorder import Recorder
 Recorder.unseen = lambda self, events: events
 """
 WITHOUT_THE_RECEIPT = """
-from retortline.scanner_gateway.relay import Relay, Stored
-send = Relay.send
+from retortline.messages.events import Stored
+from retortline.scanner_gateway.service import GatewayService
+work = GatewayService.work
 def send_and_forget(self):
-    send(self)
-    self.on_stored(Stored(ids=tuple(self._sent)).model_dump_json())
-Relay.send = send_and_forget
+    work(self)
+    self._relay.on_stored(Stored(ids=tuple(self._relay._sent)).model_dump_json())
+GatewayService.work = send_and_forget
 """
 
 

@@ -27,7 +27,7 @@ def test_a_password_may_come_from_a_file(tmp_path, monkeypatch):
 def test_no_url_however_mangled_shows_its_password(seed):
     chance = random.Random(seed)
     for _ in range(50):
-        url = list("redis://user:") + ["hunter2@"] + list("host:6379/0?replicas=1")
+        url = [*"redis://user:", "hunter2@", *"host:6379/0?replicas=1"]
         url.insert(chance.randrange(len(url)), chance.choice(":/@?,[]=& x"))
         try:
             shown = "{0} {0!r}".format(redis_address("".join(url)))

@@ -50,7 +50,7 @@ class Child:
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-                start_new_session=True,
+                process_group=0,
                 preexec_fn=_end_with_parent,
             )
         self.started_at = time.monotonic()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from retortline.dispatcher.orders import order_for, waiting
-from retortline.dispatcher.routes import assign
+from retortline.dispatcher.routes import Berth, Berths
 from retortline.floor.planning import schedule_of, snapshot_of
 from retortline.floor.standing import Pending, pending_batches
 from retortline.floor.state import Cart, Floor
@@ -17,6 +17,8 @@ from retortline.scheduling.rule import Pacing
 from retortline.scheduling.solving import solve_by_rule
 
 FRESH_FOR_TURNS = 2
+RETIMINGS_A_STEP = 100
+"""A new start alone can wait for the next step, where a flood of them would hold up a scan."""
 FORGOTTEN_AFTER = minutes(8)
 REPORTS = topics.reports(topics.DISPATCHER)
 
@@ -24,24 +26,34 @@ REPORTS = topics.reports(topics.DISPATCHER)
 class Dispatcher:
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
-        self.routes: dict[str, Route | None] = {}
+        self.routes: dict[str, Route] = {}
         self.orders: dict[str, Order] = {}
         self.unrecorded: dict[str, Assignment] = {}
         """By trip: routes that are given, but are not yet in the plant state."""
         self.on_rule_since: datetime | None = None
         self._stale_after = minutes(FRESH_FOR_TURNS * plant.rules.replan_minutes)
         self._alarmed = False
-        self._pins_sent = 0
+        self._pins_sent = self._retimings_left = 0
+        self._unsent: set[str] = set()
+        self._berths: Berths | None = None
 
     def is_fresh(self, schedule: Schedule | None, now: datetime) -> bool:
         return schedule is not None and abs(now - schedule.at) <= self._stale_after
 
     def step(
-        self, floor: Floor, schedule: Schedule | None, now: datetime, resend: bool = False
+        self,
+        floor: Floor,
+        schedule: Schedule | None,
+        now: datetime,
+        resend: bool = False,
+        patient: bool = False,
     ) -> list[Outgoing]:
-        """With `resend`, pins that the state does not show yet go out again."""
+        """With `resend`, pins that the state does not show yet go out again.
+
+        If `patient`, it keeps to a schedule that has grown old.
+        """
         messages: list[Outgoing] = []
-        if schedule and self.is_fresh(schedule, now):
+        if schedule and (patient or self.is_fresh(schedule, now)):
             self.on_rule_since, self._alarmed = None, False
         else:
             self.on_rule_since = self.on_rule_since or now
@@ -64,48 +76,61 @@ class Dispatcher:
         order = waiting("the plant state is stale; work from the floor's own records")
         return [m for name in self.plant.retort for m in self._order(name, order, now)]
 
+    def route_new_carts(self, floor: Floor, now: datetime) -> list[Outgoing]:
+        """Quick on any floor, for between two steps. The next step records their pins."""
+        berths = self._berths
+        if berths is None:
+            return []
+        new = [
+            c
+            for name in floor.carts.keys() - self.routes.keys()
+            if (c := floor.carts[name]).needs_cycle
+        ]
+        berths.place(floor, now, sorted(new, key=lambda cart: cart.revision), {})
+        placed = [(cart, berths.of[cart.id]) for cart in new if cart.id in berths.of]
+        self._unsent.update(cart.trip for cart, _ in placed)
+        return [m for cart, berth in placed for m in self._route(cart, berth, now, self.unrecorded)]
+
+    def _route(
+        self, cart: Cart, berth: Berth, now: datetime, pins: dict[str, Assignment]
+    ) -> Iterator[Outgoing]:
+        """Its route if that has changed. Its pin goes into `pins` unless the state has it."""
+        assert cart.deadline
+        old = self.routes.get(cart.id)
+        # A start that has passed follows the clock, which is no news to anyone.
+        start = old.start if old and max(old.start, berth.start) <= now else berth.start
+        retimed = old is not None and old.start != start and self._retimings_left > 0
+        self._retimings_left -= retimed
+        if not old or retimed or (old.retort, old.deadline) != (berth.retort, cart.deadline):
+            route = Route(at=now, retort=berth.retort, start=start, deadline=cart.deadline)
+            self.routes[cart.id] = route
+            yield Outgoing(topics.route(cart.id), route, retain=True)
+        forgotten = cart.stage == "waiting" and now > berth.start + FORGOTTEN_AFTER
+        in_time = berth.start <= cart.deadline and not forgotten
+        pin, had = (berth.retort, berth.temperature_c, in_time), cart.route
+        if not had or pin != (had.retort, had.temperature_c, had.in_time):
+            pins[cart.trip] = Assignment(retort=pin[0], temperature_c=pin[1], in_time=pin[2])
+
     def _routes(
         self, floor: Floor, schedule: Schedule, pending: list[Pending], now: datetime, resend: bool
     ) -> Iterator[Outgoing]:
         given = {trip: route.retort for trip, route in self.unrecorded.items()}
-        berths = assign(self.plant, floor, now, schedule, pending, given)
-        unrecorded = {}
-        for name, berth in berths.items():
-            cart, old = floor.carts[name], self.routes.get(name)
-            assert cart.deadline
-            # A start that has passed follows the clock, which is no news to anyone.
-            start = old.start if old and max(old.start, berth.start) <= now else berth.start
-            if not old or (old.retort, old.start, old.deadline) != (
-                berth.retort,
-                start,
-                cart.deadline,
-            ):
-                route = self.routes[name] = Route(
-                    at=now, retort=berth.retort, start=start, deadline=cart.deadline
-                )
-                yield Outgoing(topics.route(name), route, retain=True)
-            forgotten = cart.stage == "waiting" and now > berth.start + FORGOTTEN_AFTER
-            in_time = berth.start <= cart.deadline and not forgotten
-            pin = (berth.retort, berth.temperature_c, in_time)
-            if not cart.route or pin != (
-                cart.route.retort,
-                cart.route.temperature_c,
-                cart.route.in_time,
-            ):
-                unrecorded[cart.trip] = Assignment(
-                    retort=pin[0], temperature_c=pin[1], in_time=pin[2]
-                )
-        for name in [name for name in self.routes if name not in berths]:
+        berths = self._berths = Berths(self.plant, floor, now, schedule, pending, given)
+        pins: dict[str, Assignment] = {}
+        self._retimings_left = RETIMINGS_A_STEP
+        for name, berth in berths.of.items():
+            yield from self._route(floor.carts[name], berth, now, pins)
+        for name in [name for name in self.routes if name not in berths.of]:
             kept = floor.carts.get(name)
             if not (kept and kept.stage == "processing" and kept.inside):
                 del self.routes[name]
                 yield Outgoing(topics.route(name), None, retain=True)
         news = {
             trip: pin
-            for trip, pin in unrecorded.items()
-            if resend or self.unrecorded.get(trip) != pin
+            for trip, pin in pins.items()
+            if resend or trip in self._unsent or self.unrecorded.get(trip) != pin
         }
-        self.unrecorded = unrecorded
+        self.unrecorded, self._unsent = pins, set()
         if news:
             self._pins_sent += 1
             name = f"routes@{floor.head.revision}.{self._pins_sent}@{now}"

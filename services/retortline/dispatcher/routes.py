@@ -27,38 +27,52 @@ class Berth:
     size: int
 
 
-def assign(
-    plant: Plant,
-    floor: Floor,
-    now: datetime,
-    schedule: Schedule,
-    pending: list[Pending],
-    given: Mapping[str, str],
-) -> dict[str, Berth]:
+class Berths:
     """A berth for each cart that has any. A cart that must go elsewhere leaves its `pending`."""
-    berths: dict[str, Berth] = {}
-    on_retort: dict[str, list[Berth]] = {name: [] for name in plant.retort}
-    for item in pending:
-        batch = item.batch
-        item.present = [
-            cart
-            for cart in item.present
-            if _bound_to(floor, cart, given, schedule) in (None, batch.retort)
-        ]
-        products = {cart.product for cart in item.present if cart.product}
-        size = len(item.present) + len(item.awaited)
-        berth = Berth(batch.retort, batch.start, batch.end, batch.temperature_c, products, size)
-        on_retort[batch.retort].append(berth)
-        berths.update((cart.id, berth) for cart in item.present)
-    for cart in floor.queue():
-        if cart.id not in berths:
+
+    def __init__(
+        self,
+        plant: Plant,
+        floor: Floor,
+        now: datetime,
+        schedule: Schedule,
+        pending: list[Pending],
+        given: Mapping[str, str],
+    ) -> None:
+        self.plant = plant
+        self.of: dict[str, Berth] = {}
+        self._foreseen: dict[str | None, Berth] = {}
+        self._on_retort: dict[str, list[Berth]] = {name: [] for name in plant.retort}
+        self._reach: dict[str | None, list[str]] = {}
+        for retort in plant.retorts:
+            for line in retort.lines if floor.in_service(retort.id) else ():
+                self._reach.setdefault(line, []).append(retort.id)
+        for item in pending:
+            batch = item.batch
+            item.present = [
+                cart
+                for cart in item.present
+                if _bound_to(floor, cart, given, schedule) in (None, batch.retort)
+            ]
+            products = {cart.product for cart in item.present if cart.product}
+            size = len(item.present) + len(item.awaited)
+            berth = Berth(batch.retort, batch.start, batch.end, batch.temperature_c, products, size)
+            self._on_retort[batch.retort].append(berth)
+            self.of.update((cart.id, berth) for cart in item.present)
+            self._foreseen.update(dict.fromkeys(item.awaited, berth))
+        self.place(floor, now, floor.queue(), given)
+
+    def place(
+        self, floor: Floor, now: datetime, carts: list[Cart], given: Mapping[str, str]
+    ) -> None:
+        """Find berths for those of these carts that have none, and move no other."""
+        for cart in (cart for cart in carts if cart.id not in self.of):
             bound = _bound_to(floor, cart, given, None)
-            reach = [r.id for r in plant.retorts if cart.line in r.lines and floor.in_service(r.id)]
-            if options := [bound] if bound else reach:
-                berths[cart.id] = _improvise(
-                    plant, floor, now, cart, {r: on_retort[r] for r in options}
-                )
-    return berths
+            if not bound and cart.forecast_id in self._foreseen:
+                self.of[cart.id] = self._foreseen.pop(cart.forecast_id)
+            elif names := [bound] if bound else self._reach.get(cart.line):
+                options = {name: self._on_retort[name] for name in names}
+                self.of[cart.id] = _improvise(self.plant, floor, now, cart, options)
 
 
 def _bound_to(

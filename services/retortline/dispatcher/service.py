@@ -21,6 +21,8 @@ ROUTES = Counter("retortline_routes", "Routes published")
 ON_RULE = Gauge("retortline_dispatch_by_rule", "1 while there is no fresh schedule")
 STALE = Gauge("retortline_state_stale", "1 while the dispatcher's plant state is stale")
 
+CROWDED_CARTS, PAUSE_IN_STEPS = 300, 20
+"""A step over a crowded floor is slow, so it is followed by a pause in which scans come first."""
 REPLAN_GRACE_SECONDS = 5
 """A clock that jumps makes the schedule old at once, so the optimizer gets a moment to answer."""
 
@@ -32,7 +34,7 @@ class DispatcherService(Follower):
         super().__init__(settings, lease)
         self._core = Dispatcher(self.plant)
         self._acted_on: tuple[object, ...] = ()
-        self._schedule_fresh_at = 0.0
+        self._schedule_fresh_at = self._next_step_at = 0.0
         self._review_due = Every(1)
         self._grace = Every(STALE_AFTER_SECONDS)
         self._grace()
@@ -59,13 +61,20 @@ class DispatcherService(Follower):
             return
         if self.schedule is None or self._core.is_fresh(self.schedule, now):
             self._schedule_fresh_at = time.monotonic()
-        elif time.monotonic() - self._schedule_fresh_at < REPLAN_GRACE_SECONDS:
-            return
+        patient = time.monotonic() - self._schedule_fresh_at < REPLAN_GRACE_SECONDS
         situation = (floor.head.revision, self.schedule and self.schedule.id)
-        if review or situation != self._acted_on:
+        began = time.monotonic()
+        if situation == self._acted_on and not review:
+            messages = []
+        elif began < self._next_step_at:
+            messages = self._core.route_new_carts(floor, now)
+        else:
             self._acted_on = situation
-            messages = self._core.step(floor, self.schedule, now, resend=review)
-            self.publish(messages)
-            ROUTES.inc(sum(isinstance(message.payload, Route) for message in messages))
-            ON_RULE.set(self._core.on_rule_since is not None)
-        self.report_progress(self.schedule, settled=not self._core.unrecorded)
+            messages = self._core.step(floor, self.schedule, now, resend=review, patient=patient)
+            if len(floor.carts) > CROWDED_CARTS:
+                self._next_step_at = began + min(2, PAUSE_IN_STEPS * (time.monotonic() - began))
+        self.publish(messages)
+        ROUTES.inc(sum(isinstance(message.payload, Route) for message in messages))
+        ON_RULE.set(self._core.on_rule_since is not None)
+        settled = situation == self._acted_on and not self._core.unrecorded
+        self.report_progress(self.schedule, settled)

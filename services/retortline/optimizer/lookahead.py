@@ -91,11 +91,8 @@ class Lookahead(Rationing):
         late = trial.plan.late
         avoidable = any(c.action == "throttle" and c.line not in self.late_anyway for c in late)
         if avoidable or not super().enough(trial):
-            lines = ", ".join(sorted({cart.line for cart in late})[:4])
-            return (
-                f"the retorts cannot keep up, and {len(late)} carts from "
-                f"{lines} would risk waiting too long"
-            )
+            carts = f"{len(late)} carts" if len(late) > 1 else "a cart"
+            return f"the retorts cannot keep up, and {carts} would risk waiting too long"
         if self.limits.waiting_carts or self.limits.carts:
             waiting, in_use = self.peaks(trial)
             if waiting > max(self.limits.waiting_carts or waiting, self.least_peaks[0]):

@@ -2,6 +2,7 @@
 
 import contextlib
 import multiprocessing
+import os
 import signal
 import threading
 from collections.abc import Callable
@@ -20,6 +21,7 @@ def _serve(pipe: Connection) -> None:
     from retortline.scheduling.search.engine import compile_search
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.nice(10)  # A scan at the door comes before the next plan.
     compile_search()
     try:
         pipe.send(None)

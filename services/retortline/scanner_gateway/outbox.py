@@ -1,7 +1,8 @@
 """Events on disk, from when the gateway takes them until the aggregator has stored them."""
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from retortline.messages.events import EVENT, Event
@@ -20,23 +21,23 @@ class Outbox:
             self._db.execute("CREATE TABLE IF NOT EXISTS events (id TEXT UNIQUE, body TEXT)")
             self._db.execute(f"PRAGMA user_version = {FORMAT}")
 
-    def add(self, events: Iterable[Event]) -> None:
-        """Returns once they would survive a power cut. An id that is waiting is kept as it was."""
-        self._write(
-            "FULL",
-            "INSERT OR IGNORE INTO events VALUES (?, ?)",
-            [(e.id, e.model_dump_json()) for e in events],
-        )
+    @contextmanager
+    def adding(self, events: Sequence[Event]) -> Iterator[None]:
+        """Inside the block they can be read; after it, they would survive a power cut.
+
+        An id that is waiting already is kept as it was.
+        """
+        rows = [(event.id, event.model_dump_json()) for event in events]
+        self._db.execute("PRAGMA synchronous = FULL")
+        with self._db:
+            self._db.executemany("INSERT OR IGNORE INTO events VALUES (?, ?)", rows)
+            yield
 
     def remove(self, ids: Iterable[str]) -> None:
         # Losing this to a power cut only sends the events again, so it does not wait for the disk.
-        self._write("NORMAL", "DELETE FROM events WHERE id = ?", [(name,) for name in ids])
-
-    def _write(self, synchronous: str, statement: str, rows: list[tuple[str, ...]]) -> None:
-        if rows:
-            self._db.execute(f"PRAGMA synchronous = {synchronous}")
-            with self._db:
-                self._db.executemany(statement, rows)
+        self._db.execute("PRAGMA synchronous = NORMAL")
+        with self._db:
+            self._db.executemany("DELETE FROM events WHERE id = ?", [(name,) for name in ids])
 
     def oldest(self, limit: int, skipping: int = 0) -> list[Event]:
         rows = self._db.execute(

@@ -135,13 +135,15 @@ class GatewayService(Service):
         self.inbox.put(None)
         return answer
 
-    def _keep(self) -> None:
-        """To disk first. Only then is anyone told that a message has been taken."""
+    def work(self) -> None:
+        """Nobody is told that a message has been taken until it is on disk."""
         answers = []
         for _ in range(self._direct.qsize()):
             topic, payload, answer = self._direct.get()
             answers.append((answer, self._take(topic, payload)))
-        self._outbox.add(self._events)
+        with self._outbox.adding(self._events):
+            # Sent first, so that Redis writes to its disk while the outbox writes to this one.
+            self._relay.send()
         for event in self._events:
             TAKEN.labels(event.kind).inc()
         for message in self._to_acknowledge:
@@ -149,14 +151,10 @@ class GatewayService(Service):
         for answer, outcome in answers:
             answer.set_result(outcome)
         self._events, self._to_acknowledge = [], []
-
-    def work(self) -> None:
-        self._keep()
-        self._relay.send()
         if self._count_due():
             QUEUED.set(len(self._outbox))
 
     def close(self) -> None:
         self._readers.close()
-        self._keep()
+        self.work()
         self._outbox.close()

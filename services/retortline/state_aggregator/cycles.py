@@ -96,7 +96,7 @@ def _begin(step: Step, event: PhaseReported) -> None:
         if cart.sterilized:
             trips.leave_unscanned(step, cart)
     cycle = Cycle(
-        id=f"{name[:40]}-{at:%y%m%d-%H%M}-{short_id(event.id)[:4]}",
+        id=f"{name[:40]}-{step.plant.local(at):%y%m%d-%H%M}-{short_id(event.id)[:4]}",
         steam_on=at,
         operator=event.author,
     )

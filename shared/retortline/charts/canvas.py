@@ -8,7 +8,7 @@ from html import escape
 WIDTH, LEFT, RIGHT, TOP, BOTTOM = 1200, 70, 24, 62, 30
 INK, FAINT, GRID = "#17212b", "#566370", "#dde3e9"
 COME_UP, PLATEAU, COOLING, BUSY, LATE = "#d9552f", "#f4c95d", "#6cb2dd", "#c9d0d7", "#b3121f"
-LEGEND_STEP = 175
+LEGEND_STEP = 200
 
 
 def tag(name: str, inside: str = "", **attributes: object) -> str:

@@ -1,8 +1,10 @@
 """The life of a service: wait for its lease, work through its inbox, stand down."""
 
+import gc
 import logging
 import queue
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterable, Sequence
@@ -120,6 +122,8 @@ class Runner:
         name, settings = self.kind.name, self.settings
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, lambda *_: self.stopping.set())
+        # The MQTT thread would otherwise wait up to 5 ms for its turn, twice at every hop.
+        sys.setswitchinterval(0.0005)
         REJECTED.labels(name)
         ACTIVE.labels(name).set_function(lambda: self._active is not None)
         INBOX.labels(name).set_function(
@@ -132,6 +136,7 @@ class Runner:
         )
         log.info("HTTP on %s:%d", settings.http_host, port)
         self.kind.prepare(settings, self.stopping)
+        gc.freeze()  # What is loaded by now stays, so no collection need pause to look at it.
         while not self.stopping.is_set():
             lease = Lease(RedisLink(settings.redis, settings.plant.id), name)
             try:
