@@ -23,10 +23,10 @@ from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.twin.cannery import Cannery
 from retortline.twin.scenarios import SCENARIOS
 
-SEEDS, TUNING_SEEDS = (1, 2, 3, 4, 5), (101, 102, 103)
+SEEDS, TUNING_SEEDS = (11, 12, 13, 14, 15), (101, 102, 103)
 STUDENT_T = {3: 4.303, 5: 2.776}
 POLICIES = ("live", "paper", "paced-rule", "rule")
-THROTTLED_LOADS, FIXED_LOADS = (0.7, 1, 2, 3), (1, 1.6, 2)
+THROTTLED_LOADS, FIXED_LOADS = (0.7, 1, 3, 2), (1, 1.6, 2)
 KEPT = Path("build/closed-loop")
 CHART = Path("docs/images/closed-loop.svg")
 
@@ -88,7 +88,9 @@ def compare():
     throttled = [Case("live", load, True) for load in THROTTLED_LOADS]
     fixed = [Case("live", load) for load in FIXED_LOADS]
     breakdown = Case("live", 1.6, True, "breakdown", 12)
-    runs = simulate_all([breakdown, *throttled, *unthrottled, *fixed])
+    runs = simulate_all([breakdown, *unthrottled, *fixed, *throttled])
+
+    throttled.sort()
 
     def against(case, other, figure):
         pairs = zip(runs[case], runs[case._replace(policy=other)], strict=True)

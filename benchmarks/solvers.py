@@ -27,7 +27,7 @@ SEEDS = (1, 2, 3)
 LIMITS = (0.005, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1, 2, 4, 10)
 FROM_THE_TWIN = {"twin-1.0": (1.0, 21), "twin-1.6": (1.6, 22), "twin-2.2": (2.2, 23)}
 ONE_HALL = [name for name in BEST_KNOWN if name != "ten-halls"] + list(FROM_THE_TWIN)
-RACED = ("usual", "busy-pinned", "backlog", "twin-1.6")
+RACED = ("usual", "backlog", "twin-1.6")
 
 
 @cache

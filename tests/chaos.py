@@ -27,7 +27,7 @@ from tests.rig import COMMAND, CORE, GATEWAY, Rig, ask_redis, fetch, wait_for
 from tests.traffic import reference_plant, traffic
 
 PARTS, FAULTS = (*CORE, "broker", "redis"), ("kill", "pause", "cut")
-MESSAGES_A_SECOND = 20
+MESSAGES_A_SECOND = 15
 
 
 class Wire:

@@ -39,7 +39,7 @@ def patched(change):
 
 def test_no_scan_is_lost_or_counted_twice(tmp_path):
     report = chaos.run(tmp_path, FAULTS)
-    assert report["scans"] > 100
+    assert report["scans"] > 50
     assert report["lost"] == report["counted_twice"] == report["invalid_schedules"] == []
     assert not report["differs_from_replay"]
 

@@ -85,6 +85,7 @@ def test_up_restarts_a_service_keeps_its_data_and_leaves_nothing_behind(tmp_path
         plant.wait("services/scanner-gateway/status", lambda status: not status["online"])
         plant.send("scans/L1", {"code": "C002", "product": "A"})
         plant.wait("carts/C002/route")
+        assert plant.all("rejected") == []
         plant.close()
         process.terminate()
         assert process.wait(30) == 0

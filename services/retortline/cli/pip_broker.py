@@ -3,8 +3,25 @@
 import asyncio
 import logging
 import sys
+from typing import Any
 
 from amqtt.broker import Broker
+
+
+class MendedBroker(Broker):  # type: ignore[misc]
+    """Two departures of amqtt from MQTT, put right."""
+
+    async def _publish_session_retained_messages(self, session: Any) -> None:
+        # It would drop what comes for an anonymous client's lasting session while that is away.
+        session.is_anonymous = session.clean_session
+        await super()._publish_session_retained_messages(session)
+
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: Any
+    ) -> None:
+        # It would send each new client the retained messages of everyone's subscriptions.
+        if any(held is session for held, _ in self._subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
 
 
 async def serve(port: int) -> None:
@@ -12,7 +29,7 @@ async def serve(port: int) -> None:
         "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
         "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
     }
-    await Broker(settings).start()
+    await MendedBroker(settings).start()
     await asyncio.Future()
 
 

@@ -10,6 +10,7 @@ from retortline.cli.supervisor import Child
 from retortline.plant.problems import BadInputError
 
 LOOPBACK = "127.0.0.1"
+_reserved: list[socket.socket] = []
 
 
 def is_free(port: int) -> bool:
@@ -20,12 +21,22 @@ def is_free(port: int) -> bool:
     return True
 
 
+def reserve(port: int = 0) -> int:
+    """Keep the system from lending a port to a connection before its server has bound it."""
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind((LOOPBACK, port))
+    port = holder.getsockname()[1]
+    # Only Linux lets a server bind a port that is held like this.
+    if sys.platform == "linux":
+        _reserved.append(holder)
+    else:
+        holder.close()
+    return port
+
+
 def free_ports(count: int) -> list[int]:
-    sockets = [socket.create_server((LOOPBACK, 0)) for _ in range(count)]
-    ports = [each.getsockname()[1] for each in sockets]
-    for each in sockets:
-        each.close()
-    return ports
+    return [reserve() for _ in range(count)]
 
 
 def is_listening(port: int) -> bool:

@@ -64,7 +64,7 @@ class Stack:
             usable = (
                 first and first + offset not in self._servers and servers.is_free(first + offset)
             )
-            self.ports[name] = first + offset if usable else spare[offset]
+            self.ports[name] = servers.reserve(first + offset) if usable else spare[offset]
         # In the environment, since a command line would show the URLs' passwords to every user.
         given = {name: getattr(options, name) for name in PASSED_ON} | {
             "mqtt": self.mqtt,
@@ -119,7 +119,7 @@ class Stack:
 def _claimed(flag: str, port: int) -> int:
     if port and not servers.is_free(port):
         raise BadInputError(f"{flag}: port {port} is in use; choose another, or 0 for any free one")
-    return port
+    return port and servers.reserve(port)
 
 
 def run(options: Namespace) -> None:

@@ -60,9 +60,11 @@ def ration(
     trial = first = test.attempt(current, last, patience=2)
     if not test.enough(trial):
         slowest = test.slowest(current, trial.plan.batches)
-        trial = test.cut(
-            first if test.enough(first) else test.attempt(current, first.plan.batches, patience=4)
-        )
+        # A short search can miss a plan that exists, so a first throttle takes a long one to prove.
+        patience = 4 if any(rate < 1 for rate in current.values()) else 24
+        if not test.enough(first):
+            first = test.attempt(current, first.plan.batches, patience)
+        trial = test.cut(first)
         if not test.enough(trial):
             trial = slowest
         just_cut = [
