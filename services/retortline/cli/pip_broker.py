@@ -9,12 +9,16 @@ from amqtt.broker import Broker
 
 
 class MendedBroker(Broker):  # type: ignore[misc]
-    """Two departures of amqtt from MQTT, put right."""
+    """Where amqtt departs from MQTT, put right."""
 
     async def _publish_session_retained_messages(self, session: Any) -> None:
         # It would drop what comes for an anonymous client's lasting session while that is away.
         session.is_anonymous = session.clean_session
-        await super()._publish_session_retained_messages(session)
+        # It would also mark those as retained, and answer nothing until they are confirmed.
+        while not session.retained_messages.empty():
+            kept = session.retained_messages.get_nowait()
+            sending = self._get_handler(session).mqtt_publish(kept.topic, kept.data, kept.qos, False)
+            self._tasks_queue.append(asyncio.ensure_future(sending))
 
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Any

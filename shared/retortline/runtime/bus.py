@@ -137,7 +137,7 @@ class Bus:
 
     def acknowledge(self, message: Received) -> None:
         # After a reconnect the number may belong to another message.
-        if message.connection == self.connections and self.connected.is_set():
+        if message.connection == self.connections and self._client.is_connected():
             self._client.ack(message.mid, 1 if message.mid else 0)
 
     def _complain(self, what: str) -> None:
