@@ -64,6 +64,7 @@ def test_a_plant_file_reads_the_same_in_any_unicode_encoding(tmp_path, encoding)
         ({"carts": [cart("a", line="L9", retort="R1")]}, "line L9 does not reach R1"),
         ({"carts": [cart("a", arrival=float("nan"))]}, "finite"),
         ({"retorts": [retort("R1", heating_until=5)]}, "free_at cannot be before heating_until"),
+        ({"retorts": [retort("R1"), retort("R2", steam_header="Main.")]}, "too like 'main'"),
         ({"format": 2}, "format: should be 1"),
     ],
 )

@@ -72,6 +72,7 @@ def test_a_workbook_keeps_the_zeros_that_it_shows(tmp_path):
         ("A,35,250,90", "row 2, column temperature_c: should be less than or equal to 150"),
         ("A,0,121,90", "column plateau_minutes: should be greater"),
         ("A,,121,90", "column plateau_minutes: is missing"),
+        ("A\0B,35,121,90", "control character"),
         ("A,1:10,121,90", "is not a number"),
         ('A,35,121,"1,200"', "could be a decimal or 1200"),
         ("A,35,121,90\na,35,121,90", "row 3, column id: 'a' is listed twice"),
@@ -99,7 +100,14 @@ def test_a_damaged_table_is_read_or_refused_and_never_crashes(tmp_path, seed):
 
 @pytest.mark.parametrize(
     ("text", "number"),
-    [("35,5", 35.5), ("1 200", 1200), ("121.000", 121), ("0.125", 0.125), ("+4e1", 40)],
+    [
+        ("35,5", 35.5),
+        ("1 200", 1200),
+        ("121.000", 121),
+        ("0.125", 0.125),
+        ("+4e1", 40),
+        ("\uff13\uff15", 35),
+    ],
 )
 def test_numbers_in_local_spellings(text, number):
     assert as_number(text) == number
@@ -129,6 +137,7 @@ def test_times_in_local_spellings(seed):
         ("2027-10-31 02:30", "summer time"),
         ("2027-03-28 02:30", "summer time"),
         ("2027-02-30 06:00", "no real time"),
+        ("46460.6", "day number"),
         ("2027-03-01", "not a date with a time"),
     ],
 )

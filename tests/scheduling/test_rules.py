@@ -189,3 +189,9 @@ def test_a_snapshot_past_the_limit_is_refused_before_its_carts_are_read():
     with pytest.raises(ValidationError, match="20,000 carts are too many") as refusal:
         Snapshot.model_validate(snapshot([]).model_dump() | {"carts": [None] * 20_000})
     assert refusal.value.error_count() == 1
+
+
+def test_the_rule_works_off_a_long_backlog_oldest_first():
+    carts = [cart(f"C{n}", arrival=n / 100) for n in range(600)]
+    batches = solve(snapshot(carts), engine="rule").batches
+    assert [name for batch in batches for name in batch.carts] == [c["id"] for c in carts]

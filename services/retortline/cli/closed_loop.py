@@ -27,7 +27,6 @@ class ClosedLoop:
         self.ledger = Ledger(plant)
         self.ledger.record(first_event(plant, start))
         self.standing: Standing | None = None
-        self.replans = 0
         self._clock, self._sequence = start, 0
 
     def take(self, message: Outgoing) -> None:
@@ -56,7 +55,6 @@ class ClosedLoop:
                 return
             decision = replan(self.plant, floor, now, schedule, self.policy)
             self.standing = decision.standing
-            self.replans += 1
             self._publish(decision.messages(self.plant))
 
     def _publish(self, messages: Iterable[Outgoing]) -> None:

@@ -17,7 +17,9 @@ class MendedBroker(Broker):  # type: ignore[misc]
         # It would also mark those as retained, and answer nothing until they are confirmed.
         while not session.retained_messages.empty():
             kept = session.retained_messages.get_nowait()
-            sending = self._get_handler(session).mqtt_publish(kept.topic, kept.data, kept.qos, False)
+            sending = self._get_handler(session).mqtt_publish(
+                kept.topic, kept.data, kept.qos, False
+            )
             self._tasks_queue.append(asyncio.ensure_future(sending))
 
     async def _publish_retained_messages_for_subscription(

@@ -1,6 +1,7 @@
 """A cell as text, a number or a time. What could be read in two ways raises `ValueError`."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal
@@ -41,7 +42,7 @@ def as_number(cell: Any) -> float:
         return cell.value
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return cell
-    text = str(cell).replace("\N{MINUS SIGN}", "-")
+    text = unicodedata.normalize("NFKC", str(cell)).replace("\N{MINUS SIGN}", "-")
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text) and (len(text) < 7 or text[-3:] != "000"):
         whole = re.sub("[.,]", "", text)
         raise ValueError(f"{text!r} could be a decimal or {whole}; write it without three decimals")
@@ -84,6 +85,8 @@ def as_time(cell: Any, zone: ZoneInfo, order: DateOrder | None) -> datetime:
 
 def _parsed(text: str, order: DateOrder | None) -> datetime:
     parts = _TIME.fullmatch(text)
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        raise ValueError(f"{text} is a spreadsheet's day number; format the column as dates")
     if not parts:
         raise ValueError(f"{text[:40]!a} is not a date with a time, such as 2027-03-01 06:30")
     hour = int(parts["h"])

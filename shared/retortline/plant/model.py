@@ -20,6 +20,7 @@ from retortline.scheduling.fields import (
     Number,
     Whole,
     did_you_mean,
+    lookalike_headers,
     refuse,
     repeated_ids,
 )
@@ -150,6 +151,11 @@ class Plant(Frozen):
     production_plan: tuple[PlannedRun, ...] = ()
     scanners: tuple[Scanner, ...] = ()
 
+    @field_validator("objective", "throttle_mode", mode="before")
+    @classmethod
+    def _any_case(cls, word: Any) -> Any:
+        return word.strip().lower() if isinstance(word, str) else word
+
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str) -> str:
@@ -212,6 +218,9 @@ def bad_references(data: dict[str, Any]) -> Iterator[Fault]:
     }
     for section, names in ids.items():
         yield from repeated_ids(section, names)
+    yield from lookalike_headers(
+        str(r.get("steam_header", "main")).strip() for r in rows("retorts")
+    )
     doors = {f"{retort}-{door}" for retort in ids["retorts"] for door in ("in", "out")}
     for index, line in enumerate(ids["lines"]):
         if line in doors:

@@ -34,7 +34,11 @@ def faults_of(error: ValidationError, model: type[BaseModel]) -> Iterator[Fault]
             cause = "unknown key" + did_you_mean(str(place[-1]), _keys(model, place[:-1]))
         elif detail["type"] == "missing":
             cause = "is missing"
-        elif detail["type"] == "too_short" and given:
+        elif detail["type"] == "string_pattern_mismatch" and "Cc" in cause:
+            cause = f"holds a tab or another control character (got {given[:40]!r})"
+        elif detail["type"] == "too_short" and not given:
+            cause = "is empty"
+        elif detail["type"] == "too_short":
             continue  # The list is short only of the items that have faults of their own.
         elif detail["type"] == "string_type" and isinstance(given, int | float):
             cause = f'should be text: write "{given}" in quotes, with any leading zeros'

@@ -37,7 +37,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
             encoding = marked
             break
     else:
-        if b"\0" in data[:200] and not encoding:
+        if data[:200].count(0) > len(data[:200]) / 4 and not encoding:
             odd, even = data[1:200:2].count(0), data[0:200:2].count(0)
             encoding = "utf-16-le" if odd >= even else "utf-16-be"
     try:

@@ -1,5 +1,6 @@
 """Field types that the snapshot and the plant file share."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
@@ -52,6 +53,18 @@ def repeated_ids(section: str, ids: Iterable[str]) -> Iterator[Fault]:
         seen[name.casefold()] += 1
         if seen[name.casefold()] == 2:
             yield (section, index, "id"), f"{name!r} is listed twice"
+
+
+def lookalike_headers(headers: Iterable[str]) -> Iterator[Fault]:
+    """A header that is spelt in two ways would silently count as two, each with its own steam."""
+    spellings: dict[str, str] = {}
+    for index, name in enumerate(headers):
+        bare = "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+        if (first := spellings.setdefault(bare, name)) != name:
+            yield (
+                ("retorts", index, "steam_header"),
+                f"{name!r} is too like {first!r} to be another header",
+            )
 
 
 def refuse(title: str, faults: Iterable[Fault]) -> None:

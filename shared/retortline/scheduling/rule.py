@@ -1,6 +1,7 @@
 """The `rule` engine: start a retort when its load is full or its oldest cart is nearly due."""
 
 import heapq
+from collections import defaultdict, deque
 from dataclasses import dataclass
 
 from retortline.scheduling.fields import EPSILON
@@ -8,6 +9,8 @@ from retortline.scheduling.loads import Load, already_loaded, gather
 from retortline.scheduling.plan import Draft
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.timeline import Timeline
+
+FAR_BEHIND_MINUTES = 240
 
 
 @dataclass(frozen=True)
@@ -25,14 +28,26 @@ def by_rule(problem: Problem, pacing: Pacing) -> list[Draft]:
     floor = _Floor(problem, pacing, loaded)
     queue = [(floor.release(load), load.deadline, index) for index, load in enumerate(loads)]
     heapq.heapify(queue)
+    # Far behind, loads that want the same retorts form one queue, and only its first is tried.
+    backlogs: dict[tuple[str, ...], deque[int]] = defaultdict(deque)
     while queue:
         now, deadline, index = heapq.heappop(queue)
         load = loads[index]
+        backlog = backlogs[tuple(load.retorts)]
+        is_first = bool(backlog) and backlog[0] == index
         start, _, retort = min(floor.offer(load, name, now) for name in load.retorts)
-        if start > now + EPSILON:
-            heapq.heappush(queue, (start, deadline, index))
-        else:
+        if start <= now + EPSILON:
             floor.start(load, retort, start)
+            if is_first:
+                backlog.popleft()
+                if backlog:
+                    heapq.heappush(queue, (start, loads[backlog[0]].deadline, backlog[0]))
+            continue
+        if not is_first and not load.loaded and start > deadline + FAR_BEHIND_MINUTES:
+            backlog.append(index)
+            if len(backlog) > 1:
+                continue
+        heapq.heappush(queue, (start, deadline, index))
     return [draft for draft, _ in floor.timeline.added]
 
 

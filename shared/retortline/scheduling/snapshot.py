@@ -15,6 +15,7 @@ from retortline.scheduling.fields import (
     Share,
     Whole,
     did_you_mean,
+    lookalike_headers,
     refuse,
     repeated_ids,
 )
@@ -110,6 +111,7 @@ class Snapshot(Frozen):
     def _bad_references(self) -> Iterator[Fault]:
         for section in ("products", "retorts", "carts", "lines"):
             yield from repeated_ids(section, (item.id for item in getattr(self, section)))
+        yield from lookalike_headers(retort.steam_header for retort in self.retorts)
         products = {product.id for product in self.products}
         retorts = {retort.id: retort for retort in self.retorts}
         for index, cart in enumerate(self.carts):
