@@ -1,4 +1,4 @@
-"""The contract's rules for CP-SAT, written the way that suits it, on both cores.
+"""The rules of a plan for CP-SAT, written the way that suits it, on both cores.
 
 Optional intervals keep a retort's batches apart, each temperature has its own ordered slots,
 and it is told how many slots a good plan needs. Times are in tenths of a minute, as the

@@ -70,7 +70,7 @@ def ask_redis(port, *command, **options):
 
 
 class PlantClient:
-    """It knows the contract's topics and JSON, and nothing of the product's code."""
+    """It knows the public topics and JSON, and nothing of the product's code."""
 
     def __init__(self, port, plant="test", login=None, ca=None, topics=("#",)):
         self.prefix = f"retortline/v1/{plant}/"

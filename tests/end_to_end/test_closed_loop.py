@@ -86,6 +86,9 @@ def test_bad_messages_are_rejected_counted_and_change_nothing(tmp_path):
         wait_for(lambda: len(plant.all("rejected")) == len(bad) + 1)
         plant.tell("scans/L1", code="C001")
         assert plant.alarm("unknown_product")["cart"] == "C001"
+        scan = wait_for(lambda: plant.latest.get("events/cart_filled"))
+        plant.send("internal/reports/optimizer", scan | {"id": "other", "cart": "C002"})
+        plant.wait("rejected", lambda entry: "does not belong" in entry["reason"])
         wait_for(lambda: plant.carts().get("C001", {}).get("status") == "held")
 
 

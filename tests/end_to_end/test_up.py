@@ -28,9 +28,12 @@ ONLY_WHAT_PIP_INSTALLED = os.environ | {"PATH": str(Path(sys.executable).parent)
 @contextmanager
 def up(folder, *flags, environment=None):
     command = [*COMMAND, "up", "--mqtt-port", "0", "--http-port", "0", *map(str, flags)]
-    with subprocess.Popen(
-        command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True
-    ) as process:
+    with (
+        (folder / "log").open("w") as log,
+        subprocess.Popen(
+            command, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=log, text=True
+        ) as process,
+    ):
         try:
             word, *pairs = process.stdout.readline().split()
             assert word == "ready"
@@ -58,7 +61,11 @@ def test_up_restarts_a_service_keeps_its_data_and_leaves_nothing_behind(tmp_path
         (dispatcher,) = (
             pid for pid, line in descendants(process.pid).items() if "serve dispatcher" in line
         )
+        # A plant file that is being edited keeps the dispatcher down for a while, and no other.
+        (tmp_path / "plant.json").write_text("{")
         os.kill(dispatcher, signal.SIGKILL)
+        wait_for(lambda: "dispatcher ended with status 2" in (tmp_path / "log").read_text())
+        (tmp_path / "plant.json").write_text(json.dumps(plant_data()))
         wait_for(
             lambda: (
                 plant.all("services/dispatcher/status")[-2:]

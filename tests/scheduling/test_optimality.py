@@ -12,6 +12,7 @@ from retortline.scheduling.milp import engine as milp
 from retortline.scheduling.milp.child import answers
 from retortline.scheduling.objectives import rank
 from retortline.scheduling.problem import Problem
+from retortline.scheduling.search import prices
 from retortline.scheduling.timeline import plan_of
 from retortline.scheduling.validator import faults
 from tests.scheduling.problems import random_snapshot, true_optimum
@@ -27,7 +28,8 @@ def case(seed):
 
 
 @CASES
-def test_search_reaches_the_optimum(seed):
+def test_search_reaches_the_optimum(seed, monkeypatch):
+    monkeypatch.setattr(prices, "LATER_START", 0)
     snapshot, problem, optimum = case(seed)
     plan = solve(snapshot, problem.objective, "search", steps=40_000, relief=False)
     assert rank(problem, plan) == pytest.approx(optimum, abs=0.01)

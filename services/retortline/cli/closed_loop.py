@@ -51,7 +51,7 @@ class ClosedLoop:
             now = floor.head.now
             self._publish(self.dispatcher.step(floor, schedule, now))
             floor = self.ledger.floor
-            if not why_replan(self.plant, floor, now, self.standing, self.policy):
+            if not why_replan(self.plant, floor, now, self.standing):
                 return
             decision = replan(self.plant, floor, now, schedule, self.policy)
             self.standing = decision.standing

@@ -76,21 +76,21 @@ def stop_together(children: list[Child]) -> None:
 
 
 def restart_the_dead(children: list[Child]) -> Child | None:
-    """Returns a child that refused its input, since starting it again would not help."""
-    now = time.monotonic()
+    """Returns a child that has just refused its input, if there is one."""
+    now, refusing = time.monotonic(), None
     for child in children:
         if child.process and (status := child.process.poll()) is not None:
             child.signal_group(signal.SIGKILL)
             child.process = None
             if status == BAD_INPUT:
-                return child
+                refusing = child
             child.quick_deaths = (
                 child.quick_deaths + 1 if now - child.started_at < STEADY_AFTER_SECONDS else 0
             )
             child.restart_at = now + min(
                 LONGEST_BACKOFF_SECONDS, 0.1 * 2 ** min(10, child.quick_deaths)
             )
-            log.warning("%s ended with status %d; starting it again", child.name, status)
+            log.warning("%s ended with status %d", child.name, status)
         if not child.process and now >= child.restart_at:
             child.start()
-    return None
+    return refusing

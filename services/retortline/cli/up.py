@@ -93,13 +93,17 @@ class Stack:
                     if server.quick_deaths >= SERVER_ATTEMPTS:
                         raise OSError(f"the {server.name} does not start; see {server.log_file}")
             while not all(map(self._is_ready, self.ports.values())) and not self.stopping.wait(0.1):
-                self.supervise()
+                self._stop_if_one_refuses()
             yield
         finally:
             stop_together(self._services)
             stop_together(list(self._servers.values()))
 
     def supervise(self) -> None:
+        """Once the plant runs, no service's trouble stops the others."""
+        restart_the_dead([*self._servers.values(), *self._services])
+
+    def _stop_if_one_refuses(self) -> None:
         if refusing := restart_the_dead([*self._servers.values(), *self._services]):
             said = refusing.log_file.read_text().splitlines()[-5:] if refusing.log_file else []
             raise BadInputError(*said, f"{refusing.name} cannot run, so all is stopped")

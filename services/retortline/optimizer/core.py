@@ -96,7 +96,9 @@ def replan(
     slack = SlackAlert(at=now, schedule=schedule.id, late=tuple(late.values()))
     problem = Problem(snapshot, "makespan")
     soonest_end = max((earliest_end(problem, cart) for cart in problem.due), default=0)
-    return Decision(Standing(schedule, premises(floor, policy)), slack, throttles, soonest_end)
+    return Decision(
+        Standing(schedule, policy, premises(floor, policy)), slack, throttles, soonest_end
+    )
 
 
 def _plan(plant: Plant, snapshot: Snapshot, start_from: list[Batch], policy: Policy) -> Plan:

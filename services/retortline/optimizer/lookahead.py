@@ -12,7 +12,7 @@ from retortline.scheduling.snapshot import Cart, Snapshot
 from retortline.scheduling.what_if import slowed
 
 
-@dataclass
+@dataclass(frozen=True)
 class Caution:
     """Minutes taken off each cart's wait.
 

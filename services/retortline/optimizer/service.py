@@ -122,11 +122,7 @@ class OptimizerService(Follower):
     def _replan_if_due(self) -> bool:
         floor, now = self.mirror.floor, self.mirror.now
         standing = self._decision.standing if self._decision else None
-        reason = (
-            "start"
-            if self._must_replan
-            else why_replan(self.plant, floor, now, standing, policy.LIVE)
-        )
+        reason = "start" if self._must_replan else why_replan(self.plant, floor, now, standing)
         if reason is None and self._failures and self._worker.is_ready() and self._failures < 3:
             reason = "retry"
         if reason is None:

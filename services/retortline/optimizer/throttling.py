@@ -1,7 +1,7 @@
 """Choosing each line's rate: cut at once, hold steady, lift by degrees."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 
 from retortline.floor.state import Floor, Line
@@ -26,7 +26,6 @@ class Rationed:
     """What the lines will run at: not what is asked, for one that does not obey."""
     shortage: str | None = None
     late_at_full_speed: tuple[Late, ...] = ()
-    proof: Sequence[Batch] = field(default=())
 
 
 def recent_changes(line: Line, now: datetime) -> int:
@@ -92,7 +91,7 @@ def ration(
         elif trial.rates == unthrottled and test.enough(full_speed) and not overridden:
             asked[name] = 1
     at_risk = () if test.enough(trial) and not shortage else full_speed.plan.late
-    return Rationed(asked, trial.rates, shortage, at_risk, trial.plan.batches)
+    return Rationed(asked, trial.rates, shortage, at_risk)
 
 
 def _ceiling(line: Line, rate: float) -> float:

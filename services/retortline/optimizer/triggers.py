@@ -20,6 +20,7 @@ SOON = minutes(30)
 @dataclass(frozen=True)
 class Standing:
     schedule: Schedule
+    policy: Policy
     premises: tuple[object, ...]
 
 
@@ -41,12 +42,10 @@ def premises(floor: Floor, policy: Policy) -> tuple[object, ...]:
     return given
 
 
-def why_replan(
-    plant: Plant, floor: Floor, now: datetime, standing: Standing | None, policy: Policy
-) -> str | None:
+def why_replan(plant: Plant, floor: Floor, now: datetime, standing: Standing | None) -> str | None:
     if standing is None:
         return "start"
-    schedule = standing.schedule
+    schedule, policy = standing.schedule, standing.policy
     if floor.head.revision < schedule.revision:
         return "start"  # The store has been restored.
     if not schedule.at <= now < schedule.at + minutes(plant.rules.replan_minutes):

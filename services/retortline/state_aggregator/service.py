@@ -39,6 +39,11 @@ OPEN_ALARMS = Gauge("retortline_open_alarms", "Alarms that nobody has acknowledg
 ALARMS = Counter("retortline_alarms", "Alarms raised", ["kind"])
 
 REPEAT_ALARMS_WITHIN = minutes(10)
+MAY_REPORT = {
+    topics.reports(topics.DISPATCHER): (events.Routed, events.Trouble),
+    topics.reports(topics.OPTIMIZER): (events.Planned, events.Trouble),
+}
+"""Only the gateway speaks for the plant."""
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +71,8 @@ class AggregatorService(Service):
         event = EVENT.validate_json(message.payload)
         if isinstance(event, events.PlantChanged):
             raise ValueError("the plant file is not changed by a message")
+        if not isinstance(event, MAY_REPORT.get(message.topic, object)):
+            raise ValueError(f"a {event.kind} event does not belong on this topic")
         self._events.append(event)
 
     def _wall_time(self, floor: Floor) -> datetime:

@@ -92,9 +92,6 @@ class Cannery:
             self.now, lost, self.scenario.breakdown[0] if self.scenario.breakdown else None
         )
 
-    def on_floor(self) -> dict[str, Trip]:
-        return {label: trip for label, trip in self._trips.items() if trip.out is None}
-
     def advance(self) -> list[Outgoing]:
         """One minute of the plant. The clock comes last."""
         start, end = self.now, self.now + 1

@@ -47,7 +47,7 @@ class _Run:
 class RandomLine:
     """Its own random stream makes the same carts whatever the product decides.
 
-    A cut takes effect with its next cart, as the contract has it, and a lift at once.
+    A cut takes effect with its next cart, and a lift at once.
     """
 
     def __init__(self, name: str, products: list[str], load: float, seed: int) -> None:

@@ -25,7 +25,6 @@ class Operators:
         self.victims: dict[Mistake, str] = {}
         """The label of a cart that each mistake befell."""
         self.waiting: dict[str, Trip] = {}
-        self.set_aside: dict[str, Trip] = {}
         self.empty_labels: deque[str] = deque()
         self._labels = 0
         self._decisions: list[tuple[float, Trip, bool]] = []
@@ -131,7 +130,6 @@ class Operators:
         vessel.load = []
 
     def _set_aside(self, trip: Trip, until: float, sterilized: bool) -> None:
-        self.set_aside[trip.label] = trip
         self._decisions.append((until, trip, sterilized))
 
     def _leave(self, trip: Trip, now: float) -> None:
@@ -143,7 +141,6 @@ class Operators:
         due = [decision for decision in self._decisions if decision[0] <= now]
         self._decisions = [decision for decision in self._decisions if decision[0] > now]
         for _, trip, sterilized in due:
-            del self.set_aside[trip.label]
             command: commands.Command
             if sterilized:
                 command = commands.Dispose(

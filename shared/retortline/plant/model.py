@@ -122,7 +122,7 @@ class PlannedRun(Frozen):
     line: Name
     start: Time
     product: Name | None = None
-    minutes_per_cart: Annotated[Minutes, Field(ge=0.01)] | None = None
+    minutes_per_cart: Annotated[Number, Field(ge=0.01, le=1440)] | None = None
     carts: Count | None = None
 
     @model_validator(mode="after")

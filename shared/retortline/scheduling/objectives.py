@@ -9,7 +9,7 @@ from retortline.scheduling.problem import Problem
 from retortline.scheduling.snapshot import Cart
 
 
-@dataclass
+@dataclass(frozen=True)
 class LiveCosts:
     """The `live` objective's prices, all in retort minutes."""
 
@@ -21,8 +21,6 @@ class LiveCosts:
     """For each minute that a start eats into the margin."""
     stretch: float = 0.5
     """For each minute of stretched come-up, beyond the retort's own minute."""
-    start: float = -0.03
-    """For each minute until a batch starts."""
     route_change: float = 50
     later_cart: float = 0.9
     """How much of its usual share of a cycle a cart is worth when it is planned early."""
@@ -66,7 +64,6 @@ def _live_cost(problem: Problem, batch: Batch, worth: dict[str, float]) -> float
         + rules.turnaround_minutes
         - batch.start
         + LIVE.stretch * (batch.come_up_minutes - rules.come_up_minutes)
-        + LIVE.start * batch.start
         + LIVE.inside_margin * max(0, batch.start - min(map(safe_deadline, carts)))
         + LIVE.route_change * moved
         - sum(worth.get(name, 0) for name in batch.carts)

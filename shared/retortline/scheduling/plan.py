@@ -63,7 +63,3 @@ class Plan(Frozen):
     stranded: tuple[str, ...] = ()
     relief: Relief | None = None
     warnings: tuple[str, ...] = ()
-
-    @property
-    def drafts(self) -> list[Draft]:
-        return [batch.draft for batch in self.batches]

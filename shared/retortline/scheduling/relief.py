@@ -75,13 +75,11 @@ class Rationing:
         lost = ((line.priority, 1 - rates.get(name, 1)) for name, line in self.lines.items())
         return sum(weight * share + COST_OF_A_SLOWED_LINE * (share > 0) for weight, share in lost)
 
-    def cut(self, trial: Trial, spared: str | None = None) -> Trial:
+    def cut(self, trial: Trial) -> Trial:
         """Slow the lines most to blame until that is enough, or until no more can be done."""
         while not self.enough(trial) and not self.out_of_time():
             blame = self._blame(trial)
-            can_slow = [
-                n for n in blame if n != spared and trial.rates.get(n, 1) > self.choices[n][0]
-            ]
+            can_slow = [n for n in blame if trial.rates.get(n, 1) > self.choices[n][0]]
             if not can_slow:
                 break
             can_slow.sort(key=lambda name: -blame[name] / self.lines[name].priority)

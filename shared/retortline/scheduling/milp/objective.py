@@ -54,8 +54,7 @@ def live_cost(model: Model) -> Term:
     worth = cart_worth(model.problem)
     costs = []
     for g in model.slots:
-        start, inside_margin = model.real("wait"), model.real("margin")
-        model.require(start >= model.start[g] - model.latest_start * (1 - model.used[g]))
+        inside_margin = model.real("margin")
         for cart in model.candidates[g]:
             held, safe = model.holds[g][cart.id], safe_deadline(cart)
             room = max(0, model.latest_start - safe)
@@ -68,7 +67,6 @@ def live_cost(model: Model) -> Term:
         costs += [
             model.end(g) - model.start[g] + model.rules.turnaround_minutes * model.used[g],
             LIVE.stretch * (model.come_up[g] - model.rules.come_up_minutes * model.used[g]),
-            LIVE.start * start,
             LIVE.inside_margin * inside_margin,
         ]
     return total(costs)

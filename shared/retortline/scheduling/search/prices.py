@@ -8,6 +8,12 @@ from retortline.scheduling.objectives import LIVE
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.search.kernels.layout import PRICES, Array
 
+LATER_START = 0.03
+"""Among `live` plans of nearly one cost, the search leans this much, a minute, to later starts.
+
+They keep choices open. It is no part of the objective, where it would reward standing idle.
+"""
+
 MOST_A_MOVE_GAINS = 60
 """A move whose lateness costs more than this, and the heat allows, is dropped half scored."""
 FEW_CARTS = 40
@@ -58,7 +64,7 @@ def prices_of(problem: Problem, end_floor: float, lateness_only: bool) -> Array:
             chosen = {
                 "minute": 1,
                 "stretch": LIVE.stretch,
-                "start": LIVE.start,
+                "start": -LATER_START,
                 "margin": LIVE.inside_margin,
                 "route": LIVE.route_change,
                 "value": 1,
