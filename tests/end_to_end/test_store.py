@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import shutil
+from datetime import timedelta
 from pathlib import Path
 
 from retortline.console.users import Users
@@ -59,6 +60,16 @@ def test_old_events_go_to_disk_and_backup_restore_and_replay_see_them_all(rig):
         "C002",
         "C003",
     ]
+
+
+def test_late_events_bring_a_checkpoint_forward_so_that_a_restart_stays_short(rig):
+    plant = rig.start(GATEWAY, AGGREGATOR)
+    plant.pass_time(10, settle=False)
+    for number in range(80):
+        each_earlier = plant.now - timedelta(seconds=number)
+        plant.tell("scans/L1", code=f"C{number:03}", product="A", at=each_earlier.isoformat())
+    (saved,) = rig.store().read_meta("checkpoint")
+    assert 0 < json.loads(saved)["newest"]["head"]["revision"] < 80
 
 
 def test_a_changed_plant_file_keeps_the_state_unless_it_would_orphan_a_cart(rig):

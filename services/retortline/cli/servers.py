@@ -26,7 +26,7 @@ def reserve(port: int = 0) -> int:
     holder = socket.socket()
     holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     holder.bind((LOOPBACK, port))
-    port = holder.getsockname()[1]
+    port = int(holder.getsockname()[1])
     # Only Linux lets a server bind a port that is held like this.
     if sys.platform == "linux":
         _reserved.append(holder)

@@ -42,6 +42,8 @@ class Checkpoint(Message):
 class Ledger:
     plant: Plant
     floor: Floor = field(default_factory=Floor)
+    applications: int = 0
+    """Events applied so far. A late event has all those after it applied again."""
     _entries: list[Entry] = field(default_factory=list)
     _effects: dict[int, Effects] = field(default_factory=dict)
     _before_block: list[Floor] = field(default_factory=list)
@@ -115,6 +117,7 @@ class Ledger:
     def _apply(self, entry: Entry) -> Effects:
         step = self._tried(entry.event, entry.revision)
         self.floor = step.floor
+        self.applications += 1
         return step.effects
 
     def _tried(self, event: events.Event, revision: int) -> Step:

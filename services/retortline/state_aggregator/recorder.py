@@ -18,6 +18,7 @@ from retortline.state_aggregator.ledger import Checkpoint, Ledger
 from retortline.state_aggregator.step import Effects
 
 CHECKPOINT_EVERY = 2_000
+"""In applications of events, since that is the work which a restart has to do again."""
 REPLICA_WAIT_MILLISECONDS = 500
 TRIM_STEP = 2_000
 
@@ -76,8 +77,7 @@ def record_commands(store: Store, link: Link) -> list[Command]:
 
 
 def checkpoint_command(store: Store, ledger: Ledger) -> Command:
-    revision, body = ledger.floor.head.revision, ledger.checkpoint().model_dump_json()
-    return ("HSET", store.meta, "checkpoint", body, "checkpointed", revision)
+    return ("HSET", store.meta, "checkpoint", ledger.checkpoint().model_dump_json())
 
 
 def write_fenced(store: Store, lease: Lease, revision: int, commands: Sequence[Command]) -> bool:
@@ -105,11 +105,15 @@ class Recorder:
         self.ledger = (
             Ledger.restored(Checkpoint.model_validate_json(saved)) if saved else Ledger(plant)
         )
-        self._checkpointed = self.ledger.floor.head.revision
+        self._note_checkpoint()
         for _, body in store.events(after=self._checkpointed):
             self.ledger.record(EVENT.validate_json(body))
         self._written: Floor = store.floor()
         self._newest_record = store.newest_record()
+
+    def _note_checkpoint(self) -> None:
+        self._checkpointed = self.ledger.floor.head.revision
+        self._next_checkpoint = self.ledger.applications + CHECKPOINT_EVERY
 
     def unseen(self, events: Sequence[Event]) -> list[Event]:
         first_of_each = list({event.id: event for event in reversed(events)}.values())[::-1]
@@ -137,9 +141,9 @@ class Recorder:
                 commands += record_commands(store, self._newest_record)
         changes = Changes.between(self._written, ledger.floor)
         commands += floor_commands(store, changes)
-        if changes.head.revision - self._checkpointed >= CHECKPOINT_EVERY:
+        if ledger.applications >= self._next_checkpoint:
             commands.append(checkpoint_command(store, ledger))
-            self._checkpointed = changes.head.revision
+            self._note_checkpoint()
         replicated = write_fenced(store, self.lease, changes.previous, commands)
         self._written = ledger.floor.copy()
         return Committed(changes, effects, replicated)
@@ -156,7 +160,7 @@ class Recorder:
             archive.write("events", old)
             if old[-1][0] > self._checkpointed:
                 commands.append(checkpoint_command(store, self.ledger))
-                self._checkpointed = revision
+                self._note_checkpoint()
             commands.append(("XTRIM", store.log, "MINID", f"{old[-1][0] + 1}-0"))
             commands.append(("ZREMRANGEBYSCORE", store.seen, 0, old[-1][0]))
         if records >= keep // 5 + step:
