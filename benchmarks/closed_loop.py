@@ -1,4 +1,4 @@
-"""Policies against the twin: two days on the reference plant, the same seeds for each.
+"""Policies against the twin, on the reference plant, with the same seeds for each.
 
 python -m benchmarks.closed_loop [usual] [true_file] [ideal] [wrong_files] [throttles] [tune]
 Finished runs are kept in build/, so a stopped benchmark goes on where it was; `make bench`
@@ -10,7 +10,7 @@ import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from operator import truediv
+from operator import sub, truediv
 from pathlib import Path
 from statistics import mean, stdev
 from typing import NamedTuple
@@ -28,11 +28,15 @@ SEEDS, TUNING_SEEDS = range(21, 29), (101, 102)
 STUDENT_T = {8: 2.365}
 KEPT = Path("build/closed-loop")
 FROM_MINUTE, SECOND_DAY = 240, 1440
+MINUTES = "retort_minutes_per_cart"
 # A rule's settings: minutes until it is due, its last call, and the most come-ups beside it.
-CHEAPEST_AND_SAFEST = {
-    "usual": ("22-5-1", "35-12-2"),
-    "true-file": ("15-3", "25-8"),
-    "ideal": ("15-2",),
+# The cheapest comes first, and then the safest. A third is one that joins any crowd.
+RULES = {
+    ("usual", 1): ("22-5-1", "35-12-2"),
+    ("true-file", 1): ("15-3", "25-8"),
+    ("true-file", 1.6): ("25-8-2", "35-12-3", "15-3"),
+    ("ideal", 1): ("15-2",),
+    ("ideal", 1.6): ("15-2",),
 }
 
 
@@ -43,10 +47,13 @@ class Case(NamedTuple):
     throttles: bool = False
     file_factor: float = 1
     """The plant file's come-up, stretch and cooling, over the truth."""
-    since: int = FROM_MINUTE
+    hours: int = 48
+
+    def label(self):
+        return f"`{self.policy}`" + ", with throttles" * self.throttles
 
 
-def simulate(case, seed):
+def simulate(case, seed, since):
     path = KEPT / f"{'_'.join(map(str, (*case, seed)))}.json"
     if not path.exists():
         is_rule = case.policy[0].isdigit()
@@ -59,60 +66,55 @@ def simulate(case, seed):
             plant = Plant.model_validate(data)
             scenario = replace(scenario, truth=Truth(*[1 / factor] * 3))
         cannery = Cannery(plant, scenario, START, case.load, seed, False)
-        run(cannery, replace(policy, throttles=case.throttles), 48)
+        run(cannery, replace(policy, throttles=case.throttles), case.hours)
         KEPT.mkdir(parents=True, exist_ok=True)
-        path.write_text(cannery.figures(case.since).model_dump_json())
+        spans = {
+            minute: cannery.figures(minute).model_dump() for minute in (FROM_MINUTE, SECOND_DAY)
+        }
+        path.write_text(json.dumps(spans))
         print(f"done: {path.stem}", file=sys.stderr, flush=True)
-    return json.loads(path.read_text())
+    return json.loads(path.read_text())[str(since)]
 
 
-def simulate_all(cases, seeds=SEEDS):
+def simulate_all(cases, seeds=SEEDS, since=FROM_MINUTE):
     with ProcessPoolExecutor(int(os.environ.get("JOBS", 2))) as pool:
         runs = {
-            case: [pool.submit(simulate, case, seed) for seed in seeds]
-            for case in dict.fromkeys(cases)
+            case: [pool.submit(simulate, case, seed, since) for seed in seeds] for case in cases
         }
         return {case: [each.result() for each in futures] for case, futures in runs.items()}
 
 
-def interval(values):
+def shown(values, form=".2f"):
     """The mean, and half of its 95% confidence interval."""
     values = list(values)
-    return mean(values), STUDENT_T[len(values)] * stdev(values) / len(values) ** 0.5
-
-
-def shown(values, form=".2f"):
-    return f"{{:{form}}} ± {{:{form}}}".format(*interval(values))
+    half = STUDENT_T[len(values)] * stdev(values) / len(values) ** 0.5
+    return f"{mean(values):{form}} ± {half:{form}}"
 
 
 def column(runs, figure):
     return [each[figure] for each in runs]
 
 
-def report(title, cases, seeds=SEEDS):
+def report(title, cases, label=Case.label, since=FROM_MINUTE):
     """Each case's retort minutes are also given over those of the first, seed by seed."""
-    runs, figure = simulate_all(cases, seeds), "retort_minutes_per_cart"
-    first = column(runs[cases[0]], figure)
-    print_table(
-        title,
-        [
-            {
-                "Run by": f"`{case.policy}`" + ", with throttles" * case.throttles,
-                "Load": case.load,
-                "File / truth": case.file_factor,
-                "Retort minutes a cart": shown(column(figures, figure)),
-                "Over the first row": shown(map(truediv, column(figures, figure), first), ".3f"),
-                "Late carts": shown(column(figures, "late_carts"), ".1f"),
-                "Carts made": shown(column(figures, "carts_made"), ".0f"),
-            }
-            for case, figures in runs.items()
-        ],
-    )
+    runs = simulate_all(cases, since=since)
+    first = column(runs[cases[0]], MINUTES)
+    rows = [
+        {
+            "Run": label(case),
+            "Retort minutes a cart": shown(column(figures, MINUTES)),
+            "Over the first row": shown(map(truediv, column(figures, MINUTES), first), ".3f"),
+            "Late carts": shown(column(figures, "late_carts"), ".1f"),
+            "Carts made": shown(column(figures, "carts_made"), ".0f"),
+        }
+        for case, figures in runs.items()
+    ]
+    print_table(title, rows)
 
 
 def against_rules(scenario, load=1):
-    rules = [Case(setting, scenario, load) for setting in CHEAPEST_AND_SAFEST[scenario]]
-    report(scenario, [*rules, Case("live", scenario, load), Case("live", scenario, load, True)])
+    rules = [Case(setting, scenario, load) for setting in RULES[scenario, load]]
+    report(f"`{scenario}` at load {load}", [*rules, Case("live", scenario, load, throttles=True)])
 
 
 def usual():
@@ -130,30 +132,47 @@ def ideal():
 
 
 def wrong_files():
-    factors = (1, 0.7, 0.85, 1.25, 1.5)
-    report("The second day", [Case("live", "true-file", 1, True, f, SECOND_DAY) for f in factors])
+    cases = [Case("live", "true-file", 1, True, factor) for factor in (1, 0.7, 1.25, 1.5)]
+    report("The second day", cases, lambda case: f"File {case.file_factor} of truth", SECOND_DAY)
 
 
 def throttles():
-    for load in (0.7, 1.6, 2, 3):
-        report(f"Load {load}", [Case("live", "usual", load, on) for on in (False, True)])
+    """One day above the usual load: without throttles the backlog only grows, and slows the run."""
+    worth, rows = read_plant(REFERENCE_PLANT).late_cart_worth, []
+    for load, hours in ((0.7, 48), (1, 48), (1.6, 24), (2, 24), (3, 24)):
+        cases = [Case("live", "usual", load, on, hours=hours) for on in (False, True)]
+        free, slowed = simulate_all(cases).values()
+        late, still_late = column(free, "late_carts"), column(slowed, "late_carts")
+        lost = list(map(sub, column(free, "carts_made"), column(slowed, "carts_made")))
+        gains = (worth * (a - b) - c for a, b, c in zip(late, still_late, lost, strict=True))
+        shares = map(truediv, still_late, column(slowed, "carts_made"))
+        rows.append(
+            {
+                "Load": load,
+                "Hours": hours,
+                "Late without": shown(late, ".1f"),
+                "Late with": shown(still_late, ".1f"),
+                "That is, in 200": shown((200 * share for share in shares), ".1f"),
+                "Output lost": shown(lost, ".0f"),
+                "Gain, in carts": shown(gains, ".0f"),
+            }
+        )
+    print_table("Throttles", rows)
 
 
 def tune():
-    grid = [
-        f"{times}{most}" for times in ("15-3", "22-5", "25-8", "35-12") for most in ("", "-1", "-2")
-    ]
-    for scenario in CHEAPEST_AND_SAFEST:
-        runs = simulate_all([Case(setting, scenario) for setting in grid], TUNING_SEEDS)
+    times, crowds = ("15-3", "22-5", "25-8", "35-12"), ("", "-1", "-2", "-3")
+    for scenario, load in RULES:
+        cases = [Case(setting + most, scenario, load) for setting in times for most in crowds]
         rows = [
             {
                 "Setting": case.policy,
-                "Retort minutes a cart": f"{mean(column(figures, 'retort_minutes_per_cart')):.2f}",
+                "Retort minutes a cart": f"{mean(column(figures, MINUTES)):.2f}",
                 "Late carts": sum(column(figures, "late_carts")),
             }
-            for case, figures in runs.items()
+            for case, figures in simulate_all(cases, TUNING_SEEDS).items()
         ]
-        print_table(f"The rule's settings: {scenario}", rows)
+        print_table(f"The rule's settings: `{scenario}` at load {load}", rows)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from retortline.optimizer.futures import compile_futures
 from retortline.scheduling.search.engine import compile_search
 from tests.plants import Floorplay
 from tests.rig import Rig
@@ -11,6 +12,7 @@ def pytest_sessionstart(session):
     """Compile once, before any worker or service needs it."""
     if not hasattr(session.config, "workerinput"):
         compile_search()
+        compile_futures()
 
 
 def pytest_sessionfinish(session):

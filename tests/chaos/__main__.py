@@ -12,6 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
 
+from retortline.optimizer.futures import compile_futures
 from retortline.scheduling.search.engine import compile_search
 from tests.chaos.run import MUST_BE_EMPTY, run
 from tests.chaos.site import BRIDGE
@@ -48,6 +49,7 @@ def main(count=1000, seed=1):
         "sentinel": (faults(UNDER_SENTINEL, under_sentinel, chance), {"with_sentinel": True}),
     }
     compile_search()
+    compile_futures()
     folder = tempfile.mkdtemp(prefix="retortline-chaos-")
     with ProcessPoolExecutor(2) as pool:
         runs = {}

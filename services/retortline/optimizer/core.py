@@ -80,11 +80,12 @@ def replan(
         # Imported here, so that the fallback on the rule works even if the search cannot load.
         from retortline.optimizer.throttling import ration
 
-        rationed = ration(plant, floor, now, snapshot, start_from)
-        at_risk = rationed.late_at_full_speed
+        rationed = ration(plant, floor, now, snapshot)
+        at_risk = rationed.at_risk
         rates = rationed.real if plant.throttle_mode == "send" else rates
         for name, rate in rationed.asked.items():
-            throttles[name] = _throttle(plant, floor.lines[name], rate, rationed.reason(), now)
+            reason = rationed.reasons.get(name, "Full speed: the retorts have room.")
+            throttles[name] = _throttle(plant, floor.lines[name], rate, reason, now)
 
     snapshot = slowed(snapshot, rates)
     plan = _plan(plant, snapshot, start_from, policy)
@@ -97,7 +98,7 @@ def replan(
             rates=slow, batches=schedule.batches, lateness=plan.lateness, stranded=plan.stranded
         )
         schedule = schedule.model_copy(update={"relief": proof})
-    late = {cart.cart: cart for cart in at_risk if cart.action == "throttle"}
+    late = {cart.cart: cart for cart in at_risk}
     late |= {cart.cart: cart for cart in plan.late}
     slack = SlackAlert(at=now, schedule=schedule.id, late=tuple(late.values()))
     problem = Problem(snapshot, "makespan")
@@ -117,14 +118,16 @@ def _plan(plant: Plant, snapshot: Snapshot, start_from: list[Batch], policy: Pol
         MOST_STEPS,
         LIVE.steps_per_cart * max(25, min(len(snapshot.carts), 6 * len(snapshot.retorts))),
     )
+    if objective == "live":
+        from retortline.scheduling.rolling import solve_next_starts_first
+
+        return solve_next_starts_first(snapshot, steps, start_from)
     return solve(
         snapshot, objective, "search", steps=steps, threads=1, start_from=start_from, relief=False
     )
 
 
-def _throttle(
-    plant: Plant, line: Line, rate: float, shortage: str | None, now: datetime
-) -> Throttle:
+def _throttle(plant: Plant, line: Line, rate: float, reason: str, now: datetime) -> Throttle:
     """A renewal keeps the id, so a line acknowledges each rate once."""
     old = line.throttle
     renews = old is not None and old.rate == rate and now < old.expires_at
@@ -132,10 +135,4 @@ def _throttle(
     expires_at = now + minutes(THROTTLE_LASTS_TURNS * plant.rules.replan_minutes)
     if line.override and now < line.override.until:
         reason = f"Set by {line.override.author} until {plant.local(line.override.until):%H:%M}."
-    elif rate == 1:
-        reason = "Full speed: the retorts have room."
-    elif shortage:
-        reason = shortage
-    else:
-        reason = "The overload is passing, and the rate is being lifted step by step."
     return Throttle(id=name, at=now, rate=rate, expires_at=expires_at, reason=reason)

@@ -1,50 +1,28 @@
-"""Choosing each line's rate: cut at once, hold steady, lift by degrees."""
+"""Choosing each line's rate: cut at once where that pays, hold steady, lift by degrees."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import groupby
+
+import numpy as np
 
 from retortline.floor.state import Floor, Line
 from retortline.messages.base import minutes
-from retortline.optimizer.lookahead import Lookahead
+from retortline.optimizer.futures import Futures, Outcome
 from retortline.plant.model import Plant
-from retortline.scheduling.plan import Batch, Late
-from retortline.scheduling.relief import Rates, Trial
+from retortline.scheduling.plan import Late
+from retortline.scheduling.search.kernels.layout import Array
 from retortline.scheduling.snapshot import Snapshot
-from retortline.scheduling.what_if import slowed
 from retortline.tuning import THROTTLES
+
+Rates = dict[str, float]
 
 CHANGES_AN_HOUR = 4
 HOLD = minutes(THROTTLES.hold_minutes)
-LIFTS_TRIED = 2
-
-
-@dataclass(frozen=True)
-class Trade:
-    """What lower rates are expected to do over the forecast, in carts."""
-
-    late_saved: int
-    output_lost: int
-
-    def pays(self, plant: Plant) -> bool:
-        return self.late_saved * plant.late_cart_worth > self.output_lost
-
-
-def _trade(snapshot: Snapshot, test: Lookahead, faster: Trial, slower: Trial) -> Trade:
-    def made(trial: Trial) -> int:
-        end = max((cart.arrival for cart in snapshot.carts), default=0)
-        return sum(cart.arrival <= end for cart in slowed(snapshot, trial.rates).carts)
-
-    waits = {cart.id: cart.max_wait_minutes for cart in snapshot.carts}
-    margins = {cart.id: waits[cart.id] - cart.max_wait_minutes for cart in test.snapshot.carts}
-
-    def late(trial: Trial) -> float:
-        return sum(
-            1 if cart.minutes > margins.get(cart.cart, 0) else THROTTLES.really_late
-            for cart in trial.plan.late
-        )
-
-    return Trade(max(0, round(late(faster) - late(slower))), max(0, made(faster) - made(slower)))
+CART_WITHOUT_ROOM_WORTH = 1e4
+"""Floor space and carts are limits, so no output makes up for them."""
 
 
 @dataclass(frozen=True)
@@ -52,22 +30,49 @@ class Rationed:
     asked: Rates
     real: Rates
     """What the lines will run at: not what is asked, for one that does not obey."""
-    shortage: str | None = None
-    late_at_full_speed: tuple[Late, ...] = ()
-    trade: Trade | None = None
-    """None while a throttle that has stopped paying is lifted."""
-
-    def reason(self) -> str | None:
-        if not self.shortage or not self.trade:
-            return None
-        saved, lost = self.trade.late_saved, self.trade.output_lost
-        return (
-            f"At full speed {self.shortage}. "
-            f"Expected late carts saved: {saved}. Carts of output lost: {lost}."
-        )
+    reasons: dict[str, str]
+    at_risk: tuple[Late, ...] = ()
 
 
-def recent_changes(line: Line, now: datetime) -> int:
+def ration(plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot) -> Rationed:
+    lines = [floor.lines[listed.id] for listed in plant.lines]
+    asked = {line.id: line.asked_rate(now) if line.forecast else 1 for line in lines}
+    fixed = {line.id: line.rate for line in lines if not line.obeys}
+    overrides = {n.id: n.override.rate for n in lines if n.override and now < n.override.until}
+    asked, fixed = asked | overrides, overrides | fixed
+    if not snapshot.retorts:
+        return Rationed(asked, asked | fixed, {})
+
+    futures = Futures(plant, floor, snapshot)
+    free = [line for line in lines if line.id not in fixed and line.forecast]
+    choices = {line.id: _choices(plant, line, asked[line.id], now) for line in free}
+    best = full_speed = futures.at(dict.fromkeys(asked, 1.0) | fixed)
+    if _is_overloaded(plant, full_speed, any(asked[line.id] < 1 for line in free)):
+        best = _cheapest(plant, futures, asked | fixed, choices)
+    trouble = _trouble(plant, full_speed, best)
+    aims = best.rates if trouble else full_speed.rates
+
+    for line in free:
+        asked[line.id] = _towards(plant, line, asked[line.id], aims[line.id], now)
+    saved = full_speed.mean("late") - best.mean("late") if trouble else 0
+    at_risk = futures.at_risk(full_speed, math.ceil(saved))
+    if not trouble and not at_risk:
+        asked |= dict.fromkeys(fixed.keys() - overrides.keys(), 1)
+    reasons = {
+        name: trouble if trouble and (name in fixed or aims[name] < 1) else LIFTING
+        for name, rate in asked.items()
+        if rate < 1
+    }
+    if at_risk and not trouble:
+        reasons = dict.fromkeys(asked, DOES_NOT_PAY) | reasons
+    return Rationed(asked, asked | fixed, reasons, at_risk)
+
+
+LIFTING = "The overload is passing, and the rate is being lifted step by step."
+DOES_NOT_PAY = "Full speed: some carts are at risk, but slowing down would cost more than it saves."
+
+
+def _recent_changes(line: Line, now: datetime) -> int:
     return sum(now - at <= minutes(60) for at in line.rate_changes)
 
 
@@ -77,119 +82,104 @@ def _rates(plant: Plant, line: Line) -> list[float]:
     return [lowest, *(rate for rate in others if rate >= THROTTLES.crawl or lowest > 0)]
 
 
-def ration(
-    plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot, last: Sequence[Batch]
-) -> Rationed:
-    lines = [floor.lines[listed.id] for listed in plant.lines]
-    asked = {line.id: line.asked_rate(now) if line.forecast else 1 for line in lines}
-    fixed = {line.id: line.rate for line in lines if not line.obeys}
-    for line in lines:
-        if line.override and now < line.override.until:
-            asked[line.id] = line.override.rate
-            fixed.setdefault(line.id, line.override.rate)
-    current = asked | fixed
-
-    lower = {}
-    for line in lines:
-        is_free = line.id not in fixed and recent_changes(line, now) < CHANGES_AN_HOUR
-        below = [rate for rate in _rates(plant, line) if rate < current[line.id] and is_free]
-        lower[line.id] = [*below, current[line.id]]
-    test = Lookahead(plant, floor, snapshot, lower)
-    trial = first = test.attempt(current, last, patience=2)
-    if not test.enough(trial):
-        slowest = test.slowest(current, trial.plan.batches)
-        # A short search can miss a plan that exists, so a first throttle takes a long one to prove.
-        patience = 4 if any(rate < 1 for rate in current.values()) else 24
-        if not test.enough(first):
-            first = test.attempt(current, first.plan.batches, patience)
-        trial = test.cut(first)
-        if not test.enough(trial):
-            trial = slowest
-        just_cut = [
-            name for name in test.by_priority(trial.rates) if trial.rates[name] < current[name]
-        ]
-        trial = test.lift(trial, just_cut)
-        if not (test.is_short_of_room(first) or _trade(snapshot, test, first, trial).pays(plant)):
-            trial = first
-
-    unthrottled = dict.fromkeys(current, 1.0) | fixed
-    full_speed = first if current == unthrottled else test.attempt(unthrottled, trial.plan.batches)
-
-    def is_worth_it(slower: Trial) -> bool:
-        trade = _trade(snapshot, test, full_speed, slower)
-        return test.is_short_of_room(full_speed) or trade.pays(plant)
-
-    # A further cut can beat the present rates, and still not beat full speed.
-    if not (is_worth_it(trial) or test.is_short_of_room(first)):
-        trial = first
-    if trial.rates == current and current != unthrottled:
-        trial = _lift(
-            plant,
-            floor,
-            now,
-            snapshot,
-            trial,
-            [line for line in lines if line.id not in fixed],
-            test if is_worth_it(trial) else None,
-        )
-    shortage = None if trial.rates == unthrottled else test.shortage(full_speed)
-    for name, rate in trial.rates.items():
-        overridden = floor.lines[name].override is not None
-        if name not in fixed:
-            asked[name] = rate
-        elif trial.rates == unthrottled and test.enough(full_speed) and not overridden:
-            asked[name] = 1
-    at_risk = () if test.enough(trial) and not shortage else full_speed.plan.late
-    trade = _trade(snapshot, test, full_speed, trial) if shortage and is_worth_it(trial) else None
-    return Rationed(asked, trial.rates, shortage, at_risk, trade)
+def _choices(plant: Plant, line: Line, rate: float, now: datetime) -> list[float]:
+    rates = _rates(plant, line)
+    near = {min(rates, key=lambda each: abs(each - aim)) for aim in THROTTLES.rates_tried}
+    may_cut = _recent_changes(line, now) < CHANGES_AN_HOUR
+    return sorted(each for each in near if may_cut or each >= rate)
 
 
-def _ceiling(line: Line, rate: float) -> float:
+def _costs(plant: Plant, outcome: Outcome) -> Array:
+    """For each future, in carts of output."""
+    futures, limits = outcome.futures, plant.limits
+    costs: Array = float(plant.late_cart_worth) * futures["late"] - futures["made"]
+    for figure, limit in (("most_waiting", limits.waiting_carts), ("most_in_use", limits.carts)):
+        if limit:
+            costs += CART_WITHOUT_ROOM_WORTH * np.maximum(0, futures[figure] - limit)
+    return costs
+
+
+def _is_overloaded(plant: Plant, full_speed: Outcome, is_slowed: bool) -> bool:
+    """Whether more is at stake than the search usually saves by being better than the rule."""
+    made = full_speed.mean("made")
+    least = THROTTLES.least_at_stake_once_slowed if is_slowed else THROTTLES.least_at_stake
+    return bool(_costs(plant, full_speed).mean() + made > least * made)
+
+
+def _cheapest(
+    plant: Plant, futures: Futures, rates: Rates, choices: Mapping[str, Sequence[float]]
+) -> Outcome:
+    """One line at a time. Those of least priority are cut first, and lifted last."""
+
+    def priority(name: str) -> float:
+        return plant.line[name].priority
+
+    def improved(
+        best: Outcome, names: list[str], allowed: Callable[[float, float], bool]
+    ) -> Outcome:
+        def gain(change: tuple[str, float]) -> float:
+            name, rate = change
+            gains = _costs(plant, best) - _costs(plant, futures.at({**best.rates, name: rate}))
+            doubt = (
+                THROTTLES.doubt_of_a_cut if rate < best.rates[name] else THROTTLES.doubt_of_a_lift
+            )
+            return float(gains.mean() - doubt * gains.std() / math.sqrt(len(gains)))
+
+        changes = [(n, r) for n in names for r in choices[n] if allowed(r, best.rates[n])]
+        gains = {change: gain(change) for change in changes}
+        for name, rate in sorted(changes, key=lambda change: -gains[change]):
+            if gains[name, rate] > 0 and rate != best.rates[name] and gain((name, rate)) > 0:
+                best = futures.at({**best.rates, name: rate})
+        return best
+
+    ranks = [list(names) for _, names in groupby(sorted(choices, key=priority), priority)]
+    best = futures.at(rates)
+    for names in ranks:
+        best = improved(best, names, lambda rate, old: rate < old)
+    for names in reversed(ranks):
+        best = improved(best, names, lambda rate, old: rate > old)
+    return best
+
+
+def _trouble(plant: Plant, full_speed: Outcome, slower: Outcome) -> str | None:
+    """Why the slower rates are worth their cost, in plain words. None if they are not."""
+    saved = round(full_speed.mean("late") - slower.mean("late"), 1)
+    lost = round(full_speed.mean("made") - slower.mean("made"), 1)
+    limits, late = plant.limits, max(1, round(full_speed.mean("late")))
+
+    def short_of(figure: str, limit: int | None) -> int:
+        """The most carts at full speed, if that is over the limit and the slower rates help."""
+        most = full_speed.futures[figure]
+        helps = limit and (slower.futures[figure] < most)[most > limit].any()
+        return int(most.max()) if helps else 0
+
+    if waiting := short_of("most_waiting", limits.waiting_carts):
+        shortage = f"{waiting} carts would wait, with floor space for {limits.waiting_carts}"
+    elif in_use := short_of("most_in_use", limits.carts):
+        shortage = f"{in_use} carts would be in use, and there are only {limits.carts}"
+    elif saved > 0 and saved * plant.late_cart_worth > lost:
+        carts = f"{late} carts" if late > 1 else "a cart"
+        shortage = f"the retorts cannot keep up, and {carts} would risk waiting too long"
+    else:
+        return None
+    return (
+        f"At full speed {shortage}. "
+        f"Expected late carts saved: {max(0, saved):g}. Carts of output lost: {lost:g}."
+    )
+
+
+def _towards(plant: Plant, line: Line, rate: float, aim: float, now: datetime) -> float:
     """A lift is small in carts an hour, so a line whose own pace has eased may rise further."""
+    if aim <= rate:
+        return aim
     eased = 1.0
     if line.minutes_per_cart and line.throttle_pace:
         eased = max(1.0, line.minutes_per_cart / line.throttle_pace)
-    return (rate + THROTTLES.lift) * eased + 1e-9
-
-
-def _lift(
-    plant: Plant,
-    floor: Floor,
-    now: datetime,
-    snapshot: Snapshot,
-    trial: Trial,
-    lines: list[Line],
-    test: Lookahead | None,
-) -> Trial:
-    """Without a test, every line that may rise does."""
-    higher = {}
-    for line in lines:
-        rate = trial.rates[line.id]
-        held = (
-            line.rate_changes
-            and now - line.rate_changes[-1] < HOLD
-            and _ceiling(line, rate) < rate + 2 * THROTTLES.lift
-        )
-        # A lift leaves the hour's last change for a cut.
-        if rate < 1 and not held and recent_changes(line, now) < CHANGES_AN_HOUR - 1:
-            above = [r for r in _rates(plant, line) if r > rate]
-            higher[line.id] = [
-                rate,
-                max((r for r in above if r <= _ceiling(line, rate)), default=above[0]),
-            ]
-    if not higher:
-        return trial
-    stricter = Lookahead(plant, floor, snapshot, higher, THROTTLES.to_lift)
-    if test:
-        stricter.unavoidable, stricter.least_peaks = test.unavoidable, test.least_peaks
-        stricter.late_anyway = test.late_anyway
-    together = stricter.attempt(
-        trial.rates | {name: rates[-1] for name, rates in higher.items()}, trial.plan.batches
-    )
-    if not test or stricter.enough(together):
-        return together
-    # Lines of one priority take turns, so that none waits for ever.
-    turn = sum(len(line.rate_changes) for line in lines) % len(higher)
-    names = [name for name in stricter.by_priority(trial.rates) if name in higher]
-    names = sorted(names[turn:] + names[:turn], key=lambda name: -plant.line[name].priority)
-    return stricter.lift(trial, names[:LIFTS_TRIED])
+    ceiling = (rate + THROTTLES.lift) * eased + 1e-9
+    is_fresh = line.rate_changes and now - line.rate_changes[-1] < HOLD
+    is_held = is_fresh and ceiling < rate + 2 * THROTTLES.lift
+    # A lift leaves the hour's last change for a cut.
+    if is_held or _recent_changes(line, now) >= CHANGES_AN_HOUR - 1:
+        return rate
+    above = [each for each in _rates(plant, line) if each > rate]
+    return max((each for each in above if each <= min(aim, ceiling)), default=above[0])

@@ -18,11 +18,13 @@ class SolverError(Exception):
 
 
 def _serve(pipe: Connection) -> None:
+    from retortline.optimizer.futures import compile_futures
     from retortline.scheduling.search.engine import compile_search
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.nice(10)  # A scan at the door comes before the next plan.
     compile_search()
+    compile_futures()
     try:
         pipe.send(None)
         while True:

@@ -47,12 +47,13 @@ def _most_beside(times: Times) -> int | None:
 
 
 def allowances(times: Times) -> Allowances:
-    margin = max(LIVE.least_margin, last_call_minutes(times) + LIVE.extra_margin)
-    rare = ORDERS.step_minutes + times.rare_delay() + LIVE.extra_margin
+    usual, rare = last_call_minutes(times), ORDERS.step_minutes + times.rare_delay()
+    margin = max(usual, LIVE.least_margin - max(0, rare - usual))
     return Allowances(
         margin_minutes=margin,
         reserve_minutes=max(0, rare - margin),
         handling_minutes=ORDERS.step_minutes / 2 + times.delay(TO_LOAD) + reaction_minutes(times),
+        cart_minutes=times.cart_minutes,
         reaction_minutes=reaction_minutes(times),
         steam_minutes=LIVE.turn_at_the_steam,
         most_beside=_most_beside(times),

@@ -11,7 +11,6 @@ from retortline.tuning import LIVE
 
 def safe_deadline(problem: Problem, cart: Cart) -> float:
     margin = problem.snapshot.allowances.margin_minutes
-    margin += LIVE.margin_per_minute_ahead * max(0, cart.arrival)
     return cart.deadline - min(margin, cart.max_wait_minutes / 2)
 
 

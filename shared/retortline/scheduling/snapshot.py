@@ -101,6 +101,8 @@ class Allowances(Frozen):
     """And this much sooner still, where that costs little."""
     handling_minutes: Minutes = 0
     """From a cart's arrival until its retort can start."""
+    cart_minutes: Minutes = 0
+    """To push one cart into a retort that has just come free."""
     reaction_minutes: Minutes = 0
     """From the end of a come-up until a retort that waited for it has started."""
     steam_minutes: Minutes = 0

@@ -69,16 +69,16 @@ def solve(
     plan = _optimise(problem, engine, solver, effort, deadline, start_from)
     if relief and plan.lateness > 0:
         plan = _adopting(problem, _with_relief(snapshot, plan, effort, 2 * seconds))
-    return _released(problem, plan)
+    return released(problem, plan)
 
 
 def solve_by_rule(snapshot: Snapshot, objective: Objective, pacing: Pacing) -> Plan:
     problem = Problem(snapshot, objective)
     plan = plan_of(problem, by_rule(problem, pacing))
-    return _released(problem, _with_verdict(problem, plan, bounds(problem, plan.lateness)))
+    return released(problem, with_verdict(problem, plan, bounds(problem, plan.lateness)))
 
 
-def _released(problem: Problem, plan: Plan) -> Plan:
+def released(problem: Problem, plan: Plan) -> Plan:
     plan = explained(problem, plan)
     validate(problem.snapshot, plan)
     return plan
@@ -113,7 +113,7 @@ def _optimise(
     plan = searched(share_of_time_left(0.25 if with_milp else 1), start_from)
     proof = bounds(problem, plan.lateness) if plan.lateness else goal
     if not with_milp or proof.prove(problem, plan):
-        return _with_verdict(problem, plan, proof)
+        return with_verdict(problem, plan, proof)
 
     whole = engine == "milp" or len(problem.plannable) <= milp.EXACT_CARTS
     if whole:
@@ -126,10 +126,10 @@ def _optimise(
     if engine == "auto" and plan.status != "optimal" and not proof.prove(problem, plan):
         goal = proof if plan.lateness == 0 else goal
         plan = min(plan, searched(deadline, plan.batches), key=lambda plan: rank(problem, plan))
-    return _with_verdict(problem, plan, proof)
+    return with_verdict(problem, plan, proof)
 
 
-def _with_verdict(problem: Problem, plan: Plan, proof: Bounds) -> Plan:
+def with_verdict(problem: Problem, plan: Plan, proof: Bounds) -> Plan:
     if plan.status == "optimal" or proof.prove(problem, plan):
         return plan.model_copy(update={"status": "optimal", "bound": value(problem, plan)})
     if proof.value is None:
@@ -160,4 +160,4 @@ def _adopting(problem: Problem, plan: Plan) -> Plan:
     found = plan_of(problem, (batch.draft for batch in plan.relief.batches))
     if rank(problem, found) >= rank(problem, plan):
         return plan.model_copy(update={"relief": None})
-    return _with_verdict(problem, found, bounds(problem, found.lateness))
+    return with_verdict(problem, found, bounds(problem, found.lateness))

@@ -27,6 +27,8 @@ class Learning:
     recent_come_ups: int = 5
     weakening: float = 1.2
     """Steam is weakening when the last come-ups took this many times as long as earlier ones."""
+    drawn_come_ups: int = 30
+    """Futures draw on this many, which the present fit still describes."""
     least_runs: int = 6
     run_share: float = 0.7
     """A run is forecast to last as long as this share did. A cart missed costs more than one."""
@@ -56,12 +58,10 @@ class Orders:
 class LiveCosts:
     """The `live` objective's prices, all in retort minutes."""
 
-    margin_per_minute_ahead: float = 0.01
-    """The forecast errs more the further off a cart is, so its margin grows."""
     inside_margin: float = 6
     """For each minute that a start eats into the margin."""
-    inside_reserve: float = 1
-    """The same for the reserve before it, which only a rare delay needs."""
+    inside_reserve: float = 1.2
+    """The same for the reserve before it, which only a rare delay needs: its expected cost."""
     stretch: float = 0.5
     """For each minute of stretched come-up, beyond the retort's own minute."""
     route_change: float = 50
@@ -81,38 +81,43 @@ class LiveCosts:
     """
     harmless_stretch: float = 0.6
     """A larger crowd is allowed if it adds less than this share to a come-up."""
-    extra_margin: float = 1
-    """Minutes beyond what people usually need, since a come-up ahead may end late."""
-    least_margin: float = 7
-    """Even the quickest people cannot make up for a forecast that errs."""
-    steps_per_cart: int = 300
-    """Four times as many gave plans that did no better on the floor."""
+    least_margin: float = 6
+    """Even the quickest people cannot make up for a forecast that errs. A reserve counts in it."""
+    near_minutes: float = 20
+    """The next starts are planned as if only carts that come this soon had to be placed."""
+    settled_minutes: float = 40
+    """Starts this soon are then kept, while the rest of the commit horizon is placed."""
+    steps_per_cart: int = 120
+    """More gave plans that did no better on the floor."""
+    far_steps: float = 0.25
+    """The rest gets this share of the steps, since every replan goes over it again."""
 
 
 @dataclass(frozen=True)
 class Throttles:
-    """The test for a throttle takes minutes off each cart's wait.
+    futures: int = 16
+    """Enough to tell a line that matters from one that does not, in a millisecond a choice."""
+    least_futures: int = 4
+    most_work: int = 400_000
+    """Futures times carts times lines. A larger plant draws fewer, and its sums vary less."""
+    rates_tried: tuple[float, ...] = (0, 0.5, 0.75, 1)
+    """Each line tries its nearest to these. Finer steps drown in the futures' noise."""
+    least_at_stake: float = 2.4
+    """No line is slowed until the late carts are worth this many times the forecast's output.
 
-    A plan can always push its trouble past the end of the forecast, so the far carts give up
-    the most: if they still fit, the plant ends the forecast without a backlog.
+    The quick rule makes about twice as many carts late as the search where the plant is only busy.
     """
-
-    every_cart: float = 6
-    per_minute_ahead: float = 0.08
-    per_minute_ahead_once_throttled: float = 0.2
-    """A plant that has shown itself overloaded is held to more."""
-    most_overlaps: float = 3
-    most_overlaps_once_throttled: float = 2
-    """An overloaded plant makes most with few come-ups at a time."""
-    to_lift: float = 8
-    """Taken off besides before a throttle is lifted, so that it does not come straight back."""
-    trial_steps_per_cart: int = 70
-    """A replan may try dozens of rates."""
-    really_late: float = 0.1
-    """Of the carts that miss only the test's margin, this share is expected to be late."""
+    least_at_stake_once_slowed: float = 0.9
+    """Lower, so that a lifted throttle does not come straight back."""
+    doubt_of_a_cut: float = 2
+    """Standard errors by which a cut must gain, since the best of many choices is often luck."""
+    doubt_of_a_lift: float = -1
+    """A lift goes ahead unless it clearly loses. A line can be cut again, and at once."""
+    at_risk_share: float = 0.4
+    """The slack alert names a cart that is late in this share of the futures."""
     hold_minutes: float = 15
     """A rate stands this long before it is lifted, so that a line is not jerked about."""
-    lift: float = 0.4
+    lift: float = 0.5
     """The most by which a rate rises at once."""
     crawl: float = 0.4
     """A line slower than this makes tiny batches and keeps its cans waiting, so it stops."""

@@ -68,6 +68,8 @@ class Encoding:
             "come_up": rules.come_up_minutes,
             "reserve": self._allowances.reserve_minutes,
             "reaction": self._allowances.reaction_minutes,
+            "handling": self._allowances.handling_minutes,
+            "cart_handling": self._allowances.cart_minutes,
             "turnaround": rules.turnaround_minutes,
             "tolerance": rules.plateau_tolerance_minutes,
             "loading": rules.crew.loading_minutes if rules.crew else 0,
@@ -162,8 +164,8 @@ class Encoding:
                 spans[line, product] = first, len(partners)
         return np.array(partners, np.int32), spans
 
-    def layout(self, drafts: Sequence[Draft], patience: Sequence[float]) -> Layout:
-        """The plan of these sound drafts, given in start order."""
+    def layout(self, drafts: Sequence[Draft], patience: Sequence[float], settled: int) -> Layout:
+        """The plan of these sound drafts, given in start order. The first are `settled`."""
         plan = layout.empty_layout(self.world)
         for b, draft in enumerate(drafts):
             members = sorted(self.cart_index[name] for name in draft.carts)
@@ -172,7 +174,7 @@ class Encoding:
             batch = plan.batches[b]
             batch["size"], batch["retort"], batch["hall"] = len(members), retort, hall
             batch["heat"] = self.temperatures.index(draft.temperature_c)
-            batch["patience"] = patience[b]
+            batch["patience"], batch["settled"] = patience[b], b < settled
             plan.members[b, : len(members)] = members
             plan.batch_of[members] = b
             plan.order[hall, plan.halls["count"][hall]] = b
@@ -203,6 +205,7 @@ def used_batches(plan: Layout) -> list[int]:
 def resume(plan: Layout, best: Layout) -> None:
     """Make `plan` a working copy of a best plan, which keeps only its used batches current."""
     plan.batches["size"], plan.batches["hall"], plan.batch_of[:] = 0, NONE, NONE
+    plan.batches["settled"] = 0
     plan.order[:], plan.halls[:], plan.members[:] = best.order, best.halls, best.members
     used = used_batches(best)
     plan.batches[used] = best.batches[used]

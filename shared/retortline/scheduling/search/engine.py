@@ -40,8 +40,6 @@ class Effort:
     """Moves for each thread. With these and no deadline, the result depends on the seed alone."""
     seed: int = 0
     threads: int = 2
-    most_overlaps: float = math.inf
-    """Look only at plans in which no batch starts beside more come-ups than this."""
 
 
 class _Chain:
@@ -83,15 +81,17 @@ def search(
     goal: Bounds,
     last: Sequence[Batch] = (),
     lateness_only: bool = False,
+    settled: Sequence[Batch] = (),
 ) -> list[Draft]:
-    """The best drafts found, starting from the `last` plan. Stops on reaching the goal."""
+    """The best drafts found, starting from the `last` plan. Stops on reaching the goal.
+
+    The `settled` batches come first, and stay as they are.
+    """
     if not problem.plannable:
         return []
     encoding = Encoding(problem)
-    rules = encoding.world.rules
-    rules["most_overlaps"] = min(effort.most_overlaps, rules["most_overlaps"][0])
     price_list = prices.prices_of(problem, goal.latest_end, lateness_only)
-    start = encoding.layout(*seed_plan(problem, last))
+    start = encoding.layout(*seed_plan(problem, last, settled), len(settled))
     chains = [_Chain(encoding, price_list, 2 * effort.seed + n) for n in range(effort.threads)]
     for chain in chains:
         _aim(chain.work.totals, problem, goal, lateness_only)

@@ -9,10 +9,15 @@ from retortline.scheduling.problem import Problem
 MARGIN_MINUTES = 20
 
 
-def seed(problem: Problem, last: Sequence[Batch]) -> tuple[list[Draft], list[float]]:
-    """Sound drafts in start order, and each one's patience for steam."""
-    loaded = already_loaded(problem)
-    unplaced = {cart.id: cart for cart in problem.plannable if not cart.loaded}
+def seed(
+    problem: Problem, last: Sequence[Batch], settled: Sequence[Batch]
+) -> tuple[list[Draft], list[float]]:
+    """Sound drafts in start order, the settled ones first, and each one's patience for steam."""
+    placed = {name for batch in settled for name in batch.carts}
+    loaded = {
+        n: load for n, load in already_loaded(problem).items() if load.carts[0].id not in placed
+    }
+    unplaced = {c.id: c for c in problem.plannable if not c.loaded and c.id not in placed}
     kept: dict[Load, Batch] = {}
     for batch in last:
         if batch.retort not in problem.retorts:
@@ -32,6 +37,7 @@ def seed(problem: Problem, last: Sequence[Batch]) -> tuple[list[Draft], list[flo
         return max(load.ready, kept[load].start if load in kept else 0)
 
     free_at = {name: retort.free_at for name, retort in problem.retorts.items()}
+    free_at |= {batch.retort: batch.end + problem.rules.turnaround_minutes for batch in settled}
     seeds = []
     for load in sorted(loads, key=lambda load: (not load.loaded, wished_start(load))):
         retort = min(load.retorts, key=free_at.__getitem__)
@@ -40,4 +46,5 @@ def seed(problem: Problem, last: Sequence[Batch]) -> tuple[list[Draft], list[flo
         free_at[retort] = start + problem.rules.occupied_minutes(plateau)
         seeds.append((load.draft(problem, retort, start), kept[load].beside if load in kept else 1))
     seeds.sort(key=lambda pair: pair[0].start)
+    seeds[:0] = [(batch.draft, batch.beside) for batch in settled]
     return [draft for draft, _ in seeds], [patience for _, patience in seeds]

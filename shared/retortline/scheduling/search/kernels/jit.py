@@ -52,4 +52,4 @@ def entry(function: Function) -> Function:
 
 
 def is_cached() -> bool:
-    return any(CACHE.glob(f"*/*.py{sys.version_info.major}{sys.version_info.minor}.nbi"))
+    return any(CACHE.glob(f"*/anneal*.py{sys.version_info.major}{sys.version_info.minor}.nbi"))

@@ -13,36 +13,36 @@ Array = NDArray[Any]
 NONE = -1
 
 
-def _record(floats: str, ints: str = "") -> np.dtype[np.void]:
+def record(floats: str, ints: str = "") -> np.dtype[np.void]:
     fields = [(name, "f8") for name in floats.split()] + [(name, "i4") for name in ints.split()]
     return np.dtype(fields, align=True)
 
 
-RULES = _record(
-    "come_up turnaround tolerance loading most_overlaps reserve reaction "
+RULES = record(
+    "come_up turnaround tolerance loading most_overlaps reserve reaction handling cart_handling "
     "finish_by cold shell_kg cart_kg loss_kg",
     "max_products min_carts crew gentle",
 )
 # The objective's own prices, then those that only guide the search.
-PRICES = _record(
+PRICES = record(
     "batch minute stretch start margin reserve route steam finished "
     "value end overrun busy spread late end_floor best_gain"
 )
-CART = _record(
+CART = record(
     "arrival deadline safe_deadline worth extension cooling",
     "line product heat pin routed due loaded options_from options_to partners_from partners_to",
 )
-RETORT = _record(
+RETORT = record(
     "free_at heating_until extra_come_up extra_cooling stretch_factor",
     "capacity header hall windows_from windows_to",
 )
-BATCH = _record(
+BATCH = record(
     "patience ready deadline safe_deadline plateau cooling worth start trial_start come_up hold",
-    "size retort trial_retort spares spares_from heat hall loaded moved",
+    "size retort trial_retort spares spares_from heat hall loaded moved settled",
 )
-CLOCK = _record("free_at heated_at overlaps", "batch")
-SCORE = _record("cost faults shortfall lateness value end", "count")
-JOURNAL = _record("", "batches halls regroups")
+CLOCK = record("free_at heated_at overlaps", "batch")
+SCORE = record("cost faults shortfall lateness value end", "count")
+JOURNAL = record("", "batches halls regroups")
 
 
 class World(NamedTuple):

@@ -38,7 +38,7 @@ def summarise(world: World, plan: Layout, b: int) -> Any:
         batch.safe_deadline = min(batch.safe_deadline, cart.safe_deadline)
         batch.cooling = max(batch.cooling, cart.cooling)
         batch.worth += cart.worth
-        batch.loaded |= cart.loaded
+        batch.loaded += cart.loaded
         earlier = place - 1
         while earlier >= 0 and world.carts[plan.members[b, earlier]].product != cart.product:
             earlier -= 1
@@ -67,6 +67,8 @@ def note_retorts(world: World, plan: Layout, b: int) -> None:
     batch, cart = plan.batches[b], world.carts[plan.members[b, 0]]
     batch.moved = route_changes(world, plan, b, batch.retort)
     batch.spares, batch.spares_from = 0, cart.options_from
+    if batch.settled:
+        return
     for option in range(min(31, cart.options_to - cart.options_from)):
         retort = world.options[cart.options_from + option]
         same_hall = world.retorts[retort].hall == world.retorts[batch.retort].hall
@@ -127,7 +129,10 @@ def join_order(plan: Layout, work: Work, b: int, hall: int) -> None:
     """Take the place that the batch's wished start has among the others' starts."""
     save_hall(plan, work, hall)
     place = plan.halls[hall].count
-    while place > 0 and plan.batches[plan.order[hall, place - 1]].start > plan.batches[b].start:
+    while place > 0:
+        ahead = plan.batches[plan.order[hall, place - 1]]
+        if ahead.settled or ahead.start <= plan.batches[b].start:
+            break
         plan.order[hall, place] = plan.order[hall, place - 1]
         place -= 1
     plan.order[hall, place] = b
@@ -137,8 +142,10 @@ def join_order(plan: Layout, work: Work, b: int, hall: int) -> None:
 
 @kernel
 def repair(world: World, plan: Layout, work: Work, b: int, before: Any) -> bool:
-    """False if the batch cannot be made to obey rules 2 and 3."""
+    """False if the batch is settled, or cannot be made to obey rules 2 and 3."""
     batch = plan.batches[b]
+    if batch.settled:
+        return False
     if batch.size == 0:
         leave_order(plan, work, b)
         return True

@@ -134,6 +134,14 @@ def sooner_retort(world: World, work: Work, batch: Any, start: float) -> Any:
 
 
 @kernel
+def loaded_by(world: World, batch: Any, free_at: float) -> Any:
+    """When people can have it in a retort that is free from then. That never makes it late."""
+    rules, outside = world.rules[0], batch.size - batch.loaded
+    loading = (rules.handling + rules.cart_handling * outside) * (outside > 0)
+    return max(free_at, min(free_at + loading, batch.deadline))
+
+
+@kernel
 def time_hall(world: World, plan: Layout, work: Work, hall: int, most_late: float) -> bool:
     """Start each batch as early as its place and patience allow. Gives up past `most_late`."""
     rules, score, heating, start = world.rules[0], plan.halls[hall], 0, 0.0
@@ -158,7 +166,7 @@ def time_hall(world: World, plan: Layout, work: Work, hall: int, most_late: floa
         retort, clock = world.retorts[batch.trial_retort], work.clocks[batch.trial_retort]
         if batch.loaded and clock.batch != NONE:
             score.faults += 1
-        start = max(start, clock.free_at)
+        start = max(start, loaded_by(world, batch, clock.free_at))
         if place < rules.crew:
             start = max(start, world.past_starts[place] + rules.loading)
         elif rules.crew:
