@@ -118,6 +118,18 @@ def test_a_line_is_slowed_only_when_that_pays_and_the_alert_names_the_carts_anyw
     throttle = decision.throttles["L1"]
     assert (throttle.rate < 1) == is_slowed and decision.slack.late
     assert ("late carts saved" in throttle.reason and "output lost" in throttle.reason) == is_slowed
+    assert ("too few to be worth" in throttle.reason) != is_slowed
+
+
+def test_a_line_whose_retorts_are_all_down_is_stopped():
+    play = Floorplay()
+    play.make()
+    play.scan("L1", "C1")
+    for name in play.plant.retort:
+        play.phase("down", name)
+    decision = replan(play.plant, play.floor, play.now, None, LIVE)
+    assert "C1" in decision.standing.schedule.stranded
+    assert decision.throttles["L1"].rate == 0
 
 
 def test_every_cut_gives_its_figures_and_no_reason_gives_figures_that_do_not_pay():
@@ -127,8 +139,8 @@ def test_every_cut_gives_its_figures_and_no_reason_gives_figures_that_do_not_pay
 
     def note(_):
         for line, throttle in cannery.throttles.items():
-            figures = re.findall(r"(?:saved|lost): (\d+)", throttle.reason)
-            trades.update([tuple(map(int, figures))] if figures else [])
+            figures = re.findall(r"(?:saved|lost): (\d+(?:\.\d)?)", throttle.reason)
+            trades.update([tuple(map(float, figures))] if figures else [])
             cuts.extend([figures] * (throttle.rate < rates.get(line, 1)))
             rates[line] = throttle.rate
 

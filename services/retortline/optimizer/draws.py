@@ -28,7 +28,7 @@ class Chance:
         self._jitters = [each / median(seen) for seen in paces for each in seen]
 
     def _from(self, seen: Sequence[float], count: int) -> Array:
-        return self._random.choice(seen or [1.0], (self.futures, count))
+        return self._random.choice(np.array(seen or [1], float), (self.futures, count))
 
     def delays(self) -> Array:
         return self._from(self.times.delays(TO_STEAM), STARTS_DRAWN)

@@ -22,6 +22,9 @@ from retortline.scheduling.snapshot import Cart, Retort, Snapshot
 from retortline.timings.times import Times
 from retortline.tuning import THROTTLES
 
+NO_RETORT = Retort(id="none", capacity=1, lines=())
+"""The arrays need one, even while all are down."""
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -35,13 +38,14 @@ class Outcome:
 
 
 class Futures:
-    """The snapshot must have a retort. Carts that can reach none are left out."""
-
     def __init__(self, plant: Plant, floor: Floor, snapshot: Snapshot) -> None:
-        times, problem = Times(plant, floor.timings), Problem(snapshot, "live")
-        self._carts = sorted(problem.plannable, key=lambda cart: cart.arrival)
+        times = Times(plant, floor.timings)
+        self._carts = sorted(snapshot.carts, key=lambda cart: cart.arrival)
         self._lines = list(dict.fromkeys(cart.line for cart in self._carts))
-        encoding = Encoding(Problem(snapshot.model_copy(update={"carts": ()}), "live"))
+        bare = snapshot.model_copy(
+            update={"carts": (), "retorts": snapshot.retorts or (NO_RETORT,)}
+        )
+        encoding = Encoding(Problem(bare, "live"))
         self._world = encoding.world
         reach = np.array(
             [[line in retort.lines for retort in encoding.retorts] for line in self._lines], bool
@@ -59,7 +63,7 @@ class Futures:
             products=_products(times),
             waiting=self._waiting(products, encoding.retort_index),
             reach=reach,
-            wanted=(reach / reach.sum(axis=1, keepdims=True)).sum(axis=0),
+            wanted=(reach / reach.sum(axis=1, keepdims=True).clip(1)).sum(axis=0),
             cooking=np.array([cooking[retort.id] for retort in encoding.retorts], np.int32),
             delays=chance.delays(),
             come_ups=chance.come_ups(),
@@ -139,10 +143,7 @@ class Futures:
 def compile_futures() -> None:
     """Load the kernel, or compile it the first time, so that no replan pays for it."""
     plant = read_plant(REFERENCE_PLANT)
-    retorts = tuple(Retort(id=r.id, capacity=r.capacity, lines=r.lines) for r in plant.retorts)
-    Futures(plant, Floor(), Snapshot(rules=plant.rules, products=(), retorts=retorts, carts=())).at(
-        {}
-    )
+    Futures(plant, Floor(), Snapshot(rules=plant.rules, products=(), retorts=(), carts=())).at({})
 
 
 def _products(times: Times) -> Array:

@@ -23,6 +23,8 @@ CHANGES_AN_HOUR = 4
 HOLD = minutes(THROTTLES.hold_minutes)
 CART_WITHOUT_ROOM_WORTH = 1e4
 """Floor space and carts are limits, so no output makes up for them."""
+LIFTING = "The overload is passing, and the rate is being lifted step by step."
+DOES_NOT_PAY = "Full speed: some carts are at risk, but too few to be worth slowing down for."
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,6 @@ def ration(plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot) -> Rat
     fixed = {line.id: line.rate for line in lines if not line.obeys}
     overrides = {n.id: n.override.rate for n in lines if n.override and now < n.override.until}
     asked, fixed = asked | overrides, overrides | fixed
-    if not snapshot.retorts:
-        return Rationed(asked, asked | fixed, {})
 
     futures = Futures(plant, floor, snapshot)
     free = [line for line in lines if line.id not in fixed and line.forecast]
@@ -66,10 +66,6 @@ def ration(plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot) -> Rat
     if at_risk and not trouble:
         reasons = dict.fromkeys(asked, DOES_NOT_PAY) | reasons
     return Rationed(asked, asked | fixed, reasons, at_risk)
-
-
-LIFTING = "The overload is passing, and the rate is being lifted step by step."
-DOES_NOT_PAY = "Full speed: some carts are at risk, but slowing down would cost more than it saves."
 
 
 def _recent_changes(line: Line, now: datetime) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 
 from retortline.scheduling.search.kernels.layout import Array, World, record
 
+# Lines make carts until the `horizon`. A load further than `far` from its deadline is left to grow.
 TERMS = record("horizon end margin far")
 PRODUCT = record("plateau temperature cooling wait")
 LINE = record("", "carts filling")

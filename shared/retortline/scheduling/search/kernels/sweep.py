@@ -82,6 +82,18 @@ def after_breaks(world: World, start: float) -> Any:
 
 
 @kernel
+def set_back(world: World, retort: Any, clock: Any, start: float) -> Any:
+    """Stretch a come-up for a start beside it. Returns the overlap, and the minutes added."""
+    share = overlap(world, clock.heated_at - start)
+    growth = stretch(world, clock.overlaps + share) - stretch(world, clock.overlaps)
+    growth *= retort.stretch_factor
+    clock.overlaps += share
+    clock.heated_at += growth
+    clock.free_at += growth
+    return share, growth
+
+
+@kernel
 def steam_on(world: World, plan: Layout, work: Work, heating: int, b: int) -> int:
     """Rule 5. Returns how many retorts are heating, this one included."""
     batch, rules = plan.batches[b], world.rules[0]
@@ -93,12 +105,7 @@ def steam_on(world: World, plan: Layout, work: Work, heating: int, b: int) -> in
             work.heating[still] = retort
             still += 1
             if world.retorts[retort].header == world.retorts[batch.trial_retort].header:
-                share = overlap(world, other.heated_at - start)
-                growth = stretch(world, other.overlaps + share) - stretch(world, other.overlaps)
-                growth *= world.retorts[retort].stretch_factor
-                other.overlaps += share
-                other.heated_at += growth
-                other.free_at += growth
+                share, growth = set_back(world, world.retorts[retort], other, start)
                 if other.batch != NONE:
                     plan.batches[other.batch].come_up += growth
                 overlaps += share
