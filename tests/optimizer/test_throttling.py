@@ -132,6 +132,16 @@ def test_a_line_whose_retorts_are_all_down_is_stopped():
     assert decision.throttles["L1"].rate == 0
 
 
+@pytest.mark.parametrize("rate_step", [0.05, 1])
+def test_a_line_that_is_far_too_fast_for_its_retort_is_not_stopped_for_good(rate_step):
+    retorts = [{"id": "R1", "capacity": 6, "lines": ["L1"]}]
+    plant = small_plant(retorts=retorts, lines=[{"id": "L1", "rate_step": rate_step}])
+    cannery = Cannery(plant, IDEAL, T0, 8, seed=4, thermometers=False)
+    run(cannery, LIVE, 10)
+    assert cannery.figures(since_minute=300).carts_made >= 4
+    assert cannery.figures().late_carts == 0
+
+
 def test_every_cut_gives_its_figures_and_no_reason_gives_figures_that_do_not_pay():
     plant = small_plant(retorts=RETORTS)
     cannery = Cannery(plant, SCENARIOS["usual"], T0, 3, seed=4, thermometers=False)

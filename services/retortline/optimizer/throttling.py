@@ -50,9 +50,12 @@ def ration(plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot) -> Rat
     if _is_overloaded(plant, full_speed, any(asked[line.id] < 1 for line in free)):
         best = _cheapest(plant, futures, asked | fixed, choices)
     trouble = _trouble(plant, full_speed, best)
-    aims = best.rates if trouble else full_speed.rates
+    aims = dict(best.rates if trouble else full_speed.rates)
 
     for line in free:
+        # A line that is too fast for its retorts at any steady rate must still run now and then.
+        if aims[line.id] == asked[line.id] == 0 and _has_idle_retorts(snapshot, line.id):
+            aims[line.id] = _rates(plant, line)[1]
         asked[line.id] = _towards(plant, line, asked[line.id], aims[line.id], now)
     saved = full_speed.mean("late") - best.mean("late") if trouble else 0
     at_risk = futures.at_risk(full_speed, math.ceil(saved))
@@ -75,14 +78,35 @@ def _recent_changes(line: Line, now: datetime) -> int:
 def _rates(plant: Plant, line: Line) -> list[float]:
     """A line that crawls makes tiny batches and keeps its cans waiting, so it stops instead."""
     lowest, *others = plant.line[line.id].rates
-    return [lowest, *(rate for rate in others if rate >= THROTTLES.crawl or lowest > 0)]
+    crawl = 0 if lowest else min(THROTTLES.crawl, _rate_that_fills_a_retort(plant, line))
+    return [lowest, *(rate for rate in others if rate >= crawl)]
+
+
+def _rate_that_fills_a_retort(plant: Plant, line: Line) -> float:
+    """Within its cans' wait."""
+    if not line.minutes_per_cart or line.product not in plant.product:
+        return 1
+    room = max((retort.capacity for retort in plant.retorts if line.id in retort.lines), default=1)
+    return room * line.minutes_per_cart / plant.product[line.product or ""].max_wait_minutes
 
 
 def _choices(plant: Plant, line: Line, rate: float, now: datetime) -> list[float]:
     rates = _rates(plant, line)
-    near = {min(rates, key=lambda each: abs(each - aim)) for aim in THROTTLES.rates_tried}
+    slowest = min(each for each in rates if each > 0)
+    aims = [aim for aim in THROTTLES.rates_tried if aim == 0 or aim >= slowest]
+    near = {min(rates, key=lambda each: abs(each - aim)) for aim in aims}
     may_cut = _recent_changes(line, now) < CHANGES_AN_HOUR
     return sorted(each for each in near if may_cut or each >= rate)
+
+
+def _has_idle_retorts(snapshot: Snapshot, line: str) -> bool:
+    """One is free for the line, and no cart waits for their steam."""
+    own = [retort for retort in snapshot.retorts if line in retort.lines]
+    headers = {retort.steam_header for retort in own}
+    rivals = {name for r in snapshot.retorts if r.steam_header in headers for name in r.lines}
+    is_wanted = any(cart.line in rivals and not cart.forecast for cart in snapshot.carts)
+    in_use = (r.free_at > 0 or any(window.start <= 0 for window in r.maintenance) for r in own)
+    return not is_wanted and not all(in_use)
 
 
 def _costs(plant: Plant, outcome: Outcome) -> Array:

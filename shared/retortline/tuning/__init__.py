@@ -100,8 +100,8 @@ class Throttles:
     least_futures: int = 4
     most_work: int = 400_000
     """Futures times carts times lines. A larger plant draws fewer, and its sums vary less."""
-    rates_tried: tuple[float, ...] = (0, 0.5, 0.75, 1)
-    """Each line tries its nearest to these. Finer steps drown in the futures' noise."""
+    rates_tried: tuple[float, ...] = (0, 0.1, 0.2, 0.35, 0.5, 0.75, 1)
+    """A line tries those that it can run at. Finer steps drown in the futures' noise."""
     least_at_stake: float = 2.4
     """No line is slowed until the late carts are worth this many times the forecast's output.
 
@@ -120,7 +120,7 @@ class Throttles:
     lift: float = 0.5
     """The most by which a rate rises at once."""
     crawl: float = 0.4
-    """A line slower than this makes tiny batches and keeps its cans waiting, so it stops."""
+    """Slower than this, a line stops, unless it would still fill a retort within its cans' wait."""
 
 
 LEARNING, ORDERS, LIVE, THROTTLES = Learning(), Orders(), LiveCosts(), Throttles()
