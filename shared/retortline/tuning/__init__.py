@@ -82,7 +82,7 @@ class LiveCosts:
     harmless_stretch: float = 0.6
     """A larger crowd is allowed if it adds less than this share to a come-up."""
     least_margin: float = 6
-    """Even the quickest people cannot make up for a forecast that errs. A reserve counts in it."""
+    """Even the quickest people cannot make up for a forecast that errs. Less, given a reserve."""
     near_minutes: float = 20
     """The next starts are planned as if only carts that come this soon had to be placed."""
     settled_minutes: float = 40
