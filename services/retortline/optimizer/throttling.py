@@ -13,11 +13,10 @@ from retortline.messages.base import minutes
 from retortline.optimizer.futures import Futures, Outcome
 from retortline.plant.model import Plant
 from retortline.scheduling.plan import Late
+from retortline.scheduling.relief import Rates
 from retortline.scheduling.search.kernels.layout import Array
 from retortline.scheduling.snapshot import Snapshot
 from retortline.tuning import THROTTLES
-
-Rates = dict[str, float]
 
 CHANGES_AN_HOUR = 4
 HOLD = minutes(THROTTLES.hold_minutes)
@@ -45,9 +44,9 @@ def ration(plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot) -> Rat
 
     futures = Futures(plant, floor, snapshot)
     free = [line for line in lines if line.id not in fixed and line.forecast]
-    choices = {line.id: _choices(plant, line, asked[line.id], now) for line in free}
     best = full_speed = futures.at(dict.fromkeys(asked, 1.0) | fixed)
     if _is_overloaded(plant, full_speed, any(asked[line.id] < 1 for line in free)):
+        choices = {line.id: _choices(plant, line, asked[line.id], now) for line in free}
         best = _cheapest(plant, futures, asked | fixed, choices)
     trouble = _trouble(plant, full_speed, best)
     aims = dict(best.rates if trouble else full_speed.rates)

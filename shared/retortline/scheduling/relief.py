@@ -2,7 +2,7 @@
 
 import random
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from retortline.scheduling.bounds import Bounds, least_lateness
@@ -33,15 +33,13 @@ class Trial:
 class Rationing:
     """Tries rates on one snapshot. `choices` holds the rates open to each line, rising."""
 
-    def __init__(
-        self, snapshot: Snapshot, effort: Effort, choices: Mapping[str, Sequence[float]] = {}
-    ) -> None:
+    def __init__(self, snapshot: Snapshot, effort: Effort) -> None:
         self.snapshot = snapshot
         self.effort = effort
         listed = {line.id: line for line in snapshot.lines}
         names = sorted({cart.line for cart in snapshot.carts if cart.forecast})
         self.lines = {name: listed.get(name) or Line(id=name) for name in names}
-        self.choices = {name: choices.get(name) or self.lines[name].rates for name in names}
+        self.choices = {name: line.rates for name, line in self.lines.items()}
         self.unavoidable = 0.0
         self.trials = 0
 

@@ -19,12 +19,18 @@ def may_share(world: World, draws: Draws, stage: Stage, n: int, product: int) ->
 
 
 @kernel
+def may_go_to(draws: Draws, cart: Any, retort: int) -> Any:
+    """Rule 3."""
+    return draws.reach[cart.line, retort] if cart.pin == NONE else cart.pin == retort
+
+
+@kernel
 def may_join(world: World, draws: Draws, stage: Stage, n: int, cart: Any) -> bool:
     """Joining must not leave the load or the cart with only retorts that are busy too long."""
     load, shared, own, carts_own = stage.loads[n], math.inf, math.inf, math.inf
     for r in range(len(world.retorts)):
         free_at = stage.clocks[r].free_at
-        reaches = draws.reach[cart.line, r] if cart.pin == NONE else cart.pin == r
+        reaches = may_go_to(draws, cart, r)
         own = min(own, free_at) if stage.fits[n, r] else own
         carts_own = min(carts_own, free_at) if reaches else carts_own
         if reaches and stage.fits[n, r] and world.retorts[r].capacity > load.size:
@@ -73,7 +79,7 @@ def take_in(world: World, draws: Draws, stage: Stage, c: int) -> int:
     load.shortest, load.longest = min(load.shortest, made.plateau), max(load.longest, made.plateau)
     load.room = 0
     for r in range(len(world.retorts)):
-        reaches = draws.reach[cart.line, r] if cart.pin == NONE else cart.pin == r
+        reaches = may_go_to(draws, cart, r)
         stage.fits[n, r] &= reaches and world.retorts[r].capacity >= load.size
         load.room = max(load.room, world.retorts[r].capacity * stage.fits[n, r])
     now.carts, now.waiting = now.carts + 1, now.waiting + 1
