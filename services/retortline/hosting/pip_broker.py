@@ -3,24 +3,76 @@
 import asyncio
 import logging
 import sys
+from collections import defaultdict
+from dataclasses import dataclass
 from typing import Any
 
 from amqtt.broker import Broker
 
 
+@dataclass(frozen=True, eq=False)
+class Letter:
+    topic: str
+    data: bytes
+    qos: int
+
+
 class MendedBroker(Broker):  # type: ignore[misc]
-    """Where amqtt departs from MQTT, put right."""
+    """Where amqtt departs from MQTT, put right.
+
+    It drops what is on its way to a lasting session when the connection ends, so this class keeps
+    each such message until it is acknowledged.
+    """
+
+    def __init__(self, port: int) -> None:
+        listener = {"type": "tcp", "bind": f"127.0.0.1:{port}"}
+        super().__init__({"listeners": {"default": listener}, "plugins": {}})
+        self._owed: defaultdict[str, dict[Letter, None]] = defaultdict(dict)
+        self._listening: dict[str, Any] = {}
+
+    async def _authenticate(self, session: Any, _listener: Any) -> bool:
+        """Everyone may connect. amqtt's plugin for that has their sessions swept away."""
+        session.inflight_out.clear()
+        if session.clean_session:
+            self._owed.pop(session.client_id, None)
+        return True
+
+    async def _run_broadcast(self, _running: Any) -> None:
+        message = await self._broadcast_queue.get()
+        for topic_filter, subscribers in self._subscriptions.items():
+            if self._matches(message["topic"], topic_filter):
+                for session, qos in subscribers:
+                    letter = Letter(message["topic"], message["data"], qos)
+                    if qos and not session.clean_session:
+                        self._owed[session.client_id][letter] = None
+                    self._post(session.client_id, letter)
+
+    def _post(self, client: str, letter: Letter) -> None:
+        if handler := self._listening.get(client):
+            self._tasks_queue.append(asyncio.ensure_future(self._send(client, handler, letter)))
+
+    async def _send(self, client: str, handler: Any, letter: Letter) -> None:
+        try:
+            await handler.mqtt_publish(letter.topic, letter.data, letter.qos, retain=False)
+        except TimeoutError:
+            # It hears no acknowledgement after five seconds, so a live client counts as served.
+            if self._listening.get(client) is not handler:
+                return
+        self._owed.get(client, {}).pop(letter, None)
 
     async def _publish_session_retained_messages(self, session: Any) -> None:
-        # It would drop what comes for an anonymous client's lasting session while that is away.
-        session.is_anonymous = session.clean_session
-        # It would also mark those as retained, and answer nothing until they are confirmed.
-        while not session.retained_messages.empty():
-            kept = session.retained_messages.get_nowait()
-            sending = self._get_handler(session).mqtt_publish(
-                kept.topic, kept.data, kept.qos, False
-            )
-            self._tasks_queue.append(asyncio.ensure_future(sending))
+        self._listening[session.client_id] = self._get_handler(session)
+        for letter in self._owed.get(session.client_id, ()):
+            self._post(session.client_id, letter)
+
+    async def _handle_disconnect(self, session: Any, handler: Any, waiter: Any) -> None:
+        if self._listening.get(session.client_id) is handler:
+            del self._listening[session.client_id]
+        await super()._handle_disconnect(session, handler, waiter)
+        # It would leave the session marked as away although a new connection has taken it over.
+        held, successor = self._sessions.get(session.client_id, (None, None))
+        if held is session and successor is not handler:
+            session.transitions.connect()
 
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Any
@@ -31,11 +83,7 @@ class MendedBroker(Broker):  # type: ignore[misc]
 
 
 async def serve(port: int) -> None:
-    settings = {
-        "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
-        "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
-    }
-    await MendedBroker(settings).start()
+    await MendedBroker(port).start()
     await asyncio.Future()
 
 
