@@ -1,6 +1,7 @@
 """Whole solves: quality by count of steps, causes, relief and the other solvers."""
 
 import time
+from statistics import median
 
 import highspy
 import pytest
@@ -21,6 +22,14 @@ from tests.scheduling.problems import BEST_KNOWN, cart, reference, retort, snaps
 )
 def test_no_cart_is_late_where_none_need_be(name):
     assert solve(reference(name), "makespan", steps=300_000).lateness == 0
+
+
+@pytest.mark.parametrize("name", ["overload", "breakdown"])
+def test_an_overload_is_mostly_no_later_than_its_best_known_plan(name):
+    plans = (
+        solve(reference(name), "makespan", seed=s, steps=450_000, relief=False) for s in range(5)
+    )
+    assert median(plan.lateness for plan in plans) <= BEST_KNOWN[name]["makespan"][0]
 
 
 def test_a_seed_and_a_step_count_fix_the_plan():

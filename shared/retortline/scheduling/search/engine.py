@@ -26,6 +26,8 @@ from retortline.scheduling.snapshot import Snapshot
 
 FIRST_ROUND_STEPS_PER_CART = 100
 LONGEST_ROUND_STEPS_PER_CART = 25_600
+ROUND_GROWTH = 1.4
+"""Many short rounds leave a poor plan behind more often than a few long ones."""
 STAGE_STEPS = 10_000
 """At most this many moves run between two looks at the clock."""
 STAGE_BATCHES = 50
@@ -133,14 +135,14 @@ def _aim(totals: Array, problem: Problem, goal: Bounds, lateness_only: bool) -> 
 
 
 def _rounds(carts: int, budget: int | None) -> Iterator[int]:
-    """Steps of each round. They double, so that a good plan comes early and better ones follow."""
+    """Steps of each round. They grow, so that a good plan comes early and better ones follow."""
     size = max(carts, 20)
     steps, left = FIRST_ROUND_STEPS_PER_CART * size, math.inf if budget is None else budget
     while left > 0:
         length = steps if left >= 3 * steps else int(left)
         yield length
         left -= length
-        steps = min(2 * steps, LONGEST_ROUND_STEPS_PER_CART * size)
+        steps = min(round(ROUND_GROWTH * steps), LONGEST_ROUND_STEPS_PER_CART * size)
 
 
 @cache

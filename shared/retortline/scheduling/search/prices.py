@@ -26,17 +26,21 @@ class Cooling(NamedTuple):
 
 
 HEATS = (6, 20, 40, 3)
-HEATS_PER_LATE_MINUTE = (1.5, 9, 3, 18)
+HEATS_PER_LATE_MINUTE = (30, 45, 90)
 """Rounds take these in turn: some refine the best plan so far, and some roam far from it."""
 
 
 def cooling(turn: int, avoidable_lateness: float, carts: int) -> Cooling:
     if carts <= FEW_CARTS and turn % 3 == 2:
         return Cooling((1000, 1), (10, 40))
+    # The heat of a round against lateness fits how much of it there is.
+    scale = max(40, avoidable_lateness)
+    if avoidable_lateness > 0 and turn == 1:
+        return Cooling((9 * scale, 9 * scale / 40), (30, 30))
     if avoidable_lateness > 0 and turn % 5 != 0:
-        # Lateness drowns out every other cost, at a heat that fits how much of it there is.
-        hot = HEATS_PER_LATE_MINUTE[turn % 4] * max(40, avoidable_lateness)
-        return Cooling((hot, hot / 40), (30, 30))
+        # Lateness drowns out every other cost. Even a slight pull from those hides the best plans.
+        hot = HEATS_PER_LATE_MINUTE[turn % 3] * scale
+        return Cooling((hot, hot / 8), (600, 600))
     # A late minute is cheap at first, so that the search can cross late plans to better ones.
     return Cooling((HEATS[turn % 4], 0.5), (20 if avoidable_lateness > 0 else 2, 40))
 
