@@ -12,10 +12,10 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from operator import sub, truediv
 from pathlib import Path
-from statistics import mean, stdev
+from statistics import mean
 from typing import NamedTuple
 
-from benchmarks.tables import print_table
+from benchmarks.tables import UNTUNED_SEEDS, print_table, shown
 from retortline.cli.simulate import START
 from retortline.optimizer.policy import named, rule
 from retortline.plant.files import REFERENCE_PLANT, read_plant
@@ -24,19 +24,19 @@ from retortline.simulation.closed_loop import run
 from retortline.twin.cannery import Cannery
 from retortline.twin.scenarios import SCENARIOS, Truth
 
-SEEDS, TUNING_SEEDS = range(21, 29), (101, 102)
-STUDENT_T = {8: 2.365}
+TUNING_SEEDS = (101, 102)
 KEPT = Path("build/closed-loop")
 FROM_MINUTE, SECOND_DAY = 240, 1440
 MINUTES = "retort_minutes_per_cart"
 # A rule's settings: minutes until it is due, its last call, and the most come-ups beside it.
 # The cheapest comes first, and then the safest. A third is one that joins any crowd.
+# The ideal plant's first is the one that its targets name.
 RULES = {
     ("usual", 1): ("22-5-1", "35-12-2"),
     ("true-file", 1): ("15-3", "25-8"),
     ("true-file", 1.6): ("25-8-2", "35-12-3", "15-3"),
     ("ideal", 1): ("15-2",),
-    ("ideal", 1.6): ("15-2",),
+    ("ideal", 1.6): ("15-2", "10-2-3"),
 }
 
 
@@ -76,19 +76,12 @@ def simulate(case, seed, since):
     return json.loads(path.read_text())[str(since)]
 
 
-def simulate_all(cases, seeds=SEEDS, since=FROM_MINUTE):
+def simulate_all(cases, seeds=UNTUNED_SEEDS, since=FROM_MINUTE):
     with ProcessPoolExecutor(int(os.environ.get("JOBS", 2))) as pool:
         runs = {
             case: [pool.submit(simulate, case, seed, since) for seed in seeds] for case in cases
         }
         return {case: [each.result() for each in futures] for case, futures in runs.items()}
-
-
-def shown(values, form=".2f"):
-    """The mean, and half of its 95% confidence interval."""
-    values = list(values)
-    half = STUDENT_T[len(values)] * stdev(values) / len(values) ** 0.5
-    return f"{mean(values):{form}} ± {half:{form}}"
 
 
 def column(runs, figure):

@@ -11,8 +11,7 @@ from statistics import mean
 import highspy
 import numpy as np
 
-from benchmarks.closed_loop import SEEDS
-from benchmarks.tables import print_table
+from benchmarks.tables import UNTUNED_SEEDS, print_table
 from retortline.cli.simulate import START
 from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.twin.cannery import Cannery
@@ -70,7 +69,10 @@ def bound(plant, load, seed):
 if __name__ == "__main__":
     reference = read_plant(REFERENCE_PLANT)
     rows = [
-        {"Load": load, "Bound": f"{mean(bound(reference, load, seed) for seed in SEEDS):.2f}"}
+        {
+            "Load": load,
+            "Bound": f"{mean(bound(reference, load, seed) for seed in UNTUNED_SEEDS):.2f}",
+        }
         for load in (1, 1.6)
     ]
     print_table("Retort minutes a cart with perfect foresight, free steam and free retorts", rows)

@@ -1,6 +1,7 @@
 """Plan quality, and time to that quality beside two peers.
 
-python -m benchmarks.solvers [quality] [halls] [limits] [graham] [relief] [race[=PEER,...]]
+python -m benchmarks.solvers [quality] [halls] [limits] [graham] [overload] [relief]
+                             [race[=PEER,...]]
 """
 
 import json
@@ -12,7 +13,7 @@ from functools import cache
 from statistics import geometric_mean, median
 
 from benchmarks.peer import CAP_SECONDS, seconds_to_quality
-from benchmarks.tables import print_table
+from benchmarks.tables import UNTUNED_SEEDS, print_table, shown
 from retortline.cli.simulate import START
 from retortline.floor.planning import snapshot_of
 from retortline.optimizer.policy import Policy
@@ -221,16 +222,31 @@ def limits():
 def graham():
     rows = []
     for retorts in (4, 8, 12, 16):
-        runs = [timed(grahams_case(retorts), "makespan", "search", 5, seed) for seed in SEEDS]
+        case = grahams_case(retorts)
+        runs = [timed(case, "makespan", "search", 5, seed) for seed in UNTUNED_SEEDS]
         rows.append(
             {
                 "Retorts": retorts,
                 "Optimum": 15 * retorts,
-                "Makespan": " ".join(f"{plan.makespan:g}" for plan, _ in runs),
+                "Makespan": shown((plan.makespan for plan, _ in runs), ".1f"),
                 "Took at most": f"{max(took for _, took in runs):.2f} s",
             }
         )
-    print_table("Graham's case, seeds 1 to 3", rows)
+    print_table("Graham's case, seeds 21 to 28", rows)
+
+
+def overload():
+    snapshot, best = problem("overload")
+    plans = [solve(snapshot, "makespan", seed=seed, relief=False) for seed in UNTUNED_SEEDS]
+    reached = sum([round(p.lateness, 1), round(p.makespan, 1)] <= best["makespan"] for p in plans)
+    row = {
+        "Best known: lateness, makespan": "{:g}, {:g}".format(*best["makespan"]),
+        "Lateness": shown((plan.lateness for plan in plans), ".1f"),
+        "Each": " ".join(f"{plan.lateness:.1f}" for plan in plans),
+        "Makespan": shown((plan.makespan for plan in plans), ".0f"),
+        "As good or better": f"{reached} of {len(plans)}",
+    }
+    print_table("`overload` in one second, seeds 21 to 28", [row])
 
 
 def given_up(plan):
@@ -260,7 +276,8 @@ def relief():
 
 if __name__ == "__main__":
     solve(reference("quiet"), seconds=0.01)
-    parts = {part.__name__: part for part in (halls, quality, limits, graham, relief, race)}
+    every = (halls, quality, limits, graham, overload, relief, race)
+    parts = {part.__name__: part for part in every}
     for chosen in sys.argv[1:] or parts:
         name, *settings = chosen.split("=")
         parts[name](*settings)
