@@ -29,14 +29,14 @@ KEPT = Path("build/closed-loop")
 FROM_MINUTE, SECOND_DAY = 240, 1440
 MINUTES = "retort_minutes_per_cart"
 # A rule's settings: minutes until it is due, its last call, and the most come-ups beside it.
-# The cheapest comes first, and then the safest. A third is one that joins any crowd.
-# The ideal plant's first is the one that its targets name.
+# The cheapest of `tune` comes first, and then its safest. A third is one that joins any crowd.
+# In the ideal plant, the one that its targets name comes before the cheapest.
 RULES = {
-    ("usual", 1): ("22-5-1", "35-12-2"),
-    ("true-file", 1): ("15-3", "25-8"),
+    ("usual", 1): ("10-2-1", "22-5-3"),
+    ("true-file", 1): ("10-2-1", "35-12"),
     ("true-file", 1.6): ("25-8-2", "35-12-3", "15-3"),
-    ("ideal", 1): ("15-2",),
-    ("ideal", 1.6): ("15-2", "10-2-3"),
+    ("ideal", 1): ("15-2", "10-2-1"),
+    ("ideal", 1.6): ("15-2", "10-2-1"),
 }
 
 
@@ -154,7 +154,7 @@ def throttles():
 
 
 def tune():
-    times, crowds = ("15-3", "22-5", "25-8", "35-12"), ("", "-1", "-2", "-3")
+    times, crowds = ("10-2", "15-3", "22-5", "25-8", "35-12"), ("", "-1", "-2", "-3")
     for scenario, load in RULES:
         cases = [Case(setting + most, scenario, load) for setting in times for most in crowds]
         rows = [
@@ -166,6 +166,9 @@ def tune():
             for case, figures in simulate_all(cases, TUNING_SEEDS).items()
         ]
         print_table(f"The rule's settings: `{scenario}` at load {load}", rows)
+        cheapest = min(rows, key=lambda row: float(row["Retort minutes a cart"]))
+        safest = min(rows, key=lambda row: row["Late carts"])
+        print(f"The cheapest is {cheapest['Setting']}, and the safest is {safest['Setting']}.")
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ def rule(due_minutes: float, last_call_minutes: float, most_beside: float = math
 # Minutes before the first deadline: when a load is due, and when it stops waiting for steam.
 # Then the most come-ups that it starts beside. Of the settings tried on the twin's usual plant,
 # this left the fewest carts late (`benchmarks/closed_loop.py tune`).
-PACED = (35, 12, 2)
+PACED = (22, 5, 3)
 UNPACED_DUE_MINUTES = 15
 
 
