@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test peers lowest lint chaos fuzz bench api wheel
+.PHONY: demo test peers lowest lint histories mutants chaos fuzz bench api wheel
 
 demo: .venv/.has-product
 	$(BIN)/retortline demo $(ARGS)
@@ -26,6 +26,13 @@ lint: .venv/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+HISTORIES ?= 100000
+histories: .venv/.has-test
+	HISTORIES=$(HISTORIES) $(BIN)/pytest -s --timeout 0 tests/guard/test_histories.py
+
+mutants: .venv/.has-test
+	$(BIN)/python -m tests.mutants $(ARGS)
+
 chaos: .venv/.has-test peers
 	$(BIN)/python -m tests.chaos $(ARGS)
 
@@ -39,6 +46,7 @@ bench: .venv/.has-test .venv/.has-bench
 	$(BIN)/python -m benchmarks.foresight
 	$(BIN)/python -m benchmarks.services
 	$(BIN)/python -m benchmarks.readings
+	$(BIN)/python -m benchmarks.judge
 
 api: .venv/.has-product
 	rm -rf docs/api

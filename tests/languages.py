@@ -18,7 +18,9 @@ from retortline.plant.ids import RULE
 
 ROOT = Path(__file__).parents[1]
 READ_BY_PEOPLE = (
-    "guard/*.py", "floor/objections.py", "floor/figures.py", "charts/*.py", "plant/labels.py",
+    "guard/*.py", "floor/objections.py", "floor/figures.py", "floor/carts.py", "floor/cycles.py",
+    "charts/*.py", "plant/labels.py", "state_aggregator/carts/*.py", "state_aggregator/lines/*.py",
+    "state_aggregator/retorts/*.py", "scanner_gateway/probes.py", "messages/commands.py",
     "plant/tables/times.py", "scheduling/explain.py", "scheduling/what_if.py", "runtime/service.py",
     "console/*.py", "state_aggregator/*.py", "dispatcher/*.py", "optimizer/*.py",
     "scanner_gateway/core.py", "scanner_gateway/fields.py", "scanner_gateway/payloads.py",
@@ -33,9 +35,12 @@ NOT_FOR_SCREENS = (
     "BadInputError",
     "re.",
     "self._wait_for",
+    "Field",
+    "unless_unset",
 )
 NO_SENTENCES = (
     "default-src",
+    "Heating |",
     "attachment;",
     "Retortline plc",
     ", word_order",
@@ -43,6 +48,7 @@ NO_SENTENCES = (
     "{:.0f} min",
 )
 NOT_FOUND_BY_SEARCH = (
+    "Gone", "remove", "removed",
     "STOP", "GO", "Unknown", "Done.", "Carts", "Retorts", "now", "process", "retort", "maintenance",
     "running", "come-up", "plateau", "cooling", "arrived", "start", "deadline",
     "release", "reject", "requeue", "vouch", "out", "reprocessed", "released", "rejected",

@@ -54,7 +54,7 @@ class Floorplay:
         self.plant = plant or small_plant()
         self.gateway, self.ledger = Gateway(self.plant), Ledger(self.plant)
         self.ledger.record(first_event(self.plant, T0))
-        self.now, self.sequence = T0, 0
+        self.now, self.sequence, self._ids = T0, 0, set()
         self.events, self.alarms, self.records, self.refusals = [], [], [], []
 
     @property
@@ -64,6 +64,7 @@ class Floorplay:
     def record(self, event):
         effects = self.ledger.record(event)
         self.events.append(event)
+        self._ids.add(event.id)
         self.alarms += effects.alarms
         self.records += effects.records
         self.refusals += [reason for _, reason in effects.refusals]
@@ -72,7 +73,7 @@ class Floorplay:
         self.sequence += 1
         body = payload if isinstance(payload, bytes) else json.dumps(payload, default=str).encode()
         outcome = self.gateway.take(Delivery(topic, body, self.now, self.sequence, retained))
-        if outcome.event and outcome.event.id not in {event.id for event in self.events[-300:]}:
+        if outcome.event and outcome.event.id not in self._ids:
             self.record(outcome.event)
         return outcome
 

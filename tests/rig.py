@@ -20,9 +20,9 @@ import redis
 from retortline.hosting import servers
 from retortline.hosting.supervisor import Child, stop_together
 from retortline.runtime.addresses import redis_address
+from retortline.runtime.archive import Archive
 from retortline.runtime.redis_link import RedisLink
 from retortline.runtime.store import Store
-from retortline.state_aggregator.storage.archive import Archive
 from tests.plants import T0, plant_data
 
 COMMAND = [sys.executable, "-m", "retortline.cli"]

@@ -20,6 +20,7 @@ expect.set_options(timeout=30_000)
 PAGES = (
     "/", "/schedule?cart=C004", "/scan?station=R1-in&code=C002", "/scan?station=R2-in&code=C005",
     "/retorts", "/retorts/R2", "/supervisor", "/records", "RECORD", "/deviations", "/report",
+    "/quality", "/recall?retort=R2", "/records?trace=C006", "SOUND",
     "/signals", "/devices", "/timings", "/labels", "/nowhere", "/supervisor#what-if", "/sign-in",
 )  # fmt: skip
 READ = """() => {
@@ -129,6 +130,9 @@ def a_busy_floor(plant):
     for cart in ("C004", "C005"):
         plant.tell("scans/L1", code=cart)
     plant.tell("scans/R2-in", code="C005")
+    plant.tell("scans/L1", code="C006", lot="7", cans=900)
+    plant.tell("commands/hold", lot="7", author="supervisor", reason="cierres")
+    plant.tell("commands/remove", cart="C006", author="supervisor", reason="volcado")
     plant.send("retorts/R3/temperature", {"retort_c": "hot"})
     value = {"topic": "retorts/R3/temperature", "field": "retort_c", "raw": 1, "value": None}
     points = [value | {"problem": "it is busy"}]
@@ -145,9 +149,11 @@ def test_axe_finds_nothing_serious_and_spanish_pages_hold_no_english(rig):
         page = browser.signed_in(chromium, rig, "supervisor")
         page.goto("/records?trace=C001")
         record = page.locator("#cycles a").get_attribute("href")
+        page.goto("/records?trace=C003")
+        sound = page.locator("#cycles a").get_attribute("href")
         for code, other in (("es", "English"), ("en", "Español")):
             for number, path in enumerate(PAGES):
-                page.goto(path.replace("RECORD", record))
+                page.goto(path.replace("RECORD", record).replace("SOUND", sound))
                 if path.endswith("#what-if"):
                     page.locator("[name=down]").select_option("R1")
                     page.locator("form[action='/what-if'] button").click(timeout=90_000)

@@ -18,8 +18,8 @@ from retortline.state_aggregator.storage.recorder import Recorder
 Recorder.unseen = lambda self, events: events
 """
 WITHOUT_THE_GUARD = """
-from retortline.guard import verdict
-verdict.CHECKS = ()
+from retortline.guard.conditions import Case
+Case.falls_short = lambda self, minutes: False
 """
 WITHOUT_THE_RECEIPT = """
 from retortline.messages.events import Stored

@@ -1,17 +1,14 @@
-"""F0 and the estimated core, against solutions that share nothing with them."""
+"""F0, measured and estimated, against a conduction model of a can."""
 
-import math
-from itertools import pairwise
+from itertools import product
 
 import numpy as np
 import pytest
 
-from retortline.guard import core_estimate
-from retortline.guard.core_estimate import Heating
-from retortline.guard.evidence import Evidence, Sample
-from retortline.guard.lethality import f0_between
-from tests.plants import at
+from tests.guard.conduction import Can, cycle
 from tests.script import (
+    PHASE,
+    READING,
     WARMING,
     fate,
     go_on,
@@ -23,125 +20,106 @@ from tests.script import (
     unloaded,
 )
 
-ANGLES = (np.arange(2000) + 0.5) * math.pi / 2000
+SIZES = [(0.065, 0.033), (0.073, 0.11), (0.099, 0.118), (0.15, 0.06)]
+STEAM_ON = 5
 
 
-def bessel(order, x):
-    return float(np.cos(order * ANGLES - x * np.sin(ANGLES)).mean())
+def plant_for(heating, plateau, **more):
+    rate, lag = map(float, heating)
+    return plant_with(heating_rate_minutes=rate, heating_lag=lag, plateau_minutes=plateau, **more)
 
 
-def root(number):
-    x = (number + 0.75) * math.pi
-    for _ in range(6):
-        x += bessel(0, x) / bessel(1, x)
-    return x
+def rows_of(retort_c, come_up, until, every=1, offset=0.3, **settings):
+    return [
+        *loaded(),
+        (STEAM_ON, PHASE, {"phase": "come_up"} | settings),
+        (STEAM_ON + come_up, PHASE, {"phase": "plateau"}),
+        *(
+            (STEAM_ON + t, READING, {"retort_c": retort_c(t)})
+            for t in np.arange(offset, until, every)
+        ),
+    ]
 
 
-ROOTS = [root(number) for number in range(30)]
+def ended(rows, off, end, plant):
+    last = [(STEAM_ON + off, PHASE, b"cooling"), (STEAM_ON + end, PHASE, b"done")]
+    return played(rows, last, plant=plant).records[0].cycle
 
 
-class Can:
-    """The centre of a conducting cylinder whose wall is at the retort's temperature."""
-
-    def __init__(self, diameter_m, height_m, diffusivity):
-        per_minute = 60 * diffusivity
-        radial = [(2 / (x * bessel(1, x)), per_minute * (2 * x / diameter_m) ** 2) for x in ROOTS]
-        axial = (
-            [
-                (
-                    4 * (-1) ** n / (math.pi * (2 * n + 1)),
-                    per_minute * (math.pi * (2 * n + 1) / height_m) ** 2,
-                )
-                for n in range(40)
-            ]
-            if height_m
-            else [(1, 0)]
-        )
-        self.weights, self.rates = np.array([(a * b, p + q) for a, p in radial for b, q in axial]).T
-        self.heating = Heating(math.log(10) / self.rates[0], self.weights[0])
-
-    def core_c(self, minute, initial_c, steps):
-        """`steps` lists when the retort jumps, and by how much."""
-        return initial_c + sum(
-            jump * (1 - self.weights @ np.exp(-self.rates * (minute - since)))
-            for since, jump in steps
-            if minute > since + 0.4
-        )
-
-    def f0(self, minutes, initial_c, steps):
-        times = np.arange(0.05, minutes, 0.1)
-        return 0.1 * sum(10 ** ((self.core_c(t, initial_c, steps) - 121.1) / 10) for t in times)
+def test_the_model_agrees_with_the_series_solution_for_a_cylinder():
+    can = Can(0.073, 0.11, biot=1e9)
+    f_h = np.log(10) / (60 * 1.6e-7 * ((2.4048 / 0.0365) ** 2 + (np.pi / 0.11) ** 2))
+    assert can.tested(0.01, 1) == pytest.approx((f_h, 1.602 * 4 / np.pi), rel=0.03)
 
 
-def estimated(heating, minutes, initial_c, steps):
-    core, degrees, curve = core_estimate.at_steam_on(heating, at(0), initial_c), initial_c, []
-    for since, jump in (step for step in steps if step[0] < minutes):
-        curve += [(at(since), degrees), (at(since), degrees + jump)]
-        degrees += jump
-    return core_estimate.advanced(core, heating, [*curve, (at(minutes), degrees)])
+def shares_of_the_truth(sizes=SIZES, tests=((5, 1), (15, 0.3)), everies=(1,)):
+    """The estimate over the true F0, for come-ups that are like the test's and unlike it."""
+    for size, test, every in product(sizes, tests, everies):
+        can = Can(*size)
+        plateau = round(1.5 * can.f_h)
+        plant = plant_for(can.tested(*test), plateau)
+        for come_up, shape, dip in ((12, 0.4, 0), (15, 1, 0), (40, 2, 0), (15, 1, 8)):
+            retort_c = cycle(come_up, plateau, shape, (plateau / 2, plateau / 6, dip))
+            end = come_up + plateau + can.f_h
+            rows = rows_of(retort_c, come_up, end, every, initial_c=30)
+            estimate = ended(rows, come_up + plateau, end, plant).estimated_f0_minutes
+            yield estimate / can.f0(30, retort_c, end)
 
 
-@pytest.mark.parametrize("size", [(0.065, 0.033), (0.073, 0.11), (0.099, 0.118), (0.15, 0.06)])
-@pytest.mark.parametrize("dip", [0, 8])
-def test_the_estimate_follows_the_analytic_solution_for_a_finite_cylinder(size, dip):
-    can = Can(*size, diffusivity=1.6e-7)
-    f_h = can.heating.rate_minutes
-    steps = [(0, 91), (1.2 * f_h, -dip), (1.4 * f_h, dip)]
-    for minutes in np.linspace(f_h, 2.2 * f_h, 7):
-        core = estimated(can.heating, minutes, 30, steps)
-        assert core.core_c == pytest.approx(can.core_c(minutes, 30, steps), abs=0.8)
-    assert core.f0_minutes == pytest.approx(can.f0(minutes, 30, steps), rel=0.04)
+@pytest.mark.parametrize("size", SIZES)
+def test_the_estimate_is_never_above_the_true_f0_and_not_far_below(size):
+    assert all(0.6 < share <= 1 for share in shares_of_the_truth([size]))
 
 
-@pytest.mark.parametrize(("height_m", "published_c"), [(None, 104.4), (0.1016, 106.6)])
-def test_the_estimate_agrees_with_a_textbooks_can_of_pea_puree(height_m, published_c):
-    """Geankoplis, Transport Processes and Unit Operations, examples 5.3-3 and 5.3-4.
+def test_sparse_readings_do_not_raise_the_estimate():
+    assert max(shares_of_the_truth(SIZES[1:2], everies=(5, 10))) <= 1
 
-    The book reads its answers off a chart, which puts them about 2 °C below the exact ones.
-    """
-    can = Can(0.0681, height_m, diffusivity=2.007e-7)
-    core = estimated(can.heating, 45, 29.4, [(0, 115.6 - 29.4)])
-    assert core.core_c == pytest.approx(published_c, abs=2.3)
+
+def test_without_an_initial_temperature_it_assumes_cans_near_freezing_and_says_so():
+    can, retort_c = Can(0.073, 0.11), cycle(15, 70)
+    found = ended(rows_of(retort_c, 15, 120), 85, 120, plant_for(can.tested(10, 0.5), 70))
+    assert 0 < found.estimated_f0_minutes <= can.f0(1, retort_c, 120)
+    assert "assumes 0 °C" in " ".join(found.basis)
+
+
+@pytest.mark.parametrize("size", SIZES[:3])
+@pytest.mark.parametrize("has_target", [True, False])
+def test_after_a_dip_the_advised_minutes_restore_the_true_f0(size, has_target):
+    can = Can(*size)
+    plateau = round(1.6 * can.f_h)
+    dip, heating = (round(0.6 * plateau), round(plateau / 5), 10), can.tested(12, 0.4)
+    goal = float(can.f0(30, cycle(12, plateau, 0.4), 12 + plateau + can.f_h))
+    plant = plant_for(heating, plateau, f0_target_minutes=goal if has_target else None)
+    rows = rows_of(cycle(12, 999, 0.4, dip), 12, 12 + dip[0] + dip[1] + 2, initial_c=30)
+    play = played(rows, plant=plant)
+    more = play.floor.retorts["R1"].cycle.more_minutes
+    told = [alarm.text for alarm in play.alarms if alarm.kind == "restore_f0"]
+    assert (f"a plateau {more:.0f} minutes longer" in told[-1], fate(play)) == (
+        True,
+        "low_temperature",
+    )
+    longer = cycle(12, plateau + more, 0.4, dip)
+    assert goal <= can.f0(30, longer, 12 + plateau + more + can.f_h) < 3 * goal
 
 
 @pytest.mark.parametrize("every", [1 / 6, 1, 5, 10])
-@pytest.mark.parametrize("offset", [0, 0.37, 0.8])
+@pytest.mark.parametrize("offset", [0.01, 0.37, 0.8])
 def test_measured_f0_is_never_too_high_and_loses_little_at_any_sampling(every, offset):
-    can, steps = Can(0.073, 0.11, 1.6e-7), [(0, 91), (85, -95)]
-    cycle = Evidence(steam_on=at(0), temperature_up=at(0), steam_off=at(85))
-    times = np.arange(offset * every, 110.0, every)
-    samples = [Sample(at=at(t), retort_c=121, core_c=can.core_c(t, 30, steps)) for t in times]
-    counted = sum(f0_between(a, b, cycle) for a, b in pairwise(samples))
-    assert (0.98 - 0.03 * every) * can.f0(110, 30, steps) < counted <= can.f0(110, 30, steps)
-
-
-HEATING = {"heating_rate_minutes": 22, "heating_lag": 1.5}
-
-
-def test_after_a_dip_the_advised_minutes_restore_the_f0_and_the_cart_stays_held():
-    plant = plant_with(f0_target_minutes=13, **HEATING)
-    dip = (
-        readings(20, 34, retort_c=121)
-        + readings(35, 42, retort_c=110)
-        + readings(43, 44, retort_c=121)
-    )
-    play = played(loaded(), phases(initial_c=30)[:2], WARMING, dip, plant=plant)
-    told = [alarm for alarm in play.alarms if alarm.kind == "restore_f0"]
-    more = play.floor.retorts["R1"].cycle.more_minutes
-    assert (told[0].at, f"a plateau {more:.0f} minutes longer" in told[-1].text) == (at(35), True)
-    reached = []
-    for last in (53 + more, 55 + more):
-        go_on(play, readings(45, last, retort_c=121)[int((play.now - at(44)).seconds / 60) :])
-        reached.append(play.floor.retorts["R1"].cycle.estimated_f0_minutes >= 13)
-    assert (reached, fate(play)) == ([False, True], "low_temperature")
+    can, retort_c = Can(0.073, 0.11), cycle(2, 83)
+    times, cores = can.cores(30, retort_c, 110)
+    rows = [
+        (STEAM_ON + t, READING, {"retort_c": retort_c(t), "core_c": np.interp(t, times, cores)})
+        for t in np.arange(offset * every, 109, every)
+    ]
+    counted = ended(rows_of(retort_c, 2, 0) + rows, 85, 110, plant_with()).f0_minutes
+    assert 0.98 - 0.03 * every < counted / can.f0(30, retort_c, 110) <= 1
 
 
 def test_an_estimate_below_the_target_holds_nothing_and_one_above_it_frees_nothing():
     def end(off, target):
         rows = phases(off=off), WARMING, readings(20, off - 1)
-        play = played(
-            loaded(), *rows, unloaded(), plant=plant_with(f0_target_minutes=target, **HEATING)
-        )
+        play = played(loaded(), *rows, plant=plant_for((22, 1.5), 35, f0_target_minutes=target))
+        go_on(play, unloaded())
         return fate(play), play.records[0].cycle.estimated_f0_minutes > target
 
-    assert (end(55, 99), end(50, 1)) == (("out", False), ("cycle_cut_short", True))
+    assert (end(55, 99), end(50, 0.5)) == (("out", False), ("cycle_cut_short", True))

@@ -11,7 +11,7 @@ from retortline.messages import events
 from retortline.optimizer.policy import FALLBACK
 from retortline.runtime.lease import Lease
 from retortline.simulation.closed_loop import run
-from retortline.state_aggregator import trips
+from retortline.state_aggregator.carts import trips
 from retortline.state_aggregator.storage import ledger as ledger_module
 from retortline.state_aggregator.storage.ledger import Checkpoint, Ledger, first_event
 from retortline.state_aggregator.storage.recorder import OutOfStepError, Recorder
@@ -32,7 +32,7 @@ def what_happened():
 
 def essence(floor):
     """All but the revision at which each thing was heard of."""
-    carts = {name: cart.but(revision=0) for name, cart in floor.carts.items()}
+    carts = {name: replace(cart, revision=0) for name, cart in floor.carts.items()}
     return carts, floor.retorts, floor.lines, floor.alarms, floor.timings
 
 

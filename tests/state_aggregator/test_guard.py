@@ -156,6 +156,7 @@ def test_a_plateau_across_the_change_to_summer_time_is_not_an_hour_longer(play):
         ("cooling", "03:15:00+02:00"),
     ):
         play.phase(phase, at=f"2027-03-28T{time}")
+    play.wait(1)
     assert "only 20.0 minutes" in play.floor.carts["C1"].hold_reason
 
 

@@ -1,6 +1,6 @@
 from retortline.messages.events import Planned
 from retortline.messages.outbound import Throttle
-from tests.plants import Floorplay, at, small_plant
+from tests.plants import at
 
 
 def forecast(play):
@@ -74,16 +74,6 @@ def test_a_line_that_acknowledges_and_runs_on_is_found_out(play):
     assert (play.kinds(), play.floor.lines["L1"].rate) == (["throttle_ignored"], 1)
     make_carts(play, 1, 20)
     assert (play.floor.lines["L1"].obeys, play.floor.lines["L1"].rate) == (True, 0.5)
-
-
-def test_a_production_plan_speaks_for_a_line_with_no_controller():
-    runs = [
-        {"line": "L1", "start": at(start), "product": product, "minutes_per_cart": 20}
-        for start, product in ((-5, "A"), (30, "D"), (60, None))
-    ]
-    play = Floorplay(small_plant(production_plan=runs))
-    make_carts(play, 3, 25)
-    assert [cart.product for cart in play.floor.carts.values()] == ["A", "D", None]
 
 
 def test_a_line_that_is_throttled_to_a_stop_is_not_a_silent_scanner(play):

@@ -154,6 +154,10 @@ def _twin(command: argparse.ArgumentParser, scenario: str, hours: float | None) 
 
 def _table(command: argparse.ArgumentParser) -> None:
     command.add_argument("--arrivals", metavar="FILE", help="a table of past carts")
+    _forms(command)
+
+
+def _forms(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--column",
         action="append",
@@ -249,6 +253,19 @@ def parser() -> argparse.ArgumentParser:
     check.add_argument("--json", action="store_true", help="print it in its normal form")
     _table(check)
 
+    judge = command(
+        "judge", "judge:run", "give the guard's verdict on each cycle of a retort's log"
+    )
+    judge.add_argument("log", help="a table of times and temperatures")
+    _setting(judge, "--plant", "the plant file", type=Path, required=True, metavar="FILE")
+    judge.add_argument("--retort", metavar="ID", help="whose log it is, or whose rows to judge")
+    judge.add_argument("--product", metavar="ID", help="of every cycle, if the log does not say")
+    judge.add_argument("--json", action="store_true")
+    judge.add_argument("--chart", type=Path, metavar="FILE", help="draw each cycle, as one SVG")
+    judge.add_argument("--phases", metavar="CODES", help="such as '0=idle; 10=come_up'")
+    judge.add_argument("--zone", help="of the log's times, if not the plant's, such as Etc/GMT-1")
+    _forms(judge)
+
     probe = command("probe", "probe:run", "read every point of the plant's devices once")
     _setting(probe, "--plant", "the plant file", type=Path, required=True, metavar="FILE")
     _setting(
@@ -309,6 +326,11 @@ def parser() -> argparse.ArgumentParser:
         "--trace", metavar="NAME", help="only the cycles of this cart, lot or cycle"
     )
     records.add_argument("--deviations", action="store_true", help="the deviation log instead")
-    for each in (backup, restore, replay, records):
+    recall = command("recall", "store:recall", "list every cart of a lot, retort or time, as CSV")
+    recall.add_argument("--lot")
+    recall.add_argument("--retort", metavar="ID")
+    recall.add_argument("--from", dest="start", metavar="TIME", help="such as '2027-03-01 06:00'")
+    recall.add_argument("--until", dest="end", metavar="TIME")
+    for each in (backup, restore, replay, records, recall):
         _store(each)
     return top

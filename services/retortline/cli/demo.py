@@ -26,10 +26,10 @@ from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.plant.model import Plant
 from retortline.plant.problems import BadInputError
 from retortline.runtime.addresses import mqtt_address, redis_address
+from retortline.runtime.archive import Archive
 from retortline.runtime.redis_link import RedisLink
 from retortline.runtime.store import Store
 from retortline.simulation.accounts import account
-from retortline.state_aggregator.storage.archive import Archive
 from retortline.twin.cannery import Cannery
 from retortline.twin.link import Link
 from retortline.twin.scenarios import SCENARIOS

@@ -4,21 +4,27 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
+from retortline.console.recall import Query
+from retortline.console.recall import recall as recalled
 from retortline.console.record_book import RecordBook
-from retortline.console.record_tables import write_csv, write_deviations
+from retortline.console.record_tables import write_csv, write_deviations, write_recall
 from retortline.floor.records import first_break
 from retortline.hosting.stack import REDIS_URL_FILE
+from retortline.languages.english import with_singulars
 from retortline.messages import topics
 from retortline.plant.files import read_plant
 from retortline.plant.model import Plant
 from retortline.plant.problems import BadInputError
+from retortline.plant.tables.times import as_time
 from retortline.runtime.addresses import redis_address
+from retortline.runtime.archive import Archive
 from retortline.runtime.records_key import RecordsKey
 from retortline.runtime.redis_link import RedisLink, StoreAwayError
 from retortline.runtime.store import Store
 from retortline.state_aggregator.storage import backups
-from retortline.state_aggregator.storage.archive import Archive
 from retortline.state_aggregator.storage.recorder import OutOfStepError
 
 
@@ -71,7 +77,7 @@ def records(options: Namespace) -> int:
         write_deviations(plant, book.deviations.values(), sys.stdout)
     else:
         pages = book.trace(options.trace) if options.trace else list(book.cycles.values())
-        write_csv(plant, pages, sys.stdout)
+        write_csv(plant, pages, sys.stdout, book.trace_uncooked(options.trace or ""))
     if broken:
         print(
             f"Record {broken} was changed or removed; only those before it are shown.",
@@ -82,3 +88,30 @@ def records(options: Namespace) -> int:
         f"All {len(links)} records are intact. Seal: {newest.seal or 'none yet'}", file=sys.stderr
     )
     return 0
+
+
+def _moment(plant: Plant, flag: str, text: str | None) -> datetime | None:
+    try:
+        return as_time(text, ZoneInfo(plant.timezone), None) if text else None
+    except (ValueError, OverflowError) as error:
+        raise BadInputError(f"{flag}: {error}") from None
+
+
+def recall(options: Namespace) -> int:
+    with opened(options) as (plant, archive):
+        start, end = _moment(plant, "--from", options.start), _moment(plant, "--until", options.end)
+        if not (query := Query(options.lot, options.retort, start, end)):
+            raise BadInputError("give --lot, --retort, --from or --until")
+        if start and end and end < start:
+            raise BadInputError("--until: lies before --from")
+        floor, newest = archive.store.floor(), archive.store.newest_record()
+        carts = recalled(plant, archive.records, floor, query)
+        links = (link for link in archive.records() if link.number <= newest.number)
+        broken = first_break(links, newest, RecordsKey(options.data, plant.id)())
+    write_recall(plant, carts, sys.stdout)
+    counts = [each.cans for each in carts if each.cans]
+    total = f"{len(carts)} carts, with {sum(counts):,} cans in the {len(counts)} that have a count."
+    print(with_singulars(total), file=sys.stderr)
+    if broken:
+        print(f"Record {broken} was changed or is missing, so carts may be too.", file=sys.stderr)
+    return 1 if broken else 0

@@ -9,9 +9,9 @@ from pydantic import ValidationError
 
 from retortline.console.access import back, desk, needs
 from retortline.console.desk import NotConfirmedError
-from retortline.floor.objections import objection
+from retortline.floor.objections import is_too_high, objection
 from retortline.messages import commands, topics
-from retortline.messages.inbound import Inbound, PhaseReport, Production
+from retortline.messages.inbound import Inbound, PhaseReport, Production, Reading
 from retortline.plant.problems import summary
 from retortline.plant.tables.times import as_time
 
@@ -31,8 +31,10 @@ def _form(model: type[Parsed], **fixed: Any) -> Parsed:
     try:
         if "percent" in given:
             given["rate"] = float(given["percent"]) / 100
-        if "sealed_at" in given:
-            given["sealed_at"] = as_time(given["sealed_at"], ZoneInfo(desk().plant.timezone), None)
+        for key in given.keys() & {"sealed_at", "exposed_at"}:
+            given[key] = as_time(given[key], ZoneInfo(desk().plant.timezone), None)
+            if given[key] > g.scene.now:
+                raise ValueError("that time lies in the future")
         return model.model_validate(given | fixed | {"author": g.user.name})
     except ValidationError as error:
         raise RefusedError(summary(error, model)) from None
@@ -57,7 +59,7 @@ def not_done(error: Exception) -> ResponseReturnValue:
 @needs("operator")
 def command(name: str) -> ResponseReturnValue:
     asked = _form(commands.COMMANDS.get(name) or abort(404), name=name)
-    operators_may = isinstance(asked, commands.GiveInitial) or (
+    operators_may = isinstance(asked, commands.GiveInitial | commands.Confirm) or (
         isinstance(asked, commands.Sign) and asked.role == "operator"
     )
     if not operators_may and not g.user.may("supervisor"):
@@ -66,6 +68,12 @@ def command(name: str) -> ResponseReturnValue:
     if isinstance(asked, commands.Sign):
         page = desk().book().cycles.get(asked.cycle)
         reason = page.objection(asked.role, asked.author) if page else "there is no such record"
+    if (
+        reason
+        and isinstance(asked, commands.Dispose)
+        and is_too_high(desk().plant, asked.histamine_mg_per_kg)
+    ):
+        desk().send(topics.command(name), asked, g.user.name)  # Its result is stored all the same.
     if reason:
         raise RefusedError(reason)
     return _send(topics.command(name), asked)
@@ -89,3 +97,14 @@ def phase(name: str) -> ResponseReturnValue:
     if name not in desk().plant.retort:
         abort(404, "There is no such retort.")
     return _send(topics.phase(name), _form(PhaseReport))
+
+
+@blueprint.post("/retorts/<name>/reference")
+@needs("operator")
+def reference(name: str) -> ResponseReturnValue:
+    if name not in desk().plant.retort:
+        abort(404, "There is no such retort.")
+    reading = _form(Reading, retort_c=None, core_c=None)
+    if reading.reference_c is None:
+        raise RefusedError("give the thermometer's reading")
+    return _send(topics.temperature(name), reading)

@@ -12,6 +12,7 @@ from retortline.console import (
     access,
     actions,
     floor_pages,
+    quality_pages,
     record_pages,
     scan_page,
     schedule_pages,
@@ -71,6 +72,7 @@ def console_app(desk: Desk) -> Flask:
         scan_page,
         actions,
         record_pages,
+        quality_pages,
         setup_pages,
     ):
         app.register_blueprint(part.blueprint)

@@ -1,5 +1,6 @@
 """What the pages read, and their one way to act: publishing an event and awaiting its receipt."""
 
+import json
 import threading
 import time
 import uuid
@@ -9,13 +10,15 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import islice
 
-from retortline.console.record_book import RecordBook
+from retortline.console.record_book import Page, RecordBook
 from retortline.floor.records import FIRST, Link, first_break
 from retortline.floor.state import Floor
+from retortline.messages import topics
 from retortline.messages.base import Outgoing
 from retortline.messages.devices import DevicePoints, DeviceStatus
 from retortline.messages.inbound import Inbound
 from retortline.messages.outbound import Order, Rejected, Route, Schedule
+from retortline.runtime.archive import Archive
 from retortline.runtime.settings import Settings
 from retortline.runtime.store import Store
 
@@ -52,6 +55,7 @@ class Desk:
         self.settings, self.plant, self.scene = settings, settings.plant, scene
         self.receipts: deque[str] = deque(maxlen=1000)
         self._store, self._publish = store, publish
+        self.archive = Archive(settings.data / self.plant.id / topics.AGGREGATOR, store)
         self._book, self._last_link = RecordBook(CYCLES_KEPT), FIRST
         self._reading = threading.Lock()
 
@@ -86,6 +90,19 @@ class Desk:
                 book.add(fresh)
                 self._book, self._last_link = book, fresh[-1]
             return self._book
+
+    def page_of(self, cycle: str) -> Page | None:
+        """One that is not among the recent ones is looked for in all the records."""
+        if page := self.book().cycles.get(cycle):
+            return page
+        book, name = RecordBook(CYCLES_KEPT), json.dumps(cycle)
+        book.add(link for link in self.archive.records() if name in link.body)
+        return book.cycles.get(cycle)
+
+    def records_out_of_reach(self) -> int:
+        """The aggregator's archive is at hand only where the console shares its data folder."""
+        first = next(self.archive.records(), None)
+        return first.number - 1 if first else 0
 
     def first_broken_record(self) -> int | None:
         """Among the recent ones. `retortline records` checks them all."""

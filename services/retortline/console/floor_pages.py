@@ -10,7 +10,9 @@ from markupsafe import Markup
 
 from retortline.console.access import desk, needs
 from retortline.floor import outlook
-from retortline.floor.state import Cart, Retort
+from retortline.floor.carts import Cart
+from retortline.floor.retorts import Retort
+from retortline.guard.core_estimate import ASSUMED_INITIAL_C
 from retortline.messages.base import minutes_between
 from retortline.messages.outbound import Order
 from retortline.timings.times import Times
@@ -69,7 +71,9 @@ def retorts() -> str:
 @blueprint.get("/retorts/<name>")
 def retort(name: str) -> str:
     return render_template(
-        "retort.html", tile=tiles().get(name) or abort(404, "There is no such retort.")
+        "retort.html",
+        tile=tiles().get(name) or abort(404, "There is no such retort."),
+        assumed_c=ASSUMED_INITIAL_C,
     )
 
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import get_args
 
+from retortline.floor.carts import Cart, Exit
 from retortline.floor.records import (
     RECORD,
     CartInCycle,
@@ -12,6 +14,8 @@ from retortline.floor.records import (
     Signature,
     TripRecord,
 )
+from retortline.guard.core_estimate import Heating
+from retortline.guard.proof import Proof
 from retortline.messages.base import minutes_between
 
 
@@ -36,7 +40,17 @@ class Page:
             CartInCycle(cart=record.cart, container=None, f0_target_minutes=None)
             for record in self.vouched.values()
         )
-        return [*self.record.carts, *vouched]
+        own = {entry.cart.trip for entry in self.record.carts}
+        return [*self.record.carts, *(entry for entry in vouched if entry.cart.trip not in own)]
+
+    @property
+    def proofs(self) -> list[list[Cart]]:
+        """Its carts, with those together whose verdicts rest on the same."""
+        groups: dict[object, list[Cart]] = {}
+        for cart in (entry.cart for entry in self.entries):
+            needed = cart.proof.needed_minutes if isinstance(cart.proof, Proof) else None
+            groups.setdefault((cart.product, cart.cycle, cart.sterilized, needed), []).append(cart)
+        return list(groups.values())
 
     @property
     def come_up_minutes(self) -> float | None:
@@ -58,6 +72,13 @@ class Page:
         if cycle.ended_at or not cycle.samples:
             return cycle.initial_c
         return cycle.samples[0].core_c  # As release 1 recorded it.
+
+    @property
+    def heating(self) -> Heating | None:
+        """Of the product that heats most slowly."""
+        known = (e for e in self.record.carts if e.heating_rate_minutes and e.heating_lag)
+        each = (Heating(e.heating_rate_minutes or 0, e.heating_lag or 0) for e in known)
+        return max(each, default=None)
 
     def objection(self, role: str, author: str) -> str | None:
         if self.reviewed or (role == "operator" and self.signed):
@@ -87,7 +108,12 @@ class Deviation:
         if trip in self.new_cycles:
             return "reprocessed"
         if decision := self.decisions.get(trip):
-            ends = {"release": "released", "reject": "rejected", "vouch": "vouched"}
+            ends = {
+                "release": "released",
+                "reject": "rejected",
+                "vouch": "vouched",
+                "remove": "removed",
+            }
             return ends.get(decision.outcome, "requeued")
         return "withdrawn" if trip in self.withdrawn else "open"
 
@@ -104,12 +130,13 @@ class RecordBook:
         self.cycles: dict[str, Page] = {}
         self.deviations: dict[str, Deviation] = {}
         self._undecided: dict[str, list[Deviation]] = {}
-        """By trip."""
+        self.uncooked: dict[str, TripRecord] = {}
+        """Carts that left without a cycle. Both are by trip."""
 
     def copy(self) -> "RecordBook":
         book = RecordBook(self.limit)
         book.cycles, book.deviations = dict(self.cycles), dict(self.deviations)
-        book._undecided = dict(self._undecided)
+        book._undecided, book.uncooked = dict(self._undecided), dict(self.uncooked)
         return book
 
     def add(self, links: Iterable[Link]) -> None:
@@ -121,17 +148,24 @@ class RecordBook:
                 self._add_trip(record)
             elif isinstance(record, DeviationRecord):
                 self._add_deviation(record)
-            elif (old := self.cycles.get(record.cycle)) and not old.objection(
-                record.role, record.author
-            ):
-                setattr(old, "signed" if record.role == "operator" else "reviewed", record)
-            for kept in (self.cycles, self.deviations):
+            elif isinstance(record, Signature):
+                self._add_signature(record)
+            for kept in (self.cycles, self.deviations, self.uncooked):
                 if len(kept) > self.limit:
                     del kept[next(iter(kept))]
+
+    def _add_signature(self, record: Signature) -> None:
+        if (page := self.cycles.get(record.cycle)) and not page.objection(
+            record.role, record.author
+        ):
+            setattr(page, "signed" if record.role == "operator" else "reviewed", record)
 
     def _add_cycle(self, record: CycleRecord, link: Link) -> None:
         # An amended record is signed anew: the old signatures were for other words.
         old = self.cycles.get(record.cycle.id)
+        if old and record.partial:
+            entries = {entry.cart.trip: entry for entry in (*old.record.carts, *record.carts)}
+            record = record.model_copy(update={"carts": tuple(entries.values())})
         page = self.cycles[record.cycle.id] = Page(record, link.number, link.seal)
         if old:
             page.amendments, page.decisions = old.amendments + 1, old.decisions
@@ -145,8 +179,16 @@ class RecordBook:
 
     def _add_trip(self, record: TripRecord) -> None:
         trip = record.cart.trip
-        if page := self.cycles.get(record.cart.cycle or ""):
+        page = self.cycles.get(record.cart.cycle or "")
+        if page and record.outcome == "recall":
+            page.decisions.pop(trip, None)
+        if record.outcome not in (*get_args(Exit), "requeue", "vouch"):
+            return
+        if page:
             (page.vouched if record.outcome == "vouch" else page.decisions)[trip] = record
+        is_listed = page and any(entry.cart.trip == trip for entry in page.entries)
+        if record.outcome in ("reject", "remove") and not is_listed:
+            self.uncooked[trip] = record
         for deviation in self._undecided.get(trip, ()):
             if record.outcome == "out":
                 deviation.withdrawn.add(trip)
@@ -163,6 +205,17 @@ class RecordBook:
             deviation.withdrawn.discard(cart.trip)
             if cart.trip not in deviation.decisions:
                 self._undecided[cart.trip] = [*self._undecided.get(cart.trip, ()), deviation]
+
+    def trace_uncooked(self, name: str) -> list[TripRecord]:
+        """The carts of a label, lot or product that no cycle's record lists."""
+        wanted = name.strip().casefold()
+        return [
+            end
+            for end in self.uncooked.values()
+            if any(
+                n and n.casefold() == wanted for n in (end.cart.id, end.cart.lot, end.cart.product)
+            )
+        ]
 
     def trace(self, name: str) -> list[Page]:
         """The cycles of a label, lot, product or retort, or the one with that id."""

@@ -14,17 +14,24 @@ from retortline.console.access import desk
 from retortline.console.record_book import Page
 from retortline.console.record_tables import write_csv, write_deviations
 from retortline.floor.figures import SHOWN, Span, floor_figures, trips
+from retortline.floor.records import TripRecord
 from retortline.languages.templates import figure
 from retortline.messages.base import minutes
 from retortline.plant.tables.times import as_time
 
 LISTED = 100
+OWN_CONDITIONS = ("inside", "wait")
+"""The grounds that differ from cart to cart."""
 blueprint = Blueprint("records", __name__)
 
 
 def _found() -> list[Page]:
     book, name = desk().book(), request.args.get("trace", "").strip()
     return book.trace(name) if name else list(book.cycles.values())
+
+
+def _uncooked() -> list[TripRecord]:
+    return desk().book().trace_uncooked(request.args.get("trace", ""))
 
 
 @blueprint.get("/records")
@@ -34,16 +41,17 @@ def records() -> str:
         "records.html",
         pages=pages[::-1][:LISTED],
         total=len(pages),
+        uncooked=_uncooked(),
         broken=None if "live" in request.args else desk().first_broken_record(),
     )
 
 
 @blueprint.get("/records.csv")
 def export() -> Response:
-    return _csv("records", partial(write_csv, desk().plant, _found()))
+    return as_csv("records", partial(write_csv, desk().plant, _found(), uncooked=_uncooked()))
 
 
-def _csv(name: str, write: Callable[[TextIO], None]) -> Response:
+def as_csv(name: str, write: Callable[[TextIO], None]) -> Response:
     if broken := desk().first_broken_record():
         abort(409, f"Record {broken} has been changed or removed, so nothing is exported.")
     text = io.StringIO()
@@ -61,20 +69,21 @@ def deviations() -> str:
 
 @blueprint.get("/deviations.csv")
 def export_deviations() -> Response:
-    return _csv(
+    return as_csv(
         "deviations", partial(write_deviations, desk().plant, desk().book().deviations.values())
     )
 
 
 @blueprint.get("/records/<cycle>")
 def record(cycle: str) -> str:
-    page = desk().book().cycles.get(cycle) or abort(
-        404, "That record is not among the recent ones."
-    )
+    page = desk().page_of(cycle) or abort(404, "There is no such record, or its cycle still runs.")
     return render_template(
         "record.html",
         page=page,
-        chart=Markup(process_chart(page.record, desk().plant.local)),
+        own_conditions=OWN_CONDITIONS,
+        chart=Markup(
+            process_chart(page.record.cycle, page.record.at, page.heating, desk().plant.local)
+        ),
         broken=None if "live" in request.args else desk().first_broken_record(),
     )
 

@@ -5,8 +5,11 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import TextIO
 
+from retortline.console.recall import Traced
 from retortline.console.record_book import Deviation, Page
-from retortline.floor.records import Signature
+from retortline.floor.carts import Cart
+from retortline.floor.records import Signature, TripRecord
+from retortline.guard.proof import Proof
 from retortline.plant.model import Plant
 
 
@@ -26,7 +29,7 @@ COLUMNS = [
     "outcome", "decided_by", "histamine_mg_per_kg", "note",
     "signed_by", "signed_at", "reviewed_by", "reviewed_at", "record", "seal",
     "come_up_minutes", "vent_minutes", "vent_c", "initial_from", "estimated_f0_minutes",
-    "evidence", "evaluation", "vouched_by",
+    "evidence", "evaluation", "vouched_by", "exposed_at", "proven_minutes", "proof",
 ]  # fmt: skip
 
 
@@ -35,14 +38,28 @@ DEVIATION_COLUMNS = [
     "deviation", "at", "retort", "cycle", "reasons", "cart", "product", "lot",
     "outcome", "decided_by", "decided_at", "evaluation", "note", "new_cycle",
 ]  # fmt: skip
+RECALL_COLUMNS = [
+    "cart", "product", "lot", "line", "cans", "scanned_at", "retorts", "cycles", "records",
+    "sterilized", "whereabouts", "left_at", "decided_by", "note",
+]  # fmt: skip
 
 
 def _local(plant: Plant, moment: datetime | None) -> str | None:
     return plant.local(moment).isoformat(timespec="seconds") if moment else None
 
 
-def write_csv(plant: Plant, pages: Iterable[Page], out: TextIO) -> None:
-    """One row for each cart in each cycle."""
+def _grounds(cart: Cart) -> str | None:
+    if not isinstance(cart.proof, Proof):
+        return None
+    return " ".join(
+        f"{g.shows} [{' '.join(g.messages)}]" if g.messages else g.shows for g in cart.proof.grounds
+    )
+
+
+def write_csv(
+    plant: Plant, pages: Iterable[Page], out: TextIO, uncooked: Iterable[TripRecord] = ()
+) -> None:
+    """One row for each cart in each cycle, and one without a cycle for each of `uncooked`."""
 
     def signature(given: Signature | None) -> tuple[str | None, str | None]:
         return (given.author, _local(plant, given.at)) if given else (None, None)
@@ -67,8 +84,36 @@ def write_csv(plant: Plant, pages: Iterable[Page], out: TextIO) -> None:
                 page.come_up_minutes, cycle.vent_minutes, cycle.vent_c, cycle.initial_from,
                 core and core.f0_minutes, " ".join(cycle.basis),
                 end and end.evaluation, vouched and vouched.author,
+                _local(plant, cart.exposed_at), getattr(cart.proof, "proven_minutes", None),
+                _grounds(cart),
             )  # fmt: skip
             writer.writerow(map(_cell, row))
+    for end in uncooked:
+        cart = end.cart
+        known = {
+            "cart": cart.id, "line": cart.line, "product": cart.product, "lot": cart.lot,
+            "cans": cart.cans, "scanned_at": _local(plant, cart.scanned_at), "sterilized": "no",
+            "outcome": end.outcome, "decided_by": end.author, "note": end.note,
+            "histamine_mg_per_kg": end.histamine_mg_per_kg,
+        }  # fmt: skip
+        writer.writerow(_cell(known.get(column)) for column in COLUMNS)
+
+
+def write_recall(plant: Plant, carts: Iterable[Traced], out: TextIO) -> None:
+    """One row for each cart, so that the cans add up."""
+    writer = csv.writer(out)
+    writer.writerow(RECALL_COLUMNS)
+    for traced in carts:
+        cart, end, cycles = traced.cart, traced.left, traced.cycles.values()
+        row = (
+            cart.id, cart.product, cart.lot, cart.line, traced.cans, _local(plant, cart.scanned_at),
+            " ".join(each.retort for each in cycles), " ".join(each.cycle for each in cycles),
+            " ".join(str(each.record) for each in cycles if each.record),
+            "yes" if cart.sterilized else "no", traced.whereabouts,
+            end and _local(plant, end.at), end and end.author,
+            end.note if end else cart.hold_reason,
+        )  # fmt: skip
+        writer.writerow(map(_cell, row))
 
 
 def write_deviations(plant: Plant, deviations: Iterable[Deviation], out: TextIO) -> None:

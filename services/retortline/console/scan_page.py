@@ -8,13 +8,14 @@ from flask.typing import ResponseReturnValue
 
 from retortline.console.access import desk, needs
 from retortline.console.desk import NotConfirmedError, Scene
-from retortline.floor.state import Cart
 from retortline.messages import topics
+from retortline.messages.base import minutes
 from retortline.messages.inbound import Scan
 from retortline.plant.labels import label_of
 from retortline.plant.model import Plant, Station
 
 ROUTE_WAIT_SECONDS = 1
+JUST_NOW = minutes(30)
 blueprint = Blueprint("scan", __name__)
 
 
@@ -44,26 +45,65 @@ def door_objection(plant: Plant, scene: Scene, label: str, retort: str) -> str |
     return None
 
 
-def _answer(scene: Scene, label: str, station: Station | None) -> Answer:
-    cart: Cart | None = scene.floor.carts.get(label)
-    route = scene.routes.get(label)
+def is_ordered(scene: Scene, label: str, retort: str) -> bool:
+    """Whether the order that stands calls for this cart."""
+    order = scene.orders.get(retort)
+    return order is not None and order.action != "wait" and label in order.carts
+
+
+def _going_in(plant: Plant, scene: Scene, label: str, retort: str) -> Answer:
+    cart, route = scene.floor.carts.get(label), scene.routes.get(label)
+    if (
+        cart
+        and cart.inside == retort
+        and cart.needs_cycle
+        and not scene.floor.retorts[retort].cycle
+    ):
+        if is_ordered(scene, label, retort):
+            return Answer("go", "GO", f"It is in {retort}.")
+        return Answer("info", retort, f"It is in {retort}, but no order calls for it yet.")
+    if reason := door_objection(plant, scene, label, retort):
+        return Answer("stop", "STOP", reason)
+    if is_ordered(scene, label, retort):
+        return Answer("info", retort, "Its scan has not been recorded. Scan it again.")
+    if route and route.retort == retort:
+        return Answer("stop", "STOP", f"It is for a later load of {retort}.")
+    goes_to = f"This cart goes to {route.retort}." if route else "It has no route yet."
+    return Answer("stop", "STOP", goes_to)
+
+
+def _gone(scene: Scene, label: str, station: Station | None) -> Answer:
+    """GO is for the cart that has just come out of this retort on its proof, and no other."""
+    departure = scene.floor.departed.get(label)
+    if departure is None:
+        return Answer("stop", "Unknown", "This cart is not on the floor.")
+    if departure.outcome == "reject":
+        return Answer("stop", "STOP", "This cart was rejected, and must not go on.")
+    if departure.outcome == "remove":
+        return Answer("stop", "STOP", "This cart was removed, and must not go on.")
+    if scene.floor.lot_hold(departure.cart.lot):
+        return Answer("stop", "STOP", "Its lot is held.")
+    is_here = station and station.kind == "out" and label in scene.floor.retorts[station.of].emptied
+    if is_here and scene.now - departure.at <= JUST_NOW:
+        why = "It is sterilized." if departure.outcome == "out" else "A supervisor has released it."
+        return Answer("go", "GO", why)
+    return Answer("info", "Gone", "Its last trip is over. This says nothing of what it holds now.")
+
+
+def answer_for(plant: Plant, scene: Scene, label: str, station: Station | None) -> Answer:
+    cart, route = scene.floor.carts.get(label), scene.routes.get(label)
     if scene.stale:
         return Answer("stop", "STOP", f"{scene.stale} No answer can be trusted.")
     if cart and cart.hold:
         return Answer("stop", "STOP", f"{cart.hold_reason}.")
     if station and station.kind == "in":
-        if cart and cart.inside == station.of:
-            return Answer("go", "GO", f"It is in {station.of}.")
-        reason = door_objection(desk().plant, scene, label, station.of)
-        return Answer(
-            "stop",
-            "STOP",
-            reason or (f"This cart goes to {route.retort}." if route else "It has no route yet."),
-        )
+        return _going_in(plant, scene, label, station.of)
     if cart is None:
-        if any(label in retort.emptied for retort in scene.floor.retorts.values()):
-            return Answer("go", "GO", "Its trip is over.")
-        return Answer("stop", "Unknown", "This cart is not on the floor.")
+        return _gone(scene, label, station)
+    if station and station.kind == "out" and not cart.sterilized:
+        if route:
+            return Answer("stop", "STOP", f"It is not sterilized, and goes to {route.retort}.")
+        return Answer("stop", "STOP", "It is not sterilized.")
     if cart.sterilized or cart.stage == "processing":
         return Answer(
             "info",
@@ -89,7 +129,7 @@ def scan() -> str:
     try:
         if code:
             label = label_of(code)
-            answer = _answer(g.scene, label, station)
+            answer = answer_for(desk().plant, g.scene, label, station)
     except ValueError as error:
         answer = Answer("stop", "Not read", f"{str(error).capitalize()}.")
     if "unconfirmed" in request.args:
@@ -103,8 +143,14 @@ def scan() -> str:
         and not g.scene.stale
     ):
         may_insist = not door_objection(desk().plant, g.scene, label, station.of)
+    line = g.scene.floor.lines.get(station.of) if station and station.kind == "line" else None
     return render_template(
-        "scan.html", station=name, label=label, answer=answer, may_insist=may_insist
+        "scan.html",
+        changing=line if line and line.unconfirmed else None,
+        station=name,
+        label=label,
+        answer=answer,
+        may_insist=may_insist,
     )
 
 
@@ -119,8 +165,7 @@ def record_scan() -> ResponseReturnValue:
     except ValueError:
         return redirect(again)
     if station and station.kind == "in":
-        route = g.scene.routes.get(label)
-        belongs = "insist" in request.form or (route and route.retort == station.of)
+        belongs = "insist" in request.form or is_ordered(g.scene, label, station.of)
         if g.scene.stale or not belongs or door_objection(desk().plant, g.scene, label, station.of):
             return redirect(again)
     if station:

@@ -6,9 +6,8 @@ from datetime import UTC, datetime
 from retortline.console import listening
 from retortline.console.app import console_app
 from retortline.console.desk import Desk, Scene
-from retortline.floor.state import NEVER
 from retortline.messages import topics
-from retortline.messages.base import minutes
+from retortline.messages.base import NEVER, minutes
 from retortline.messages.outbound import Order, Receipt, Route, ServiceStatus
 from retortline.runtime.bus import Received
 from retortline.runtime.follower import Follower
@@ -35,6 +34,7 @@ class ConsoleService(Follower):
             topics.scans(topics.ANY),
             topics.production(topics.ANY),
             topics.phase(topics.ANY),
+            topics.temperature(topics.ANY),
             topics.command(topics.ANY),
         )
         return (

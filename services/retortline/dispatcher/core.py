@@ -6,9 +6,10 @@ from datetime import datetime
 from retortline.dispatcher.orders import LOAD_THESE, Action, Orders, waiting
 from retortline.dispatcher.routes import Berth, Berths
 from retortline.floor import margins
+from retortline.floor.carts import Cart
 from retortline.floor.planning import schedule_of, snapshot_of
 from retortline.floor.standing import Pending, pending_batches
-from retortline.floor.state import Cart, Floor
+from retortline.floor.state import Floor
 from retortline.messages import topics
 from retortline.messages.base import Outgoing, minutes
 from retortline.messages.events import Assignment, Ordered, Routed, Trouble

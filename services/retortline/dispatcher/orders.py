@@ -5,9 +5,10 @@ from datetime import datetime
 from typing import Literal
 
 from retortline.floor import margins, outlook
+from retortline.floor.carts import Cart
 from retortline.floor.standing import Pending
-from retortline.floor.state import NEVER, Cart, Floor
-from retortline.messages.base import minutes
+from retortline.floor.state import Floor
+from retortline.messages.base import NEVER, minutes
 from retortline.messages.outbound import Order, Schedule
 from retortline.plant.model import Plant
 from retortline.timings.times import TO_STEAM, Times

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from retortline.floor import outlook
+from retortline.floor.carts import Cart
 from retortline.floor.standing import Pending
-from retortline.floor.state import Cart, Floor
+from retortline.floor.state import Floor
 from retortline.messages.base import minutes
 from retortline.messages.outbound import Schedule
 from retortline.plant.model import Plant

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from prometheus_client import Counter, Gauge
 
 from retortline.dispatcher.core import Dispatcher
-from retortline.floor.state import NEVER
 from retortline.messages import topics
+from retortline.messages.base import NEVER
 from retortline.messages.outbound import Route
 from retortline.runtime.bus import Received
 from retortline.runtime.follower import Follower

@@ -74,6 +74,7 @@ def accounts(plant: Plant) -> Iterator[Account]:
         [*following, t.route(t.ANY)],
     )
     acts = [t.scans(t.ANY), t.production(t.ANY), t.phase(t.ANY), t.command(t.ANY)]
+    acts.append(t.temperature(t.ANY))  # The reference thermometer is read by eye.
     yield _service(t.CONSOLE, acts, [*following, *PUBLIC, t.reports(t.GATEWAY), t.receipts("#")])
     if plant.devices:
         own = bridged(plant)

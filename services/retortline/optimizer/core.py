@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from retortline.floor import margins
+from retortline.floor.lines import Line
 from retortline.floor.planning import schedule_of, snapshot_of, still_to_start
-from retortline.floor.state import Floor, Line
+from retortline.floor.state import Floor
 from retortline.messages import topics
 from retortline.messages.base import Outgoing, minutes
 from retortline.messages.events import Planned

@@ -6,7 +6,8 @@ from statistics import median
 
 import numpy as np
 
-from retortline.floor.state import Floor, Line
+from retortline.floor.lines import Line
+from retortline.floor.state import Floor
 from retortline.scheduling.search.kernels.layout import Array
 from retortline.scheduling.snapshot import Cart
 from retortline.timings.times import COME_UP, RUN, TO_STEAM, Times

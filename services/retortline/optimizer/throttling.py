@@ -8,7 +8,8 @@ from itertools import groupby
 
 import numpy as np
 
-from retortline.floor.state import Floor, Line
+from retortline.floor.lines import Line
+from retortline.floor.state import Floor
 from retortline.messages.base import minutes
 from retortline.optimizer.futures import Futures, Outcome
 from retortline.plant.model import Plant

@@ -43,11 +43,12 @@ class Bundles:
             return False
         retort = self._retorts.setdefault(event.retort, _Retort())
         last, retort.read_at = retort.read_at, event.at
-        return last is not None and abs(event.at - last) < FAST and not event.claimed_at
+        is_odd = event.claimed_at or event.jump_seconds
+        return last is not None and abs(event.at - last) < FAST and not is_odd
 
     def add(self, event: Readings) -> list[Readings]:
         """Returns the bundle, if it is now due."""
-        retort, (row,) = self._retorts[event.retort], event.rows
+        retort, row = self._retorts[event.retort], event.rows[0]
         if event.id in self._ids:
             return []
         self._ids[event.id] = None
@@ -90,8 +91,9 @@ class Bundles:
         in_order = sorted(waiting, key=lambda event: event.at)
         last = in_order[-1]
         rows = tuple(
-            event.rows[0]._replace(seconds_before=(last.at - event.at).total_seconds())
+            row._replace(seconds_before=(last.at - event.at).total_seconds())
             for event in in_order
+            for row in event.rows
         )
         stamp = {"id": f"{topics.temperature(name)}@{waiting[0].sequence}+", "rows": rows}
         return [last.model_copy(update=stamp | {"received": waiting[-1].received})]

@@ -36,6 +36,25 @@ class Clocks:
             lags[:] = [*lags[1 - LAGS_KEPT :], (received.timestamp(), lag)]
         return timedelta(seconds=self._steady(topic))
 
+    def jump(self, topic: str, at: datetime, received: datetime) -> float:
+        """Seconds by which this sender's clock has been put forward. Ask before `skew`.
+
+        A small error is corrected, and so leaves no jump. A large one cannot be told from a
+        steady delay, so it is left as it is, and counts against the time across its end.
+        """
+        lags, lag = self._lags.get(topic, []), (received - at).total_seconds()
+        if not lags:
+            return 0
+        before = lags[-1][1]
+        is_steady = any(abs(other - before) <= AGREE_SECONDS for _, other in lags[-2:-1])
+        if is_steady and before > LARGEST_SKEW.total_seconds():
+            return before - lag if before - lag > self._least else 0
+        is_ahead = lag < -self._least - 2 * AGREE_SECONDS
+        return min(before, 0) - lag if is_ahead and before - lag > self._least else 0
+
+    def forget(self, topic: str) -> None:
+        self._lags.pop(topic, None)
+
     def _steady(self, topic: str) -> float:
         """Delays only add to a lag, so the least of them is the clock's own error."""
         lags = [lag for _, lag in self._lags[topic]]

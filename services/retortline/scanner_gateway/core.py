@@ -14,9 +14,10 @@ from retortline.messages.outbound import Rejected
 from retortline.plant.labels import is_sign_of_life, label_of
 from retortline.plant.model import Plant
 from retortline.scanner_gateway import clocks
-from retortline.scanner_gateway.fields import FieldReader, Read, TwoWaysError, as_text, celsius_of
+from retortline.scanner_gateway.fields import FieldReader, Read, TwoWaysError, as_text
 from retortline.scanner_gateway.memory import Memory
 from retortline.scanner_gateway.payloads import text_of, values_of
+from retortline.scanner_gateway.probes import rows_of
 from retortline.scanner_gateway.reads import Reads
 from retortline.scanner_gateway.stamps import Delivery, Stamp, Stamps
 from retortline.scheduling.fields import did_you_mean
@@ -133,12 +134,15 @@ class Gateway:
         sealed_at = scan.sealed_at
         if sealed_at and not stamp.at - clocks.BEHIND <= sealed_at <= stamp.at + clocks.AHEAD:
             stamp.fields["claimed_at"] = sealed_at
+        exposed_at = _thawed_at(read, stamp)
         event = events.CartFilled(
             **stamp.fields,
             **scan.model_dump(include={"product", "lot", "cans", "sealed_at"}),
             cart=cart,
             line=station.of,
             product_unclear="product" in read.dropped,
+            exposed_at=exposed_at,
+            exposure_unclear="exposed_at" in read.dropped,
         )
         return self._outcome(delivery, read, event)
 
@@ -161,7 +165,10 @@ class Gateway:
             read.dropped.pop("minutes_per_cart", None)
         stamp = self._stamp(delivery, topic, read)
         event = events.ProductionReported(
-            **stamp.fields, line=topic.subject, production=read.message
+            **stamp.fields,
+            line=topic.subject,
+            production=read.message.model_copy(update={"exposed_at": _thawed_at(read, stamp)}),
+            exposure_unclear="exposed_at" in read.dropped,
         )
         return self._outcome(delivery, read, None if stamp.is_echo else event)
 
@@ -188,10 +195,10 @@ class Gateway:
     def _reading(self, delivery: Delivery, topic: _Topic) -> Outcome:
         values = values_of(delivery.payload, "retort_c")
         read = self._fields.read(inbound.Inbound, values, delivery.received)
-        row = _row(values, read.dropped)
-        stamp = self._stamp(delivery, topic, read, row)
+        rows = rows_of(values, read.dropped)
+        stamp = self._stamp(delivery, topic, read, rows)
         old_news = delivery.retained and not read.message.at
-        event = events.Readings(**stamp.fields, retort=topic.subject, rows=(row,))
+        event = events.Readings(**stamp.fields, retort=topic.subject, rows=rows)
         return self._outcome(delivery, read, None if old_news else event)
 
     def _device(self, delivery: Delivery, topic: _Topic) -> Outcome:
@@ -239,33 +246,19 @@ class Gateway:
         return events.ProductDoubted(**stamp.fields, line=topic.subject, product=product)
 
 
+def _thawed_at(read: Read[Any], stamp: Stamp) -> datetime | None:
+    exposed_at: datetime | None = read.message.exposed_at
+    if exposed_at and exposed_at > stamp.at + clocks.AHEAD:
+        read.dropped["exposed_at"] = ValueError("lies in the future")
+        return None
+    return exposed_at
+
+
 def _own_id(payload: bytes) -> str | None:
     try:
         return as_text(values_of(payload).get("id"))[:128]
     except ValueError:
         return None
-
-
-def _row(values: dict[str, Any], dropped: dict[str, ValueError]) -> Row:
-    """A probe's fault value can be read, and says that the probe has failed."""
-    try:
-        retort_c = celsius_of(values, "retort_c")
-    except ValueError as error:
-        raise ValueError(f"retort_c: {error}") from None
-    if retort_c is None and values.keys().isdisjoint(("retort_c", "retort_f")):
-        raise ValueError("retort_c: is missing")
-    flaws, core_c = 0, None
-    if retort_c is None or not inbound.COLDEST_C <= retort_c <= inbound.HOTTEST_C:
-        dropped["retort_c"] = ValueError(f"{retort_c} is a probe's fault value")
-        retort_c, flaws = None, Flaw.RETORT_PROBE
-    try:
-        core_c = celsius_of(values, "core_c")
-        if core_c is not None and not inbound.COLDEST_C <= core_c <= inbound.HOTTEST_C:
-            raise ValueError(f"{core_c} is a probe's fault value")
-    except ValueError as error:
-        dropped["core_c"] = error
-        core_c, flaws = None, flaws | Flaw.CORE_PROBE
-    return Row(0, retort_c, core_c, flaws)
 
 
 def _refuse_if_retained(delivery: Delivery, message: inbound.Inbound) -> None:

@@ -11,9 +11,8 @@ from datetime import UTC, datetime
 from prometheus_client import Counter, Gauge
 from pydantic import ValidationError
 
-from retortline.floor.state import NEVER
 from retortline.messages import topics
-from retortline.messages.base import Outgoing
+from retortline.messages.base import NEVER, Outgoing
 from retortline.messages.events import Event, Readings, sender_of
 from retortline.messages.inbound import Clock
 from retortline.messages.outbound import Receipt, Rejected

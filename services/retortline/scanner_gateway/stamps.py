@@ -50,6 +50,11 @@ class Stamps:
         received, digest = delivery.received, _digest(says)
         at, skew = message.at or received, timedelta()
         plausible = received - clocks.BEHIND <= at <= received + clocks.AHEAD
+        jump = 0.0
+        if topic.startswith("retorts/") and not delivery.retained:
+            jump = self._clocks.jump(topic, at if plausible else received, received)
+        if jump:
+            self._clocks.forget(topic)
         if message.at and plausible and not delivery.retained:
             skew = self._clocks.skew(topic, at, received)
         fields: dict[str, Any] = {
@@ -61,12 +66,14 @@ class Stamps:
             "claimed_at": None if plausible else at,
             "retained": delivery.retained,
             "skew_seconds": skew.total_seconds(),
+            "jump_seconds": jump,
         }
         if delivery.retained:
             return Stamp(fields, is_echo=False)
         at, last = fields["at"], self._memory.said.get(topic)
         passed_at, is_echo = at, False
-        if last and last.digest == digest and last.at <= at < last.passed_at + REPEAT_PASSES_AFTER:
+        is_same = last and last.digest == digest and not jump
+        if last and is_same and last.at <= at < last.passed_at + REPEAT_PASSES_AFTER:
             passed_at, is_echo = last.passed_at, True
         self._memory.said[topic] = Said(id=message.id, digest=digest, at=at, passed_at=passed_at)
         return Stamp(fields, is_echo)

@@ -1,21 +1,12 @@
 """Applying one event to the floor."""
 
-from retortline.floor.state import Floor
 from retortline.messages import events
 from retortline.messages.base import minutes, minutes_between
-from retortline.messages.outbound import CartState, LineState, RetortState, Severity, State
-from retortline.state_aggregator import (
-    cycles,
-    decisions,
-    derived_phases,
-    edition_1,
-    learning,
-    lines,
-    plant_change,
-    temperatures,
-    trips,
-    waits,
-)
+from retortline.messages.outbound import Severity
+from retortline.state_aggregator import commands, learning, plant_change
+from retortline.state_aggregator.carts import belated, trips, waits
+from retortline.state_aggregator.lines import pace, production
+from retortline.state_aggregator.retorts import cycles, phases, readings
 from retortline.state_aggregator.step import Step
 
 SUSPICIOUSLY_LATE = minutes(30)
@@ -25,7 +16,9 @@ def apply(step: Step) -> None:
     event = step.event
     _check_clock(step)
     if step.plant.production_plan and not isinstance(event, events.PlantChanged):
-        lines.follow_production_plan(step, event.at)
+        production.follow_the_plan(step, event.at)
+    if isinstance(event, events.CartEvent) and belated.settles(step, event):
+        return
     match event:
         case events.CartFilled():
             trips.on_filled(step, event)
@@ -35,53 +28,42 @@ def apply(step: Step) -> None:
             trips.on_unloaded(step, event)
         case events.Routed():
             trips.on_routed(step, event)
-        case events.PhaseReported() if step.is_edition_1:
-            edition_1.on_phase(step, event)
-        case events.TemperatureRead() if step.is_edition_1:
-            edition_1.on_temperature(step, event)
         case events.PhaseReported():
-            cycles.on_phase(step, event)
+            phases.on_report(step, event)
         case events.PhaseDoubted():
-            cycles.on_doubt(step, event)
+            phases.on_doubt(step, event)
         case events.Readings():
-            _on_readings(step, event)
+            readings.on_readings(step, event)
         case events.TemperatureRead():
-            _on_readings(step, temperatures.as_readings(event))
+            readings.on_readings(step, readings.as_readings(event))
         case events.ProductionReported():
-            lines.on_report(step, event)
+            production.on_report(step, event)
         case events.ProductDoubted():
-            lines.on_doubt(step, event)
+            production.on_doubt(step, event)
         case events.ThrottleAcknowledged():
-            lines.on_ack(step, event)
+            pace.on_ack(step, event)
         case events.DeviceReported():
             _on_device(step, event)
         case events.Ordered():
             learning.on_orders(step, event)
         case events.Commanded():
-            decisions.on_command(step, event.command)
+            commands.on_command(step, event.command)
         case events.Planned():
             _on_planned(step, event)
         case events.Tick() if not event.more_to_come:
-            lines.on_tick(step, event.at)
+            pace.on_tick(step, event.at)
+            cycles.on_tick(step, event.at)
             waits.on_tick(step, event.at)
-            temperatures.on_tick(step, event.at)
         case events.Trouble() if not step.is_open(event.alarm):
             step.alarm(event.alarm, "critical", event.text)
         case events.PlantChanged():
             plant_change.on_plant_changed(step, event)
 
 
-def _on_readings(step: Step, event: events.Readings) -> None:
-    if step.plant.retort[event.retort].phases == "derived":
-        derived_phases.on_readings(step, event)
-    else:
-        temperatures.on_readings(step, event.retort, event.timed())
-
-
 def _on_planned(step: Step, event: events.Planned) -> None:
-    step.floor.head = step.floor.head.but(schedule=event.schedule)
+    step.floor.head = step.floor.head.planned(event.schedule)
     step.close(("no_schedule",))
-    lines.on_planned(step, event)
+    pace.on_planned(step, event)
     for cart in filter(None, map(step.floor.carts.get, event.stranded)):
         text = f"no retort in reach of {cart.line} is in service, so {cart.id} has nowhere to go"
         waits.tell_once(step, cart, "stranded_cart", "critical", text)
@@ -110,48 +92,3 @@ def _check_clock(step: Step) -> None:
             f"{'ahead of' if off > 0 else 'behind'} ours; check its clock and its connection"
         )
         step.alarm("wrong_clock", "warning", text, retort=retort, line=line)
-
-
-def public_state(floor: Floor) -> State:
-    carts = sorted(floor.carts.values(), key=lambda cart: (cart.scanned_at, cart.id))
-    inside: dict[str | None, list[str]] = {}
-    for cart in carts:
-        inside.setdefault(cart.inside, []).append(cart.id)
-    return State(
-        at=floor.head.now,
-        revision=floor.head.revision,
-        carts=tuple(
-            CartState(
-                id=cart.id,
-                line=cart.line,
-                product=cart.product,
-                status=cart.status,
-                retort=cart.inside or (cart.route.retort if cart.route else None),
-                deadline=cart.deadline,
-                hold=cart.hold_reason or None,
-            )
-            for cart in carts
-        ),
-        retorts=tuple(
-            RetortState(
-                id=name,
-                phase=retort.phase,
-                until=retort.until,
-                in_service=retort.available,
-                carts=tuple(inside.get(name, ())),
-                f0_minutes=retort.cycle.f0_minutes if retort.cycle else None,
-                estimated_f0_minutes=retort.cycle.estimated_f0_minutes if retort.cycle else None,
-            )
-            for name, retort in sorted(floor.retorts.items())
-        ),
-        lines=tuple(
-            LineState(
-                id=name,
-                product=line.product,
-                minutes_per_cart=line.minutes_per_cart,
-                rate=line.rate,
-                forecast=tuple(cart.at for cart in line.forecast),
-            )
-            for name, line in sorted(floor.lines.items())
-        ),
-    )

@@ -2,7 +2,9 @@
 
 from datetime import datetime
 
-from retortline.floor.state import Cycle, Line, Retort
+from retortline.floor.cycles import Cycle
+from retortline.floor.lines import Line
+from retortline.floor.retorts import Retort
 from retortline.messages.base import minutes_between
 from retortline.messages.events import Ordered
 from retortline.state_aggregator.step import Step
@@ -17,7 +19,7 @@ LONGEST_CHANGEOVER_MINUTES = 120
 
 
 def _observe(step: Step, kind: str, of: str, value: float, overlaps: float | None = None) -> None:
-    if step.plant.learning and not step.is_edition_1:
+    if step.plant.learning:
         step.floor.timings[t.key(kind, of)] = step.times.series(kind, of).plus(value, overlaps)
 
 
@@ -29,7 +31,7 @@ def _is_likely(took: float, expected: float) -> bool:
 def on_orders(step: Step, event: Ordered) -> None:
     for name, action in event.actions.items():
         if name in step.floor.retorts:
-            step.change(name, asked=action if action != "wait" else None, asked_at=event.at)
+            step.put_retort(step.floor.retorts[name].ordered(action, event.at))
 
 
 def _delay(step: Step, kind: str, asked_at: datetime) -> None:
@@ -46,8 +48,7 @@ def on_loaded(step: Step, retort: Retort) -> None:
             _delay(step, t.TO_LOAD, retort.asked_at)
         elif (gap := minutes_between(retort.loaded_at, at)) <= LONGEST_CART_MINUTES:
             _observe(step, t.CART, "", gap)
-    if not step.is_edition_1:
-        step.change(retort.id, loaded_at=at)
+    step.put_retort(step.floor.retorts[retort.id].loaded(at))
 
 
 def on_phase(step: Step, before: Retort, phase: str, at: datetime) -> None:
@@ -65,8 +66,6 @@ def on_phase(step: Step, before: Retort, phase: str, at: datetime) -> None:
             _on_cooled(step, before.id, cycle, took)
         case "done", "idle" if _is_likely(took, step.plant.rules.turnaround_minutes):
             _observe(step, t.TURNAROUND, "", took)
-    if phase == "come_up":
-        step.change(before.id, asked=None)
 
 
 def _on_heated(step: Step, name: str, cycle: Cycle, took: float) -> None:

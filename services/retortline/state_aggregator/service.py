@@ -9,21 +9,21 @@ from typing import get_args
 from prometheus_client import Counter, Gauge
 
 from retortline.floor.changes import Changes
-from retortline.floor.state import NEVER, Floor
+from retortline.floor.state import Floor
 from retortline.messages import events, topics
-from retortline.messages.base import Outgoing, minutes
+from retortline.messages.base import NEVER, Outgoing, minutes
 from retortline.messages.events import EVENT, Event, Stored
 from retortline.messages.inbound import Phase
 from retortline.messages.outbound import AlarmKind, Rejected, Severity, Status, Timing, Timings
+from retortline.runtime.archive import Archive
 from retortline.runtime.bus import Received
 from retortline.runtime.lease import Lease
 from retortline.runtime.redis_link import StoreAwayError
 from retortline.runtime.service import Every, Service
 from retortline.runtime.settings import Settings
-from retortline.state_aggregator.core import public_state
 from retortline.state_aggregator.plant_change import refuse_orphans
+from retortline.state_aggregator.public_state import public_state
 from retortline.state_aggregator.step import EDITION
-from retortline.state_aggregator.storage.archive import Archive
 from retortline.state_aggregator.storage.ledger import first_event
 from retortline.state_aggregator.storage.recorder import OutOfStepError, Recorder
 from retortline.timings.report import estimates

@@ -3,14 +3,19 @@
 import hashlib
 from dataclasses import dataclass, field
 
+from retortline.floor.carts import Cart
+from retortline.floor.cycles import Cycle
 from retortline.floor.records import Record
-from retortline.floor.state import Cart, Floor
+from retortline.floor.retorts import Retort
+from retortline.floor.state import Floor
+from retortline.guard.setup import Setup
+from retortline.guard.timeline import Timeline
 from retortline.messages.events import Event
 from retortline.messages.outbound import Alarm, AlarmKind, Severity
 from retortline.plant.model import Plant
 from retortline.timings.times import Times
 
-EDITION = 2
+EDITION = 3
 OPEN_ALARM_LIMIT = 200
 
 
@@ -42,17 +47,32 @@ class Step:
         self.floor.carts[cart.id] = cart
         return cart
 
-    @property
-    def is_edition_1(self) -> bool:
-        """Whether release 1 logged the event, and so its rules apply."""
-        return self.floor.head.edition == 1
+    def put_retort(self, retort: Retort) -> Retort:
+        self.floor.retorts[retort.id] = retort
+        return retort
+
+    def put_timeline(self, name: str, timeline: Timeline) -> Retort:
+        retort = self.floor.retorts[name]
+        return self.put_retort(retort.watching(retort.watch.with_timeline(timeline)))
+
+    def cycle(self, retort: str) -> Cycle:
+        """The one that is running."""
+        cycle = self.floor.retorts[retort].cycle
+        assert cycle is not None
+        return cycle
+
+    def setup(self, retort: str) -> Setup:
+        return Setup.of(self.plant, self.plant.retort[retort])
 
     @property
     def times(self) -> Times:
         return Times(self.plant, self.floor.timings)
 
-    def change(self, retort: str, **changes: object) -> None:
-        self.floor.retorts[retort] = self.floor.retorts[retort].but(**changes)
+    def record(self, record: Record) -> None:
+        self.effects.records.append(record)
+
+    def refuse(self, reason: str) -> None:
+        self.effects.refusals.append((self.event, reason))
 
     def alarm(
         self,
@@ -88,7 +108,7 @@ class Step:
             (a.kind, a.retort, a.line) == (kind, retort, line) for a in self.floor.alarms.values()
         )
 
-    def close(self, kinds: tuple[AlarmKind, ...], **subject: str) -> None:
+    def close(self, kinds: tuple[AlarmKind, ...], **subject: str | None) -> None:
         """Drop the open alarms whose cause has passed."""
         for alarm in list(self.floor.alarms.values()):
             if alarm.kind in kinds and all(
@@ -96,6 +116,10 @@ class Step:
             ):
                 del self.floor.alarms[alarm.id]
 
-    def hold(self, cart: Cart, kind: AlarmKind, text: str, retort: str | None = None) -> Cart:
-        self.alarm(kind, "critical", text, cart.id, retort or cart.inside, cart.line)
-        return self.put(cart.but(hold=kind, hold_reason=text))
+    def close_all(self, cart: str) -> None:
+        self.close(tuple({alarm.kind for alarm in self.floor.alarms.values()}), cart=cart)
+
+    def doubt(self, cart: Cart, kind: AlarmKind, text: str) -> Cart:
+        """Hold the cart until a person has decided about it."""
+        self.alarm(kind, "critical", text, cart.id, cart.inside, cart.line)
+        return self.put(cart.doubted(kind, text))

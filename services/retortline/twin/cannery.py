@@ -29,6 +29,8 @@ SUBSCRIPTIONS = (
     topics.ALARMS,
 )
 SECOND_READ_CHANCE = 0.1
+EXPOSURE_LEFT = (0.6, 2)
+"""Where a product limits it: what is left of it as a cart is filled, in waits."""
 READ_AT = 0.5
 """Temperatures are read once a minute, this far into it."""
 
@@ -162,13 +164,16 @@ class Cannery:
 
     def _fill(self, line: str, product: str, begun: float, at: float) -> None:
         label = self.operators.empty_cart(at)
-        trip = Trip(
-            label, line, product, begun, at, at + self.plant.product[product].max_wait_minutes
-        )
+        listed, exposed_at = self.plant.product[product], None
+        wait = listed.max_wait_minutes
+        if listed.max_exposure_minutes:
+            left = min(listed.max_exposure_minutes, wait * self._chance.uniform(*EXPOSURE_LEFT))
+            wait, exposed_at = min(wait, left), self.time(at + left - listed.max_exposure_minutes)
+        trip = Trip(label, line, product, begun, at, at + wait)
         self.yard.add(trip)
         self.tally.trips.append(trip)
         for _ in range(1 + (self._chance.random() < SECOND_READ_CHANCE)):
-            self._say(topics.scans(line), Scan(code=label), at)
+            self._say(topics.scans(line), Scan(code=label, exposed_at=exposed_at), at)
 
     def set_rate(self, name: str, rate: float) -> None:
         if rate != self.lines[name].rate:

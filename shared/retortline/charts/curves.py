@@ -1,11 +1,12 @@
 """A cycle's temperatures against its process."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 
 from retortline.charts import canvas as c
 from retortline.charts.canvas import label, tag
-from retortline.floor.records import CycleRecord
+from retortline.floor.cycles import Cycle
 from retortline.guard.core_estimate import Heating, curve_of
 from retortline.languages.catalogue import said
 from retortline.messages.base import minutes, minutes_between
@@ -13,7 +14,7 @@ from retortline.messages.base import minutes, minutes_between
 WIDTH, LEFT, RIGHT = 900, 48, 16
 WHOLE, CLOSE_UP = (44, 250), (280, 390)
 """The top and bottom of each panel. The second shows the few degrees around the process."""
-HEIGHT = 420
+HEIGHT, TITLE = 420, 36
 CORE = "#14598f"
 BREAK_MINUTES = 11
 """A curve is not drawn across a longer gap."""
@@ -21,24 +22,24 @@ BREAK_MINUTES = 11
 Curve = list[tuple[datetime, float]]
 
 
-def _estimate(record: CycleRecord) -> Curve:
-    """For the product that heats most slowly."""
-    heatings = [
-        Heating(entry.heating_rate_minutes, entry.heating_lag)
-        for entry in record.carts
-        if entry.heating_rate_minutes and entry.heating_lag
-    ]
-    if not heatings:
-        return []
-    cycle = record.cycle
-    cores = curve_of(max(heatings), cycle.steam_on, cycle.initial_c, cycle.samples)
-    return [(core.at, core.core_c) for core in cores]
+def _estimate(cycle: Cycle, heating: Heating | None) -> Curve:
+    return list(curve_of(heating, cycle.course, cycle.samples)) if heating and cycle.course else []
+
+
+def _core(cycle: Cycle) -> Curve:
+    """The coldest probe's."""
+    if not cycle.timeline:
+        return [(each.at, each.core_c) for each in cycle.samples if each.core_c is not None]
+    points = (point for point in cycle.timeline.cores if point.at >= cycle.steam_on)
+    return [(point.at, point.low_c) for point in points if point.low_c is not None]
 
 
 class _Panel:
-    def __init__(self, record: CycleRecord, rows: tuple[int, int], low: float, high: float) -> None:
-        self.cycle, (self.top, self.bottom), self.low, self.high = record.cycle, rows, low, high
-        self.span = max(1.0, minutes_between(record.cycle.steam_on, record.at))
+    def __init__(
+        self, cycle: Cycle, end: datetime, rows: tuple[int, int], low: float, high: float
+    ) -> None:
+        self.cycle, (self.top, self.bottom), self.low, self.high = cycle, rows, low, high
+        self.span = max(1.0, minutes_between(cycle.steam_on, end))
 
     def x(self, at: datetime) -> float:
         share = minutes_between(self.cycle.steam_on, at) / self.span
@@ -66,11 +67,14 @@ class _Panel:
         )
 
     def curve(self, points: Curve, colour: str, dashes: str) -> str:
-        steps, last = [], None
+        steps, last, start = [], -math.inf, self.cycle.steam_on
+        width, rise = WIDTH - LEFT - RIGHT, (self.bottom - self.top) / (self.high - self.low)
         for at, degrees in points:
-            joined = last is not None and minutes_between(last, at) <= BREAK_MINUTES
-            steps.append(f"{'L' if joined else 'M'}{self.x(at):.1f} {self.y(degrees):.1f}")
-            last = at
+            minute = (at - start).total_seconds() / 60
+            x = LEFT + width * min(1.0, max(0.0, minute / self.span))
+            y = min(self.bottom, max(self.top, self.bottom - rise * (degrees - self.low)))
+            steps.append(f"{'L' if minute - last <= BREAK_MINUTES else 'M'}{x:.1f} {y:.1f}")
+            last = minute
         return _stroke("".join(steps), colour, dashes)
 
 
@@ -78,20 +82,20 @@ def _stroke(path: str, colour: str, dashes: str) -> str:
     return tag("path", d=path, fill="none", stroke=colour, stroke_width=2, stroke_dasharray=dashes)
 
 
-def process_chart(record: CycleRecord, local: Callable[[datetime], datetime]) -> str:
+def process_chart(
+    cycle: Cycle, end: datetime, heating: Heating | None, local: Callable[[datetime], datetime]
+) -> str:
     """Empty without readings. Its lines differ in their dashes too, for print without colour."""
-    cycle = record.cycle
     if not cycle.samples:
         return ""
     retort = [(sample.at, sample.retort_c) for sample in cycle.samples]
-    core = [(sample.at, sample.core_c) for sample in cycle.samples if sample.core_c is not None]
     curves = [
         (retort, c.COME_UP, "none", "retort"),
-        (core, CORE, "8 3", "core, measured"),
-        (_estimate(record), c.FAINT, "2 3", "core, estimated"),
+        (_core(cycle), CORE, "8 3", "core, measured"),
+        (_estimate(cycle, heating), c.FAINT, "2 3", "core, estimated"),
     ]
     aim = round(cycle.temperature_c or max(degrees for _, degrees in retort))
-    whole, close = _Panel(record, WHOLE, 0, 140), _Panel(record, CLOSE_UP, aim - 3, aim + 3)
+    whole, close = _Panel(cycle, end, WHOLE, 0, 140), _Panel(cycle, end, CLOSE_UP, aim - 3, aim + 3)
     parts = [whole.grid(range(0, 141, 20)), close.grid(range(aim - 3, aim + 4))]
     parts += [whole.process(), close.process(), close.curve(*curves[0][:3])]
     parts += [label("°C", LEFT - 6, 24, "end", c.FAINT), label(said("process"), 106, 24)]
@@ -113,3 +117,20 @@ def process_chart(record: CycleRecord, local: Callable[[datetime], datetime]) ->
         font_family="sans-serif",
         aria_label=said("Retort and core temperature against the process"),
     )
+
+
+def stacked(charts: Sequence[tuple[str, bool, str]]) -> str:
+    """One below the other, each with its title and whether all is well."""
+    height, parts = HEIGHT + TITLE, []
+    for index, (title, is_sound, chart) in enumerate(charts):
+        top, mark = index * height, "✓" if is_sound else "✕"
+        parts.append(
+            label(f"{mark} {title}", LEFT, top + 26, "start", c.INK if is_sound else c.LATE)
+        )
+        parts.append(tag("svg", chart, y=top + TITLE, width=WIDTH, height=HEIGHT))
+    whole = height * max(1, len(charts))
+    background = tag("rect", width=WIDTH, height=whole, fill="#fff")
+    return tag(
+        "svg", background + "".join(parts), xmlns=c.SVG, width=WIDTH, height=whole,
+        viewBox=f"0 0 {WIDTH} {whole}", font_family="sans-serif",
+    )  # fmt: skip

@@ -1,26 +1,44 @@
 """The difference between two states of the floor. The store and its mirrors both take it."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any, TypeVar
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter
 
-from retortline.floor.state import Cart, Floor, Head, Line, Retort
+from retortline.floor.carts import Cart, Departure, LotHold
+from retortline.floor.cycles import Cycle
+from retortline.floor.lines import Line
+from retortline.floor.retorts import Retort
+from retortline.floor.state import Floor, Head
 from retortline.messages.base import Message
 from retortline.messages.outbound import Alarm
 from retortline.timings.series import Series
 
 Item = TypeVar("Item")
-TABLES = ("carts", "retorts", "lines", "alarms", "timings")
+TABLES = ("carts", "retorts", "lines", "alarms", "timings", "held_lots", "cycles", "departed")
 
 
 def _difference(old: Mapping[str, Item], new: Mapping[str, Item]) -> dict[str, Item | None]:
+    if old is new:
+        return {}
     changed: dict[str, Item | None] = {
         name: item
         for name, item in new.items()
         if old.get(name) is not item and old.get(name) != item
     }
     return changed | dict.fromkeys(sorted(old.keys() - new.keys()))
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def as_json(item: object) -> str:
+    """Of the head, or of a value in one of the tables."""
+    kind: type = type(item)
+    return _adapter(kind).dump_json(item).decode()
 
 
 class Changes(Message):
@@ -33,13 +51,16 @@ class Changes(Message):
     lines: dict[str, Line | None]
     alarms: dict[str, Alarm | None]
     timings: dict[str, Series | None] = Field(default_factory=dict)
+    held_lots: dict[str, LotHold | None] = Field(default_factory=dict)
+    cycles: dict[str, Cycle | None] = Field(default_factory=dict)
+    departed: dict[str, Departure | None] = Field(default_factory=dict)
 
     @classmethod
     def between(cls, old: Floor, new: Floor) -> "Changes":
         tables: dict[str, Any] = {t: _difference(getattr(old, t), getattr(new, t)) for t in TABLES}
-        return cls(previous=old.head.revision, head=new.head, **tables)
+        return cls.model_construct(previous=old.head.revision, head=new.head, **tables)
 
-    def items(self) -> Iterator[tuple[str, str, Message | None]]:
+    def items(self) -> Iterator[tuple[str, str, object | None]]:
         """Table, id and new value; None for one that is gone."""
         for table in TABLES:
             yield from ((table, name, item) for name, item in getattr(self, table).items())
@@ -47,9 +68,7 @@ class Changes(Message):
     def applied_to(self, floor: Floor) -> Floor:
         changed = floor.copy()
         changed.head = self.head
-        for table, name, item in self.items():
-            if item is None:
-                getattr(changed, table).pop(name, None)
-            else:
-                getattr(changed, table)[name] = item
+        for table in (table for table in TABLES if getattr(self, table)):
+            both = getattr(floor, table) | getattr(self, table)
+            setattr(changed, table, {name: item for name, item in both.items() if item is not None})
         return changed

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
+from retortline.floor.carts import Cart
 from retortline.floor.records import CycleRecord
-from retortline.floor.state import Cart, Floor
+from retortline.floor.state import Floor
 from retortline.messages.base import minutes_between
 from retortline.plant.model import Plant
 

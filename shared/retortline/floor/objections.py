@@ -1,6 +1,7 @@
 """Why a command cannot be carried out. The console asks first, and the aggregator decides."""
 
-from retortline.floor.state import Cart, Floor
+from retortline.floor.carts import Cart
+from retortline.floor.state import Floor
 from retortline.messages import commands
 from retortline.plant.model import Plant
 
@@ -13,6 +14,13 @@ def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | No
     ):
         if (name := getattr(command, field, None)) is not None and name not in known:
             return f"unknown {field} {name!r}"
+    if (label := getattr(command, "cart", None)) is not None:
+        cart = floor.carts.get(label)
+        if cart is None and isinstance(command, commands.Correct) and label in floor.departed:
+            return None
+        return (
+            _about_cart(plant, floor, cart, command) if cart else f"no cart {label} is on the floor"
+        )
     match command:
         case commands.Acknowledge() if command.alarm not in floor.alarms:
             return "that alarm is not open"
@@ -25,49 +33,91 @@ def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | No
                 return f"the initial temperature is already given as {cycle.initial_c:g} °C"
             if not any(not cart.sterilized for cart in floor.inside(command.retort)):
                 return f"no cart in {command.retort} awaits its cycle"
-        case commands.Pin() | commands.Requeue() | commands.Dispose() | commands.Vouch():
-            if command.cart not in floor.carts:
-                return f"no cart {command.cart} is on the floor"
-            return _about_cart(plant, floor, floor.carts[command.cart], command)
+        case commands.Lift() if not floor.lot_hold(command.lot):
+            return f"lot {command.lot} is not held"
+        case commands.Confirm() if not floor.lines[command.line].unconfirmed:
+            if floor.lines[command.line].product != command.product:
+                return f"no planned change of {command.line} awaits confirmation"
     return None
 
 
-def _about_cart(
-    plant: Plant,
-    floor: Floor,
-    cart: Cart,
-    command: commands.Pin | commands.Requeue | commands.Dispose | commands.Vouch,
-) -> str | None:
-    if isinstance(command, commands.Pin):
-        if cart.status != "waiting":
-            return f"{cart.id} is {cart.status}, and only a waiting cart can be pinned"
-        if command.retort and cart.line not in plant.retort[command.retort].lines:
-            return f"line {cart.line} does not reach {command.retort}"
-        if command.retort and not floor.in_service(command.retort):
-            return f"{command.retort} is out of service"
-        return None
-    if not cart.hold:
-        return f"{cart.id} is not held"
+def is_too_high(plant: Plant, histamine_mg_per_kg: float | None) -> bool:
+    return (histamine_mg_per_kg or 0) > plant.guard.histamine_limit_mg_per_kg
+
+
+def _about_cart(plant: Plant, floor: Floor, cart: Cart, command: commands.Command) -> str | None:
     running = floor.retorts[cart.inside].cycle if cart.inside else None
-    if running and running.id == cart.cycle:
-        return f"{cart.id} is in a running retort; wait until its cycle ends"
-    if isinstance(command, commands.Requeue):
-        if "~" in cart.id:
-            return f"{cart.id} has lost its label: reject this entry, and scan the cans anew"
-        if not (command.product or cart.product):
-            return f"the product in {cart.id} is not known: say which it is"
-        if not (command.line or cart.line):
-            return f"the line of {cart.id} is not known: say which it came from"
-    elif isinstance(command, commands.Vouch):
-        if cart.claim is None:
+    match command:
+        case commands.Pin():
+            return _about_pin(plant, floor, cart, command)
+        case commands.Lift() if not cart.held_by("person"):
+            if cart.held_by("lot"):
+                return f"{cart.id} is held with its lot: lift the hold on {cart.lot}"
+            return f"nobody has put {cart.id} on hold"
+        case commands.Confirm() if cart.line != command.line or cart.product or cart.cycle:
+            return f"{cart.id} is not a cart of {command.line} that awaits its product"
+        case commands.Correct() if command.product and cart.cycle not in floor.cycles:
+            if not (command.line or cart.line):
+                return f"the line of {cart.id} is not known: say which it came from"
+        case commands.Requeue() | commands.Dispose() | commands.Vouch() if not cart.holds:
+            return f"{cart.id} is not held"
+        case commands.Requeue() | commands.Dispose() | commands.Vouch() | commands.Remove() if (
+            running and running.id == cart.cycle
+        ):
+            return f"{cart.id} is in a running retort; wait until its cycle ends"
+        case commands.Requeue():
+            return _about_requeue(cart, command)
+        case commands.Vouch() if cart.claim is None:
             return f"{cart.id} did not come out of a cycle that would have sterilized it"
-    elif command.decision == "release":
-        if cart.evaluable and not command.evaluation:
-            return f"{cart.id} cannot be released without a process authority's evaluation"
-        if not cart.sterilized and not cart.evaluable:
-            return f"{cart.id} has not had a whole cycle, so it cannot be released"
-        if cart.unreviewed:
-            return f"{cart.id} cannot be released until its cycle's record is reviewed"
-        if cart.late_minutes and command.histamine_mg_per_kg is None:
-            return f"{cart.id} was late: record its histamine result to release it"
+        case commands.Dispose() if command.decision == "release":
+            return _about_release(plant, cart, command)
     return None
+
+
+def _about_pin(plant: Plant, floor: Floor, cart: Cart, command: commands.Pin) -> str | None:
+    if cart.status != "waiting":
+        return f"{cart.id} is {cart.status}, and only a waiting cart can be pinned"
+    if command.retort and cart.line not in plant.retort[command.retort].lines:
+        return f"line {cart.line} does not reach {command.retort}"
+    if command.retort and not floor.in_service(command.retort):
+        return f"{command.retort} is out of service"
+    return None
+
+
+def _about_requeue(cart: Cart, command: commands.Requeue) -> str | None:
+    if "~" in cart.id:
+        return f"{cart.id} has lost its label: reject this entry, and scan the cans anew"
+    if not (command.product or cart.product):
+        return f"the product in {cart.id} is not known: say which it is"
+    if not (command.line or cart.line):
+        return f"the line of {cart.id} is not known: say which it came from"
+    return None
+
+
+def _about_release(plant: Plant, cart: Cart, command: commands.Dispose) -> str | None:
+    if is_too_high(plant, command.histamine_mg_per_kg) or cart.held_by("laboratory"):
+        limit = plant.guard.histamine_limit_mg_per_kg
+        return f"{cart.id} cannot be released: its histamine is above {limit:g} mg/kg"
+    if cart.evaluable and not command.evaluation:
+        return f"{cart.id} cannot be released without a process authority's evaluation"
+    if not cart.sterilized and not cart.evaluable:
+        return f"{cart.id} has not had a whole cycle, so it cannot be released"
+    if cart.held_by("lot"):
+        return f"{cart.id} is held with its lot: lift the hold on {cart.lot}"
+    if cart.unreviewed:
+        return f"{cart.id} cannot be released until its cycle's record is reviewed"
+    if needs_histamine_result(plant, cart) and command.histamine_mg_per_kg is None:
+        if cart.late_minutes:
+            return f"{cart.id} was late: record its histamine result to release it"
+        return f"the time of thawing of {cart.id} is not known: record its histamine result"
+    return None
+
+
+def thawing_known(plant: Plant, cart: Cart) -> bool:
+    """Or else its product sets no limit on it."""
+    product = plant.product.get(cart.product or "")
+    return not (product and product.max_exposure_minutes) or cart.exposed_at is not None
+
+
+def needs_histamine_result(plant: Plant, cart: Cart) -> bool:
+    return cart.awaits_histamine or not (cart.sterilized or thawing_known(plant, cart))

@@ -2,7 +2,8 @@
 
 from datetime import datetime, timedelta
 
-from retortline.floor.state import Line, Retort
+from retortline.floor.lines import Line
+from retortline.floor.retorts import Retort
 from retortline.messages.base import minutes, minutes_between
 from retortline.timings.times import Times
 

@@ -6,8 +6,10 @@ from itertools import accumulate
 from typing import Literal
 
 from retortline.floor import margins, outlook
+from retortline.floor.carts import Cart
+from retortline.floor.lines import Line
 from retortline.floor.standing import pending_batches
-from retortline.floor.state import Cart, Floor
+from retortline.floor.state import Floor
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.outbound import Schedule, TimedBatch
 from retortline.plant.model import Plant, PlantProduct, PlantRules
@@ -100,17 +102,27 @@ def _waiting(
         # It is there, path or no path. A line of its own opens that path to no other cart.
         line = f"{line[:38]} at {(cart.inside or '')[:38]}"
     pinned = cart.pinned if floor.in_service(cart.pinned) else None
-    arrival = min(0, _from_now(now, cart.waits_from))
+    # Fish that was thawed long ago may have a deadline before its cans were even sealed.
+    waits_from = min(cart.waits_from, cart.deadline)
+    arrival = min(0, _from_now(now, waits_from))
     return snapshot.Cart(
         id=cart.id,
         line=line,
         product=cart.product,
         arrival=arrival,
-        max_wait_minutes=minutes_between(cart.waits_from, cart.deadline),
+        max_wait_minutes=minutes_between(waits_from, cart.deadline),
         retort=cart.inside if loaded else pinned or (routed if routes == "kept" else None),
         loaded=loaded,
         routed_to=routed,
     )
+
+
+def _wait_minutes(plant: Plant, line: Line, name: str, comes_at: datetime) -> float:
+    """A line is taken to have other fish by its next run, and by the time that this has spoiled."""
+    product = plant.product[name]
+    deadline = product.deadline(comes_at, line.exposed_at if name == line.product else None)
+    left = minutes_between(comes_at, deadline)
+    return left if 0 <= left < product.max_wait_minutes - 1e-6 else product.max_wait_minutes
 
 
 def _to_come(plant: Plant, floor: Floor, now: datetime) -> Iterator[snapshot.Cart]:
@@ -125,7 +137,9 @@ def _to_come(plant: Plant, floor: Floor, now: datetime) -> Iterator[snapshot.Car
                     line=line.id,
                     product=expected.product,
                     arrival=arrival,
-                    max_wait_minutes=plant.product[expected.product].max_wait_minutes,
+                    max_wait_minutes=_wait_minutes(
+                        plant, line, expected.product, now + minutes(arrival)
+                    ),
                     filling=filling,
                 )
 

@@ -8,8 +8,10 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, TypeAdapter
 
-from retortline.floor.state import Cart, Cycle
+from retortline.floor.carts import Cart, Exit
+from retortline.floor.cycles import Cycle
 from retortline.messages.base import Message
+from retortline.plant.model import PlantProduct
 
 
 class CartInCycle(Message):
@@ -18,6 +20,18 @@ class CartInCycle(Message):
     f0_target_minutes: float | None
     heating_rate_minutes: float | None = None
     heating_lag: float | None = None
+
+    @classmethod
+    def of(cls, cart: Cart, product: PlantProduct | None) -> "CartInCycle":
+        if product is None:
+            return cls(cart=cart, container=None, f0_target_minutes=None)
+        return cls(
+            cart=cart.counted(product.cans_per_cart),
+            container=product.container,
+            f0_target_minutes=product.f0_target_minutes,
+            heating_rate_minutes=product.heating_rate_minutes,
+            heating_lag=product.heating_lag,
+        )
 
 
 class CycleRecord(Message):
@@ -28,6 +42,8 @@ class CycleRecord(Message):
     retort: str
     cycle: Cycle
     carts: tuple[CartInCycle, ...]
+    partial: bool = False
+    """It lists only the carts that could be judged again. The others stand as they were."""
 
 
 class TripRecord(Message):
@@ -36,7 +52,9 @@ class TripRecord(Message):
     kind: Literal["trip"] = "trip"
     at: datetime
     cart: Cart
-    outcome: Literal["out", "release", "reject", "requeue", "vouch"]
+    outcome: Exit | Literal["requeue", "vouch", "hold", "lift", "correct", "result", "recall"]
+    """`result` is a histamine result above the limit. `recall` is of a cart that had left, when
+    news came that takes its proof away."""
     author: str | None = None
     histamine_mg_per_kg: float | None = None
     note: str = ""
@@ -55,6 +73,15 @@ class DeviationRecord(Message):
     carts: tuple[Cart, ...]
 
 
+class LotRecord(Message):
+    kind: Literal["lot"] = "lot"
+    at: datetime
+    lot: str
+    outcome: Literal["hold", "lift"]
+    author: str
+    note: str = ""
+
+
 class Signature(Message):
     kind: Literal["signature"] = "signature"
     at: datetime
@@ -63,7 +90,7 @@ class Signature(Message):
     author: str
 
 
-Record = CycleRecord | TripRecord | DeviationRecord | Signature
+Record = CycleRecord | TripRecord | DeviationRecord | LotRecord | Signature
 RECORD: TypeAdapter[Record] = TypeAdapter(Annotated[Record, Field(discriminator="kind")])
 
 

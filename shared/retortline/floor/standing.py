@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from retortline.floor import outlook
-from retortline.floor.state import Cart, Floor
+from retortline.floor.carts import Cart
+from retortline.floor.state import Floor
 from retortline.messages.outbound import Schedule, TimedBatch
 
 

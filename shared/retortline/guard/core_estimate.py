@@ -3,26 +3,34 @@
 A test gives f_h, the minutes in which the core's shortfall below the retort falls to a tenth, and
 j_h, the lag before it does so. The can is modelled as a chain of lags: the slowest is f_h, and the
 faster ones, spaced as in a conducting solid, are scaled to give j_h. Such a chain follows any
-retort curve, dips included. No verdict depends on it.
+retort curve, dips included. No verdict depends on it, and each of its guesses errs low.
 """
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cache
+from functools import cache, lru_cache
+from operator import mul
 from typing import NamedTuple
 
-from retortline.guard.evidence import Sample
+from retortline.guard.curves import Sample
 from retortline.guard.lethality import f0_of_ramp
-from retortline.messages.base import Value, minutes_between
+from retortline.messages.base import minutes_between
+from retortline.plant.model import PlantProduct
 
 FAST_LAGS = (1 / 4, 1 / 9, 1 / 16, 1 / 25)
-LONGEST_STEP_MINUTES = 0.5
-ASSUMED_INITIAL_C = 20
+LONGEST_STEP_MINUTES = 1
+ASSUMED_INITIAL_C = 0
+"""For cans whose temperature nobody gave: as cold as they can be without ice."""
+COME_UP_SHARE = 0.42
+"""Ball's j_h is measured as if the retort had been at temperature for this much of its come-up."""
+CREDITED_SHARE = 0.82
+"""A j_h depends on the come-up of its test, which is not known. Against a conducting can that put
+the F0 up to 20% too high."""
+SAME_CORE_C = 0.05
+LONGEST_GAP_MINUTES = 11
 LONGEST_ADVICE_MINUTES = 600
-
-Modes = tuple[tuple[float, float], ...]
-"""Each lag's time constant in minutes, and its weight in the core's temperature."""
 
 
 class Heating(NamedTuple):
@@ -31,96 +39,157 @@ class Heating(NamedTuple):
     rate_minutes: float
     lag: float
 
-
-@cache
-def _modes(heating: Heating) -> Modes:
-    slowest = heating.rate_minutes / math.log(10)
-    if heating.lag <= 1.001:
-        return ((slowest, 1),)  # A lag below 1 would start the core ahead, so 1 is the safer.
-    low, high = 0.0, 1 / FAST_LAGS[0]
-    for _ in range(50):
-        scale = (low + high) / 2
-        lag = 1 / math.prod(1 - scale * share for share in FAST_LAGS)
-        low, high = (scale, high) if lag < heating.lag else (low, scale)
-    lags = [slowest, *(slowest * low * share for share in FAST_LAGS)]
-    return tuple((a, math.prod(a / (a - b) for b in lags if b != a)) for a in lags)
+    @classmethod
+    def of(cls, product: PlantProduct) -> "Heating | None":
+        rate, lag = product.heating_rate_minutes, product.heating_lag
+        return cls(rate, lag) if rate and lag else None
 
 
-class Core(Value):
-    """The estimate for one product, as of one reading."""
+class Course(NamedTuple):
+    """What a cycle's samples do not tell."""
+
+    steam_on: datetime
+    temperature_up: datetime
+    steam_off: datetime | None
+    initial_c: float | None
+
+
+class Goal(NamedTuple):
+    """What is to be restored by steam off. A hotter core gains more while it cools."""
+
+    f0_minutes: float
+    core_c: float = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Core:
+    """The estimate for one product, as of one moment."""
 
     at: datetime
     retort_c: float
     lagged_c: tuple[float, ...]
     core_c: float
     f0_minutes: float = 0
-    goal_minutes: float | None = None
-    """The F0 to restore. It is set at the first dip."""
+    goal: Goal | None = None
+    """It is set at the first dip."""
+
+    def aiming_at(self, goal: Goal | None) -> "Core":
+        return replace(self, goal=goal)
 
 
-def at_steam_on(heating: Heating, steam_on: datetime, initial_c: float | None) -> Core:
-    initial_c = ASSUMED_INITIAL_C if initial_c is None else initial_c
-    lagged = (initial_c,) * len(_modes(heating))
-    return Core(at=steam_on, retort_c=initial_c, lagged_c=lagged, core_c=initial_c)
+@cache
+def _modes(heating: Heating) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Each lag's time constant in minutes, and its weight in the core's temperature."""
+    slowest = heating.rate_minutes / math.log(10)
+    if heating.lag <= 1.001:
+        return (slowest,), (1,)  # A lag below 1 would start the core ahead, so 1 is the safer.
+    low, high = 0.0, 1 / FAST_LAGS[0]
+    for _ in range(50):
+        scale = (low + high) / 2
+        lag = 1 / math.prod(1 - scale * share for share in FAST_LAGS)
+        low, high = (scale, high) if lag < heating.lag else (low, scale)
+    lags = (slowest, *(slowest * low * share for share in FAST_LAGS))
+    return lags, tuple(math.prod(a / (a - b) for b in lags if b != a) for a in lags)
 
 
-def _ramp(
-    modes: Modes, lagged: Sequence[float], span: float, first_c: float, last_c: float
-) -> list[float]:
-    """Exact, for a retort that goes straight from one temperature to the other."""
-    slope = (last_c - first_c) / span
-    return [
-        last_c - slope * lag + (before - first_c + slope * lag) * math.exp(-span / lag)
-        for (lag, _), before in zip(modes, lagged, strict=True)
-    ]
+@lru_cache(maxsize=4096)
+def _decays(heating: Heating, span_minutes: float) -> list[float]:
+    return [math.exp(-span_minutes / lag) for lag in _modes(heating)[0]]
 
 
-def _core_c(modes: Modes, lagged: Sequence[float]) -> float:
-    return sum(weight * each for (_, weight), each in zip(modes, lagged, strict=True))
+class _Can:
+    def __init__(self, heating: Heating, lagged_c: Sequence[float], f0_minutes: float = 0) -> None:
+        self.heating, self.weights = heating, _modes(heating)[1]
+        self.lagged_c, self.f0_minutes = lagged_c, f0_minutes
+        self.core_c: float = sum(map(mul, self.weights, lagged_c))
+
+    def hold(self, retort_c: float, span_minutes: float) -> None:
+        steps = math.ceil(min(span_minutes, LONGEST_ADVICE_MINUTES) / LONGEST_STEP_MINUTES)
+        decays = _decays(self.heating, round(span_minutes / steps, 6)) if steps > 0 else []
+        for _ in range(steps):
+            pairs = zip(self.lagged_c, decays, strict=True)
+            self.lagged_c = [retort_c + (before - retort_c) * decay for before, decay in pairs]
+            before_c, self.core_c = self.core_c, sum(map(mul, self.weights, self.lagged_c))
+            self.f0_minutes += CREDITED_SHARE * f0_of_ramp(
+                span_minutes / steps, before_c, self.core_c
+            )
+
+    def core(self, at: datetime, retort_c: float, goal: Goal | None = None) -> Core:
+        return Core(
+            at=at,
+            retort_c=retort_c,
+            lagged_c=tuple(self.lagged_c),
+            core_c=self.core_c,
+            f0_minutes=self.f0_minutes,
+            goal=goal,
+        )
 
 
-def advanced(core: Core, heating: Heating, curve: Sequence[tuple[datetime, float]]) -> Core:
-    modes, lagged = _modes(heating), list(core.lagged_c)
-    at, retort_c, core_c, f0 = core.at, core.retort_c, core.core_c, core.f0_minutes
-    for then, then_c in curve:
-        if (span := minutes_between(at, then)) < 0:
-            continue
-        steps = math.ceil(min(span, LONGEST_ADVICE_MINUTES) / LONGEST_STEP_MINUTES)
-        for step in range(steps):
-            next_c = retort_c + (then_c - retort_c) / (steps - step)
-            lagged = _ramp(modes, lagged, span / steps, retort_c, next_c)
-            before_c, core_c, retort_c = core_c, _core_c(modes, lagged), next_c
-            f0 += f0_of_ramp(span / steps, before_c, core_c)
+def at_temperature_up(heating: Heating, course: Course, samples: Sequence[Sample]) -> Core | None:
+    """The come-up counts once: by Ball's share or by its readings, whichever gives less."""
+    up = course.temperature_up
+    first = next((sample for sample in samples if sample.at >= up), None)
+    if first is None:
+        return None
+    initial_c = ASSUMED_INITIAL_C if course.initial_c is None else course.initial_c
+    by_ball, as_read = (_Can(heating, [initial_c] * len(_modes(heating)[0])) for _ in range(2))
+    by_ball.hold(first.retort_c, COME_UP_SHARE * minutes_between(course.steam_on, up))
+    curve = [(s.at, s.retort_c) for s in samples if course.steam_on <= s.at < up]
+    at, retort_c = course.steam_on, min([initial_c, *(degrees for _, degrees in curve[:1])])
+    for then, then_c in (*curve, (up, first.retort_c)):
+        as_read.hold((retort_c + then_c) / 2, minutes_between(at, then))
         at, retort_c = then, then_c
-    return core.but(at=at, retort_c=retort_c, lagged_c=tuple(lagged), core_c=core_c, f0_minutes=f0)
+    return min(by_ball, as_read, key=lambda can: can.lagged_c[0]).core(up, first.retort_c)
 
 
-def _holding(core: Core, heating: Heating, retort_c: float) -> Iterator[tuple[float, float]]:
-    """Minutes from now, and the F0 by then, if the retort stays at this temperature."""
-    modes, lagged, core_c, f0 = _modes(heating), list(core.lagged_c), core.core_c, core.f0_minutes
-    for step in range(round(LONGEST_ADVICE_MINUTES / LONGEST_STEP_MINUTES)):
-        yield step * LONGEST_STEP_MINUTES, f0
-        lagged = _ramp(modes, lagged, LONGEST_STEP_MINUTES, retort_c, retort_c)
-        before_c, core_c = core_c, _core_c(modes, lagged)
-        f0 += f0_of_ramp(LONGEST_STEP_MINUTES, before_c, core_c)
+def _advancing(
+    can: _Can, core: Core, course: Course, samples: Sequence[Sample]
+) -> Iterator[Sample]:
+    """Between two samples the lower counts, but for the time until the steam went off."""
+    at, retort_c, off = core.at, core.retort_c, course.steam_off
+    for sample in samples:
+        if (span := minutes_between(at, sample.at)) <= 0:
+            continue
+        lower_c = min(retort_c, sample.retort_c)
+        if span > LONGEST_GAP_MINUTES:
+            can.hold(min(lower_c, can.core_c, ASSUMED_INITIAL_C), span)
+        elif off and at < off < sample.at:
+            can.hold(retort_c, minutes_between(at, off))
+            can.hold(lower_c, minutes_between(off, sample.at))
+        else:
+            can.hold(lower_c, span)
+        at, retort_c = sample.at, sample.retort_c
+        yield sample
 
 
-def f0_after(core: Core, heating: Heating, retort_c: float, span_minutes: float) -> float:
-    holding = _holding(core, heating, retort_c)
-    return next((f0 for held, f0 in holding if held >= span_minutes), core.f0_minutes)
-
-
-def minutes_to_goal(core: Core, heating: Heating, retort_c: float) -> float | None:
-    """At this temperature, with nothing counted for the cooling. None if it is out of reach."""
-    holding = _holding(core, heating, retort_c)
-    return next((held for held, f0 in holding if f0 >= (core.goal_minutes or 0)), None)
+def advanced(core: Core, heating: Heating, course: Course, samples: Sequence[Sample]) -> Core:
+    can = _Can(heating, core.lagged_c, core.f0_minutes)
+    taken = list(_advancing(can, core, course, samples))
+    return can.core(taken[-1].at, taken[-1].retort_c, core.goal) if taken else core
 
 
 def curve_of(
-    heating: Heating, steam_on: datetime, initial_c: float | None, samples: Sequence[Sample]
-) -> Iterator[Core]:
-    """The estimate at each sample."""
-    core = at_steam_on(heating, steam_on, initial_c)
-    for sample in samples:
-        core = advanced(core, heating, [(sample.at, sample.retort_c)])
-        yield core
+    heating: Heating, course: Course, samples: Sequence[Sample]
+) -> Iterator[tuple[datetime, float]]:
+    """The core at each sample from temperature up on."""
+    if core := at_temperature_up(heating, course, samples):
+        can = _Can(heating, core.lagged_c)
+        yield core.at, core.core_c
+        yield from ((sample.at, can.core_c) for sample in _advancing(can, core, course, samples))
+
+
+def goal_after(core: Core, heating: Heating, retort_c: float, span_minutes: float) -> Goal:
+    can = _Can(heating, core.lagged_c, core.f0_minutes)
+    can.hold(retort_c, span_minutes)
+    return Goal(can.f0_minutes, can.core_c)
+
+
+def minutes_to_goal(core: Core, heating: Heating, retort_c: float) -> int | None:
+    """At this temperature, with nothing counted for the cooling. None if it is out of reach."""
+    can = _Can(heating, core.lagged_c, core.f0_minutes)
+    goal = core.goal or Goal(0)
+    for held in range(LONGEST_ADVICE_MINUTES):
+        if can.f0_minutes >= goal.f0_minutes and can.core_c >= goal.core_c - SAME_CORE_C:
+            return held
+        can.hold(retort_c, 1)
+    return None

@@ -1,20 +1,24 @@
 """What all messages share."""
 
-from datetime import datetime, timedelta
-from typing import Any, NamedTuple, Self
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
+
+NEVER = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Message(BaseModel):
     model_config = ConfigDict(frozen=True, extra="ignore", allow_inf_nan=False)
 
 
-class Value(Message):
-    """Never changes; `but` gives a changed copy."""
+def unless_unset(default: Any, description: str | None = None) -> Any:
+    """A field that is written only where it is given.
 
-    def but(self, **changes: Any) -> Self:
-        return self.model_copy(update=changes)
+    An event's id has a digest of its message, which a new field must not change: a message that
+    is sent again after an upgrade would count twice.
+    """
+    return Field(default, description=description, exclude_if=lambda value: value == default)
 
 
 class Outgoing(NamedTuple):

@@ -1,14 +1,16 @@
 """What people ask for, on `commands/{name}`."""
 
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
+from retortline.messages.base import unless_unset
 from retortline.messages.inbound import Inbound
 from retortline.plant.model import Time
 from retortline.scheduling.fields import Minutes, Name, Number, Share
 
 Label = Annotated[Name, AfterValidator(str.upper)]
+Reason = Annotated[str, Field(max_length=500)]
 
 
 class Replan(Inbound):
@@ -61,6 +63,7 @@ class Requeue(Authored):
     product: Name | None = None
     line: Name | None = None
     sealed_at: Time | None = None
+    lot: Name | None = unless_unset(None)
 
 
 class Dispose(Authored):
@@ -70,7 +73,7 @@ class Dispose(Authored):
     cart: Label
     decision: Literal["release", "reject"]
     histamine_mg_per_kg: Annotated[Number, Field(ge=0, le=100_000)] | None = None
-    note: Annotated[str, Field(max_length=500)] = ""
+    note: Reason = ""
     evaluation: Name | None = Field(
         None, description="To release after a deviation: the process authority's reference."
     )
@@ -99,6 +102,66 @@ class Sign(Authored):
     role: Literal["operator", "reviewer"]
 
 
+class AboutCartOrLot(Authored):
+    cart: Label | None = None
+    lot: Name | None = None
+    reason: Reason = ""
+
+    @model_validator(mode="after")
+    def _one_subject(self) -> Self:
+        if (self.cart is None) == (self.lot is None):
+            raise ValueError("give either a cart or a lot")
+        return self
+
+
+class PutOnHold(AboutCartOrLot):
+    """Hold a cart, or a lot with all its later carts."""
+
+    name: Literal["hold"] = "hold"
+
+
+class Lift(AboutCartOrLot):
+    """Lift a hold that a person placed. The guard's own holds stay."""
+
+    name: Literal["lift"] = "lift"
+
+
+class Correct(Authored):
+    """Say what a cart really holds. Its cycle, if it has had one, is judged anew."""
+
+    name: Literal["correct"] = "correct"
+    cart: Label
+    product: Name | None = None
+    line: Name | None = Field(None, description="For a cart that no line has scanned.")
+    lot: Name | None = None
+    exposed_at: Time | None = Field(None, description="When its fish was thawed.")
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if not (self.product or self.lot or self.exposed_at):
+            raise ValueError("give a product, a lot or a time of thawing")
+        return self
+
+
+class Remove(Authored):
+    """Take a cart off the floor. It does not count as sterilized, and stays traceable."""
+
+    name: Literal["remove"] = "remove"
+    cart: Label
+    reason: Reason = ""
+
+
+class Confirm(Authored):
+    """Say which product a line makes, where the production plan has changed it."""
+
+    name: Literal["confirm"] = "confirm"
+    line: Name
+    product: Name
+    cart: Label | None = Field(
+        None, description="A cart that holds it. Only the planned product then binds the line too."
+    )
+
+
 Command = (
     Replan
     | SetService
@@ -110,6 +173,11 @@ Command = (
     | Vouch
     | GiveInitial
     | Sign
+    | PutOnHold
+    | Lift
+    | Correct
+    | Remove
+    | Confirm
 )
 COMMANDS: dict[str, type[Command]] = {
     kind.model_fields["name"].default: kind for kind in get_args(Command)

@@ -5,10 +5,10 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, TypeAdapter
 
-from retortline.messages.base import Message
+from retortline.messages.base import Message, unless_unset
 from retortline.messages.commands import Command
 from retortline.messages.devices import DeviceStatus
-from retortline.messages.inbound import PhaseReport, Production, Reading, ThrottleAck
+from retortline.messages.inbound import Inbound, PhaseReport, Production, ThrottleAck
 from retortline.messages.outbound import AlarmKind, Throttle
 from retortline.plant.ids import Id
 from retortline.plant.model import Time
@@ -27,6 +27,8 @@ class EventBase(Message):
     """The broker had kept the message from before, so it may be old news."""
     skew_seconds: float = 0
     """What was added to the sender's time, since its clock is steadily off."""
+    jump_seconds: float = unless_unset(0)
+    """How far its sender's clock has been put forward since its last message."""
 
 
 class CartFilled(EventBase):
@@ -41,6 +43,9 @@ class CartFilled(EventBase):
     sealed_at: Time | None = None
     product_unclear: bool = False
     """The scan named a product, but not readably."""
+    exposed_at: Time | None = unless_unset(None)
+    exposure_unclear: bool = unless_unset(False)
+    """The scan gave a time of thawing that cannot be read, or cannot be right."""
 
 
 class CartLoaded(EventBase):
@@ -67,6 +72,7 @@ class ProductionReported(EventBase):
     kind: Literal["production"] = "production"
     line: str
     production: Production
+    exposure_unclear: bool = unless_unset(False)
 
 
 class ProductDoubted(EventBase):
@@ -98,16 +104,20 @@ class PhaseDoubted(EventBase):
 
 
 class Flaw:
-    UNREADABLE, RETORT_PROBE, CORE_PROBE = 1, 2, 4
+    UNREADABLE, RETORT_PROBE, CORE_PROBE, REFERENCE = 1, 2, 4, 8
 
 
 class Row(NamedTuple):
-    """One reading. A probe that gave a fault value has no temperature."""
+    """One reading. A probe that gave a fault value has no temperature.
+
+    Where a message has several core probes, the coldest comes first, and the warmest has a row too.
+    """
 
     seconds_before: float
     retort_c: float | None
     core_c: float | None = None
     flaws: int = 0
+    reference_c: float | None = None
 
 
 class Readings(EventBase):
@@ -121,12 +131,17 @@ class Readings(EventBase):
         return [(self.at - timedelta(seconds=row.seconds_before), row) for row in self.rows]
 
 
+class LoggedReading(Inbound):
+    retort_c: float
+    core_c: float | None = None
+
+
 class TemperatureRead(EventBase):
     """A reading as release 1 logged it."""
 
     kind: Literal["temperature"] = "temperature"
     retort: str
-    reading: Reading
+    reading: LoggedReading
 
 
 class DeviceReported(EventBase):

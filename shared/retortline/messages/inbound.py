@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
-from retortline.messages.base import Message
+from retortline.messages.base import Message, unless_unset
 from retortline.plant.model import Time
 from retortline.scheduling.fields import Code, Minutes, Name, Number, Share, Whole, digits_as_text
 
@@ -36,6 +36,7 @@ class Scan(Inbound):
     lot: Name | None = None
     cans: Carts | None = None
     sealed_at: Time | None = Field(None, description="When the cart's first can was sealed.")
+    exposed_at: Time | None = unless_unset(None, "When its fish was thawed.")
 
 
 class Run(Message):
@@ -53,6 +54,7 @@ class Production(Inbound):
     carts_left: Carts | None = Field(None, description="The cart being filled included.")
     next: Annotated[tuple[Run, ...], Field(max_length=100)] = ()
     lot: Name | None = None
+    exposed_at: Time | None = unless_unset(None, "When the fish that it now packs was thawed.")
 
     @model_validator(mode="before")
     @classmethod
@@ -87,10 +89,13 @@ class PhaseReport(Inbound):
 
 
 class Reading(Inbound):
-    """A retort's temperature, and that of the coldest point of its cans."""
+    """A retort's temperature, and that of the coldest point of its cans. One will do."""
 
-    retort_c: Celsius
-    core_c: Celsius | None = None
+    retort_c: Celsius | None = unless_unset(None)
+    core_c: Celsius | tuple[Celsius, ...] | None = unless_unset(
+        None, "Of several probes the coldest counts."
+    )
+    reference_c: Celsius | None = unless_unset(None, "The reference thermometer's.")
 
 
 class Clock(Message):

@@ -43,6 +43,12 @@ AlarmKind = Literal[
     "steam_weakening",
     "device_fault",
     "connection_taken",
+    "on_hold",
+    "high_histamine",
+    "late_message",
+    "long_come_up",
+    "thawing_unknown",
+    "change_unconfirmed",
 ]
 
 
@@ -68,6 +74,7 @@ class CartState(Message):
     retort: str | None
     deadline: datetime | None
     hold: str | None
+    lot: str | None = None
 
 
 class RetortState(Message):
@@ -86,6 +93,8 @@ class LineState(Message):
     minutes_per_cart: float | None
     rate: float
     forecast: tuple[datetime, ...]
+    unconfirmed: str | None = None
+    """The product that the plan has changed it to, until somebody confirms one."""
 
 
 class State(Message):
@@ -96,6 +105,7 @@ class State(Message):
     carts: tuple[CartState, ...]
     retorts: tuple[RetortState, ...]
     lines: tuple[LineState, ...]
+    held_lots: tuple[str, ...] = ()
 
 
 class Timing(Message):

@@ -14,12 +14,13 @@ HEARTBEAT = "heartbeat"
 """Not a topic. Its field `bridge` is written, and its field `plc` must keep changing."""
 _SETTINGS = ("temperature_c", "temperature_f", "plateau_minutes", "program")
 _START = ("initial_c", "initial_f", "vent_minutes", "vent_c", "vent_f")
+_READINGS = ("retort_c", "retort_f", "core_c", "core_f", "reference_c", "reference_f")
 READ = {
     "scans/{station}": ("code", "count", "product", "lot", "cans"),
     "lines/{line}/production": ("product", "minutes_per_cart", "carts_left", "lot"),
     "lines/{line}/throttle/ack": ("rate",),
     "retorts/{retort}/phase": ("phase", *_SETTINGS, *_START),
-    "retorts/{retort}/temperature": ("retort_c", "retort_f", "core_c", "core_f"),
+    "retorts/{retort}/temperature": _READINGS,
 }
 WRITTEN = {
     "lines/{line}/throttle": ("rate",),

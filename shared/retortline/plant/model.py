@@ -56,6 +56,7 @@ class PlantRules(rules.Rules):
 
 class PlantProduct(rules.Product):
     max_wait_minutes: Positive
+    max_exposure_minutes: Positive | None = None
     f0_target_minutes: Annotated[Number, Field(gt=0, le=1000)] | None = None
     container: Name | None = None
     cans_per_cart: Count | None = None
@@ -69,6 +70,19 @@ class PlantProduct(rules.Product):
         if (self.heating_rate_minutes is None) != (self.heating_lag is None):
             raise ValueError("give both heating_rate_minutes and heating_lag, or neither")
         return self
+
+    @property
+    def process(self) -> tuple[object, ...]:
+        """Equal for two products if a cycle that proves the one proves the other."""
+        limits = (self.late_extension_minutes, self.min_initial_c, self.f0_target_minutes)
+        return (self.plateaus(), *limits)
+
+    def deadline(self, waits_from: datetime, exposed_at: datetime | None) -> datetime:
+        """For steam on: the earlier of its wait's end and its exposure's."""
+        waited = waits_from + timedelta(minutes=self.max_wait_minutes)
+        if exposed_at is None or self.max_exposure_minutes is None:
+            return waited
+        return min(waited, exposed_at + timedelta(minutes=self.max_exposure_minutes))
 
     def runs_on(self, program: str) -> bool:
         """A PLC that holds a program as a number has lost its leading zeros."""
@@ -98,6 +112,8 @@ class PlantRetort(Frozen):
     maintenance: tuple[Maintenance, ...] = ()
     readings: Literal["optional", "required", "none"] = "optional"
     phases: Literal["reported", "derived"] = "reported"
+    reports_cooling: bool | None = None
+    """None is until it first does."""
 
 
 class Limits(Frozen):
@@ -231,6 +247,11 @@ class Plant(Frozen):
     @cached_property
     def product(self) -> dict[str, PlantProduct]:
         return {product.id: product for product in self.products}
+
+    @cached_property
+    def approved_temperatures(self) -> tuple[float, ...]:
+        """Of all its products, the coolest first."""
+        return tuple(sorted({each for product in self.products for each in product.plateaus()}))
 
     @cached_property
     def line(self) -> dict[str, PlantLine]:

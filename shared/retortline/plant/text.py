@@ -19,15 +19,25 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in
 _WESTERN_SIGNS = "\xa0°ºª€½¼¾®·\u2013\u2019"
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, first: int = SIZE_LIMIT + 1) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(SIZE_LIMIT + 1)
+            data = file.read(first)
     except OSError as error:
         raise BadInputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > SIZE_LIMIT:
         raise BadInputError(f"{path}: is larger than the limit of {SIZE_LIMIT >> 20} MB")
     return data
+
+
+def encoding_of(data: bytes, given: str | None) -> str | None:
+    """A mark at its start goes before what was given. None is UTF-8, or a legacy code page."""
+    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), given):
+        return marked
+    if data[:200].count(0) > len(data[:200]) / 4:
+        odd, even = data[1:200:2].count(0), data[0:200:2].count(0)
+        return "utf-16-le" if odd >= even else "utf-16-be"
+    return None
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
@@ -36,14 +46,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     A legacy code page cannot be told from its bytes. That matters only where such a letter is
     in a value that is used, so the caller decides.
     """
-    for mark, marked in _MARKS:
-        if data.startswith(mark):
-            encoding = marked
-            break
-    else:
-        if data[:200].count(0) > len(data[:200]) / 4 and not encoding:
-            odd, even = data[1:200:2].count(0), data[0:200:2].count(0)
-            encoding = "utf-16-le" if odd >= even else "utf-16-be"
+    encoding = encoding_of(data, encoding)
     try:
         text = data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
     except LookupError:

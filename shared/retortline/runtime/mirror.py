@@ -4,7 +4,8 @@ import time
 from datetime import UTC, datetime
 
 from retortline.floor.changes import Changes
-from retortline.floor.state import NEVER, Floor
+from retortline.floor.state import Floor
+from retortline.messages.base import NEVER
 from retortline.runtime.settings import Settings
 from retortline.runtime.store import Store
 

@@ -10,7 +10,7 @@ from retortline.floor.state import Floor
 from retortline.plant.problems import BadInputError
 from retortline.runtime.redis_link import RedisLink, StoreAwayError
 
-FORMAT = 2
+FORMAT = 3
 RESTORING = "restoring"
 """Stands in place of the format while a restore is under way."""
 PAGE = 2000

@@ -13,12 +13,12 @@ from retortline.messages import topics
 from retortline.messages.events import EVENT
 from retortline.plant.model import Plant
 from retortline.plant.problems import BadInputError
+from retortline.runtime.archive import Archive, read_rows, write_durably
 from retortline.runtime.lease import Lease
 from retortline.runtime.records_key import RecordsKey
 from retortline.runtime.store import FORMAT, RESTORING, Store, require_known_format
 from retortline.state_aggregator.storage import recorder
-from retortline.state_aggregator.storage.archive import Archive, read_rows, write_durably
-from retortline.state_aggregator.storage.ledger import Ledger
+from retortline.state_aggregator.storage.history import History
 
 TAKEOVER_MILLISECONDS = 60_000
 WRITE_BATCH = 2_000
@@ -39,8 +39,8 @@ def _unbroken(
         )
 
 
-def replayed(plant: Plant, events: Iterable[tuple[int, str]]) -> Ledger:
-    ledger = Ledger(plant)
+def replayed(plant: Plant, events: Iterable[tuple[int, str]]) -> History:
+    ledger = History(plant)
     for _, body in events:
         ledger.record(EVENT.validate_json(body))
     return ledger
@@ -66,7 +66,7 @@ def _taken_over(store: Store) -> Iterator[Lease]:
         lease.give_up()
 
 
-def _state_commands(store: Store, ledger: Ledger) -> list[recorder.Command]:
+def _state_commands(store: Store, ledger: History) -> list[recorder.Command]:
     whole = recorder.floor_commands(store, Changes.between(Floor(), ledger.floor))
     return [("DEL", store.floor_key), *whole, recorder.checkpoint_command(store, ledger)]
 
@@ -77,12 +77,10 @@ def rebuild(plant: Plant, archive: Archive) -> int:
     (before,) = store.read_meta("revision")
     ledger = replayed(plant, _unbroken(archive.events(), int(before or 0), archive.folder))
     with _taken_over(store) as lease:
-        for _, body in store.events(after=ledger.floor.head.revision):
+        for _, body in store.events(after=ledger.revision):
             ledger.record(EVENT.validate_json(body))
-        recorder.write_fenced(
-            store, lease, ledger.floor.head.revision, _state_commands(store, ledger)
-        )
-    return ledger.floor.head.revision
+        recorder.write_fenced(store, lease, ledger.revision, _state_commands(store, ledger))
+    return ledger.revision
 
 
 def back_up(plant: Plant, archive: Archive, path: Path, key: RecordsKey) -> int:
@@ -149,6 +147,7 @@ def restore(
         revision, kept = stored_revision(), None
         if revision:
             kept = archive.folder.with_name(f"replaced-{lease.token[:8]}.backup.gz")
+            kept.parent.mkdir(parents=True, exist_ok=True)
             back_up(plant, archive, kept, key)
         if archive.folder.exists():
             archive.folder.rename(archive.folder.with_name(f"replaced-{lease.token[:8]}.archive"))

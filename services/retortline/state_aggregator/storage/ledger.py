@@ -13,9 +13,9 @@ from datetime import datetime, timedelta
 from pydantic import Field
 
 from retortline.floor.changes import Changes
-from retortline.floor.state import NEVER, Floor
+from retortline.floor.state import Floor
 from retortline.messages import events
-from retortline.messages.base import Message
+from retortline.messages.base import NEVER, Message
 from retortline.plant.model import Plant
 from retortline.state_aggregator.core import apply
 from retortline.state_aggregator.step import EDITION, Effects, Step
@@ -43,7 +43,7 @@ class Checkpoint(Message):
     plant: Plant
     oldest: Changes
     entries: tuple[Entry, ...]
-    """Those that the log no longer has. In format 1, all."""
+    """Those that the log no longer has."""
     newest: Changes
     order: tuple[tuple[int, datetime, int], ...] = ()
     """Each entry's revision and place."""
@@ -84,6 +84,19 @@ def _with_readings_before(late: _Slot, after: list[_Slot]) -> list[_Slot]:
     return [*earlier, late, *later]
 
 
+def _before_later_ticks(new: _Slot, slots: list[_Slot], index: int) -> int:
+    """A tick that has drawn conclusions from silence goes after a message that was under way."""
+    first = index
+    for before in range(index - 1, max(-1, index - 1 - BLOCK), -1):
+        if not isinstance(event := slots[before].held, events.OwnEvent):
+            break
+        if isinstance(event, events.Tick) and event.at > new.place[0]:
+            first = before
+    for slot in slots[first:index]:
+        slot.place = new.place
+    return first
+
+
 @dataclass
 class Ledger:
     plant: Plant
@@ -101,9 +114,8 @@ class Ledger:
         """`logged` has the log's events from the checkpoint's earliest revision on."""
         ledger = cls(checkpoint.plant, checkpoint.oldest.applied_to(Floor()))
         own = {entry.revision: entry.event for entry in checkpoint.entries}
-        order = checkpoint.order or [(entry.revision, *entry.place) for entry in checkpoint.entries]
         slots = ledger._slots = [
-            _Slot(n, (at, rank), own.get(n) or logged[n]) for n, at, rank in order
+            _Slot(n, (at, rank), own.get(n) or logged[n]) for n, at, rank in checkpoint.order
         ]
         ledger._moved_at = {name or None: place for name, place in checkpoint.moved_at.items()}
         if slots:
@@ -157,7 +169,7 @@ class Ledger:
                 self._catch_up(news)
                 self._forget_oldest()
         is_tick = isinstance(event, events.Tick)
-        self.floor.head = self.floor.head.but(
+        self.floor.head = self.floor.head.logged(
             revision=revision,
             now=event.at if is_tick else max(head.now, event.received),
             last=events.plain_id(event.id) if event.sequence else head.last,
@@ -168,8 +180,8 @@ class Ledger:
         if (first := self._stale_from) is not None:
             head, self._stale_from = self.floor.head, None
             news.add(self._fold(first))
-            self.floor.head = self.floor.head.but(
-                revision=head.revision, now=head.now, last=head.last, paused=head.paused
+            self.floor.head = self.floor.head.logged(
+                head.revision, head.now, head.last, head.paused
             )
 
     def would_change(self, event: events.Event) -> bool:
@@ -193,6 +205,8 @@ class Ledger:
     def _insert(self, slot: _Slot, news: Effects) -> None:
         slots = self._slots
         index = bisect_right(slots, slot.place, key=lambda each: each.place)
+        if not isinstance(slot.held, events.OwnEvent | events.Readings):
+            index = _before_later_ticks(slot, slots, index)
         if self._stale_from is not None and index > self._stale_from:
             slots[index:] = _with_readings_before(slot, slots[index:])
         elif index == len(slots):
@@ -239,7 +253,7 @@ class Ledger:
 
     @property
     def _step(self) -> int:
-        return BLOCK * (1 if self.floor.head.edition == 1 else SAVED_EVERY_BLOCKS)
+        return BLOCK * SAVED_EVERY_BLOCKS
 
     def _apply(self, event: events.Event, revision: int) -> Effects:
         step = self._tried(event, revision)
@@ -264,7 +278,7 @@ class Ledger:
         if len(slots) <= BLOCK * (BLOCKS_KEPT - 1) + step:
             return False
         # A sender's clock may be ahead, so the window is measured from our own time.
-        return self.floor.head.edition == 1 or slots[step].place[0] < now - WINDOW
+        return slots[step].place[0] < now - WINDOW
 
     def _forget_oldest(self) -> None:
         if self._slots[self._step].before is None:

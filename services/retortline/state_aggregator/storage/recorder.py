@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from retortline.floor.changes import Changes
+from retortline.floor.changes import Changes, as_json
 from retortline.floor.records import Link, chained
 from retortline.floor.state import Floor
 from retortline.messages.events import EVENT, Event, EventBase, plain_id
 from retortline.plant.model import Plant
+from retortline.runtime.archive import Archive
 from retortline.runtime.lease import Lease
 from retortline.runtime.store import FORMAT, Store
 from retortline.state_aggregator.step import Effects
-from retortline.state_aggregator.storage.archive import Archive
-from retortline.state_aggregator.storage.ledger import Checkpoint, Ledger
+from retortline.state_aggregator.storage.history import History
 
 CHECKPOINT_EVERY = 2_000
 """In applications of events, since that is the work which a restart has to do again."""
@@ -51,11 +51,11 @@ class Committed:
 
 
 def floor_commands(store: Store, changes: Changes) -> list[Command]:
-    commands: list[Command] = [("HSET", store.floor_key, "head", changes.head.model_dump_json())]
+    commands: list[Command] = [("HSET", store.floor_key, "head", as_json(changes.head))]
     for table, name, item in changes.items():
         field = f"{table}:{name}"
         commands.append(
-            ("HSET", store.floor_key, field, item.model_dump_json())
+            ("HSET", store.floor_key, field, as_json(item))
             if item
             else ("HDEL", store.floor_key, field)
         )
@@ -77,17 +77,15 @@ def record_commands(store: Store, link: Link) -> list[Command]:
     ]
 
 
-def checkpoint_command(store: Store, ledger: Ledger, logged_from: int = 0) -> Command:
+def checkpoint_command(store: Store, ledger: History, logged_from: int = 0) -> Command:
     logged_from = max(logged_from, store.first_logged())
-    return ("HSET", store.meta, "checkpoint", ledger.checkpoint(logged_from).model_dump_json())
+    return ("HSET", store.meta, "checkpoint", ledger.checkpoint(logged_from))
 
 
-def _restored(plant: Plant, store: Store, saved: str | None) -> Ledger:
+def _restored(plant: Plant, store: Store, saved: str | None) -> History:
     if not saved:
-        return Ledger(plant)
-    checkpoint = Checkpoint.model_validate_json(saved)
-    earliest = min((revision for revision, *_ in checkpoint.order), default=None)
-    return Ledger.restored(checkpoint, dict(store.events(after=earliest - 1)) if earliest else {})
+        return History(plant)
+    return History.restored(saved, lambda first: dict(store.events(after=first - 1)))
 
 
 def write_fenced(store: Store, lease: Lease, revision: int, commands: Sequence[Command]) -> bool:
@@ -130,7 +128,7 @@ class Recorder:
         self._newest_record = store.newest_record()
 
     def _note_checkpoint(self) -> None:
-        self._checkpointed = self.ledger.floor.head.revision
+        self._checkpointed = self.ledger.revision
         self._next_checkpoint = self.ledger.applications + CHECKPOINT_EVERY
 
     def unseen(self, events: Sequence[Event]) -> list[Event]:
@@ -159,7 +157,7 @@ class Recorder:
         """After any exception this recorder is ahead of the store, and must be made anew."""
         store, ledger, batch = self.store, self.ledger, self.unseen(events)
         commands: list[Command] = []
-        for revision, event in enumerate(batch, ledger.floor.head.revision + 1):
+        for revision, event in enumerate(batch, ledger.revision + 1):
             commands += event_commands(store, revision, event.id, event.model_dump_json())
         effects = ledger.record(*batch)
         for record in effects.records:

@@ -14,6 +14,7 @@ class Column:
     required: bool = False
     hints: str = ""
     """A header that has this in it may mean the column, and is not passed over without asking."""
+    several: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,11 @@ PRODUCTS = Table(
             rf"(({_MOST}) )?(({_TIME}) )?(({_MOST}) )?(wait|waiting|espera)( ({_TIME}|{_MOST}))?",
             True,
         ),
+        "max_exposure_minutes": Column(
+            "minutes",
+            rf"(({_MOST}) )?(({_TIME}) )?(({_MOST}) )?(exposure|exposicion)( ({_TIME}|{_MOST}))?",
+            hints="exposure|exposicion|thaw|descongel",
+        ),
         "late_extension_minutes": Column(
             "minutes",
             r"(late )?extension|(extension|prolongacion) retraso|prolongacion",
@@ -72,8 +78,9 @@ PRODUCTS = Table(
         "cans_per_cart": Column("whole", r"(cans|latas|envases|botes)( (cart|carro))?"),
         "min_initial_c": Column(
             "celsius",
-            rf"(({_LEAST}) )?(initial( ({_TEMPERATURE}))?|({_TEMPERATURE}) inicial)( ({_LEAST}))?",
-            hints=r"ini[tc]ial (temp|min)|temp\w* (min\w* )?ini[tc]",
+            rf"(({_LEAST}) )?(it|initial( ({_TEMPERATURE}))?|({_TEMPERATURE}) inicial)"
+            rf"( ({_LEAST}))?",
+            hints=r"\bi ?t\b|ini[tc]ial (temp|min)|temp\w* (min\w* )?ini[tc]",
         ),
         "heating_rate_minutes": Column("minutes", r"f ?h|heating rate"),
         "heating_lag": Column("number", r"j ?c?h|heating lag|lag factor"),
@@ -118,4 +125,42 @@ POINTS = Table(
         "values": Column("codes", r"values|codes|valores|codigos"),
     },
     may_list_unused=("topic", "field"),
+)
+
+_RETORT = r"retort|autoclave|sterili[sz]er|esterilizador|vessel|chamber|camara"
+_MEASURED = rf"{_RETORT}|process|proceso|actual|real|measured|medida|pv"
+_CORE = r"core|can|cold ?spot|product|probe|nucleo|corazon|centro|producto|sonda( producto)?"
+_REFERENCE = r"reference|ref|referencia|patron|mig|tid"
+_SET = r"set|set ?point|sp|consigna|target"
+LOG = Table(
+    {
+        "time": Column("time", rf"{_MOMENT}|time stamp|local time|marca tiempo|tiempo|ts", True),
+        "date": _DAY,
+        "retort_c": Column(
+            "celsius",
+            rf"(({_MEASURED}) )?({_TEMPERATURE})( ({_MEASURED}))?|({_RETORT}) °?[cf]|°[cf]",
+            True,
+        ),
+        "core_c": Column(
+            "celsius",
+            rf"({_CORE}) ({_TEMPERATURE})( ?\d+)?|({_TEMPERATURE}) ({_CORE})( ?\d+)?"
+            r"|(core|nucleo|probe|sonda)( ?c)?( ?\d+)?( ?c)?",
+            hints=r"\bcore|nucleo|cold ?spot",
+            several=True,
+        ),
+        "reference_c": Column(
+            "celsius",
+            rf"({_REFERENCE}) ({_TEMPERATURE}|thermometer|°?[cf])|mig|tid"
+            rf"|({_TEMPERATURE}|termometro) ({_REFERENCE})",
+            hints="thermometer|termometro",
+        ),
+        "set_c": Column(
+            "celsius", rf"({_SET}) ({_TEMPERATURE})|({_TEMPERATURE}) ({_SET})|({_SET})( °?[cf])?"
+        ),
+        "set_minutes": Column("minutes", rf"({_SET}) ({_TIME})|({_TIME}) ({_SET})|plateau minutes"),
+        "initial_c": Column("celsius", rf"it|initial( ({_TEMPERATURE}))?|({_TEMPERATURE}) inicial"),
+        "phase": Column("text", r"phase|step|stage|fase|etapa|paso", hints="phase|fase"),
+        "retort": Column("text", rf"(({_CODE}|n|no) )?({_RETORT})( ({_CODE}|n|no))?"),
+        "product": Column("text", rf"(({_CODE}) )?({_PRODUCT})s?( ({_CODE}))?"),
+    }
 )

@@ -6,16 +6,20 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, time
+from itertools import islice
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 from retortline.plant.problems import BadInputError
-from retortline.plant.text import decode, read_bytes
+from retortline.plant.text import decode, encoding_of, read_bytes
 
 UNPACKED_LIMIT = 256 << 20
+WORKBOOKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
+START_BYTES, START_LINES = 200, 100
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:%s:1.0}"
 _TABLE, _OFFICE = _ODS % "table", _ODS % "office"
 
@@ -50,7 +54,7 @@ def column_letters(index: int) -> str:
 def read_grids(path: Path, encoding: str | None) -> list[Grid]:
     """A workbook's visible sheets, or the text split at each usual separator."""
     data = read_bytes(path)
-    if not data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+    if not data.startswith(WORKBOOKS):
         return list(_splits(decode(data, path, encoding), path))
     try:
         if not data.startswith(b"PK"):
@@ -63,6 +67,41 @@ def read_grids(path: Path, encoding: str | None) -> list[Grid]:
         return _by_openpyxl(data)
     except Exception as error:  # Each library raises whatever its parsers meet in a damaged file.
         raise BadInputError(f"{path}: is not a readable workbook, or is locked: {error}") from None
+
+
+def first_grids(path: Path, encoding: str | None) -> list[Grid]:
+    """Of a text file, only as much as holds its header. `rows_of` gives the rest."""
+    start = read_bytes(path, START_BYTES)
+    if start.startswith(WORKBOOKS):
+        return read_grids(path, encoding)
+    with _opened(path, encoding) as lines:
+        return list(_splits("".join(islice(lines, START_LINES)).replace("\ufeff", ""), path))
+
+
+def rows_of(path: Path, grid: Grid, encoding: str | None) -> Iterator[list[Any]]:
+    """All the rows of the file that the grid is the start of, a few at a time."""
+    if grid.separator is None:
+        yield from grid.rows
+        return
+    with _opened(path, encoding) as lines:
+        reader = csv.reader(lines, delimiter=grid.separator, skipinitialspace=True)
+        try:
+            yield from reader
+        except csv.Error as error:
+            raise BadInputError(f"{path}: row {reader.line_num}: {error}") from None
+
+
+@contextmanager
+def _opened(path: Path, encoding: str | None) -> Iterator[Iterator[str]]:
+    encoding = encoding_of(read_bytes(path, START_BYTES), encoding)
+    errors = "strict" if encoding else "surrogateescape"
+    try:
+        with path.open(encoding=encoding or "utf-8", errors=errors) as file:
+            yield file
+    except LookupError:
+        raise BadInputError(f"{path}: unknown encoding {encoding!r}") from None
+    except UnicodeError:
+        raise BadInputError(f"{path}: is not {encoding} text") from None
 
 
 def _splits(text: str, path: Path) -> Iterator[Grid]:

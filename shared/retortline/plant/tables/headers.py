@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -68,9 +68,14 @@ class Header:
     def places(self) -> dict[str, int]:
         return {name: found[0] for name, found in self.candidates.items()}
 
+    @cached_property
+    def last(self) -> int:
+        """Of the columns that have a heading."""
+        return max(index for index, heading in enumerate(self.headings) if heading.key)
+
     @property
     def ignored(self) -> list[int]:
-        used = {*self.places.values()}
+        used = {index for found in self.candidates.values() for index in found}
         return [n for n, heading in enumerate(self.headings) if heading.key and n not in used]
 
 
@@ -81,7 +86,7 @@ def _matched(grid: Grid, row: int, table: Table, given: Mapping[str, str]) -> He
 
     def take(name: str, found: list[int]) -> None:
         if found:
-            header.candidates[name] = found
+            header.candidates.setdefault(name, []).extend(found)
         for index in found:
             del free[index]
 
@@ -92,7 +97,7 @@ def _matched(grid: Grid, row: int, table: Table, given: Mapping[str, str]) -> He
     for name in (name for name in table.columns if name not in given):
         take(name, [n for n, heading in free.items() if heading.key == name])
     for name, column in table.columns.items():
-        if name not in given and name not in header.candidates:
+        if name not in given and (column.several or name not in header.candidates):
             pattern = re.compile(column.called)
             take(name, [n for n, each in free.items() if any(map(pattern.fullmatch, each.names))])
     moment = next((name for name, column in table.columns.items() if column.kind == "time"), None)
@@ -106,7 +111,10 @@ def _matched(grid: Grid, row: int, table: Table, given: Mapping[str, str]) -> He
     return header
 
 
-def find_header(path: Path, grids: list[Grid], table: Table, given: Mapping[str, str]) -> Header:
+def find_header(
+    path: Path, grids: list[Grid], table: Table, given: Mapping[str, str], flag: str = ""
+) -> Header:
+    """`flag` is how columns are named, where that is not in the plant file."""
     if unknown := given.keys() - table.columns.keys():
         raise BadInputError(
             *(
@@ -128,7 +136,7 @@ def find_header(path: Path, grids: list[Grid], table: Table, given: Mapping[str,
     if not headers:
         raise BadInputError(f"{path}: is empty")
     best = max(headers, key=score)
-    if problems := list(_problems(best, table, given)):
+    if problems := list(_problems(best, table, given, flag)):
         raise BadInputError(*(f"{path}: row {best.row + 1}: {problem}" for problem in problems))
     rivals = (h for h in headers if h.grid is not best.grid and score(h) == score(best))
     if best.grid.separator is None and any(rivals):
@@ -136,11 +144,14 @@ def find_header(path: Path, grids: list[Grid], table: Table, given: Mapping[str,
     return best
 
 
-def _problems(header: Header, table: Table, given: Mapping[str, str]) -> Iterator[str]:
+def _problems(header: Header, table: Table, given: Mapping[str, str], flag: str) -> Iterator[str]:
     others = {header.headings[n].text: header.headings[n] for n in header.ignored}
     for name, column in table.columns.items():
         found = header.candidates.get(name, [])
         remedy = f'name it in the plant file, as columns = {{ {name} = "..." }}'
+        remedy = f"name it, as {flag} {name}=HEADER" if flag else remedy
+        if found and column.several:
+            continue
         if len({header.headings[n].key for n in found}) == 1 < len(found):
             yield f"the column {header.headings[found[0]].key!r} is there twice"
         elif len(found) > 1:
@@ -158,5 +169,9 @@ def _problems(header: Header, table: Table, given: Mapping[str, str]) -> Iterato
                 if hinted or difflib.get_close_matches(heading.key, [name], 1, 0.88):
                     yield (
                         f"unknown column {text!r}; did you mean {name!r}? If so, {remedy}; "
-                        f'if not, write columns = {{ {name} = "" }}'
+                        + (
+                            f"if not, give {flag} {name}="
+                            if flag
+                            else f'if not, write columns = {{ {name} = "" }}'
+                        )
                     )

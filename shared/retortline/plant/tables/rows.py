@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from retortline.plant.text import as_western
 _TOTAL = re.compile(
     r"((sub|grand? )?total(s|es)?( general)?|suma?|average|promedio)\s*:?( [\d(].*)?"
 )
+_UNSEEN = str.maketrans("\udca0", " ", "\u200b\ufeff")
 _NUMBER_KINDS = ("number", "whole", "minutes", "celsius")
 
 
@@ -35,32 +36,38 @@ class Body:
 
 
 def body_of(path: Path, header: Header, table: Table) -> Body:
-    places, keys = header.places, [heading.key for heading in header.headings]
-    body = Body(units={name: header.headings[index].unit for name, index in places.items()})
+    body = Body(units={name: header.headings[index].unit for name, index in header.places.items()})
     for number, row in enumerate(header.grid.rows[header.row + 1 :], start=header.row + 2):
-        cells = [_trimmed(cell) for cell in row]
-        if cells[:1] != [""] and _is_header(cells, keys):
-            continue
-        body.left_out += _side_notes(f"{path}: row {number}", header, table, cells, number)
-        known = {n: cells[at] for n, at in places.items() if at < len(cells) and cells[at] != ""}
-        if not known:
-            continue
-        if not body.rows and (units := _units(table, known)):
-            if any(body.units[name] not in (None, unit) for name, unit in units.items()):
-                raise BadInputError(f"{path}: row {number}: these units differ from the header's")
-            body.units |= units
-            body.left_out.append(f"row {number} gives units")
-        elif why := _why_no_data(table, cells, known):
-            body.left_out.append(f"row {number} is left out: {why}")
-        else:
-            body.rows.append(Row(number, known))
+        add_row(path, header, table, body, number, row)
     return body
 
 
-def _trimmed(cell: Any) -> Any:
+def add_row(
+    path: Path, header: Header, table: Table, body: Body, number: int, row: Sequence[Any]
+) -> None:
+    cells, places = [trimmed(cell) for cell in row], header.places
+    if cells[:1] != [""] and _is_header(cells, [heading.key for heading in header.headings]):
+        return
+    body.left_out += _side_notes(f"{path}: row {number}", header, table, cells, number)
+    known = {n: cells[at] for n, at in places.items() if at < len(cells) and cells[at] != ""}
+    if not known:
+        return
+    if not body.rows and (units := _units(table, known)):
+        if any(body.units[name] not in (None, unit) for name, unit in units.items()):
+            raise BadInputError(f"{path}: row {number}: these units differ from the header's")
+        body.units |= units
+        body.left_out.append(f"row {number} gives units")
+    elif why := _why_no_data(table, cells, known):
+        body.left_out.append(f"row {number} is left out: {why}")
+    else:
+        body.rows.append(Row(number, known))
+
+
+def trimmed(cell: Any) -> Any:
     if not isinstance(cell, str):
         return "" if cell is None else cell
-    text = unicodedata.normalize("NFC", cell.replace("\u200b", "").replace("\udca0", " ").strip())
+    text = unicodedata.normalize("NFC", cell.translate(_UNSEEN).strip())
+    text = text if text.strip("\x1a\0") else ""  # What DOS and some loggers end a file with.
     # Spreadsheets are told to keep leading zeros by ="007" or by '007.
     kept = re.fullmatch(r'="(.*)"|\'(\d+)', text)
     return (kept[1] or kept[2] or "") if kept else text
@@ -76,7 +83,7 @@ def _side_notes(
     where: str, header: Header, table: Table, cells: list[Any], number: int
 ) -> Iterator[str]:
     """In a text file, a cell too many may also mean that all before it have slipped."""
-    last = max(index for index, heading in enumerate(header.headings) if heading.key)
+    last = header.last
     beyond = [(index, cell) for index, cell in enumerate(cells) if index > last and cell != ""]
     if beyond and header.grid.separator and beyond[0][0] == last + 1:
         kinds = [table.columns[name].kind for name, at in header.places.items() if at == last]

@@ -61,7 +61,7 @@ def read_sheet(
     sheet = Sheet(folder / source.path.replace("\\", "/"))
     header = find_header(sheet.path, read_grids(sheet.path, source.encoding), table, source.columns)
     body = body_of(sheet.path, header, table)
-    sheet.notes = [f"{sheet.path}: {note}" for note in _account(header, table, body)]
+    sheet.notes = [f"{sheet.path}: {note}" for note in account(header, table, body)]
     moment = next((name for name, column in table.columns.items() if column.kind == "time"), "")
     for row in body.rows:
         if (day := row.cells.pop("date", None)) is not None:
@@ -120,7 +120,7 @@ def _value(kind: Kind, cell: Any, unit: Unit | None) -> Any:
     return cells.as_text(cell)
 
 
-def _account(header: Header, table: Table, body: Body) -> Iterator[str]:
+def account(header: Header, table: Table, body: Body) -> Iterator[str]:
     def how(name: str, index: int) -> str:
         is_quantity = table.columns[name].kind in ("minutes", "celsius")
         converted = is_quantity and body.units[name] not in (None, "minutes", "celsius")

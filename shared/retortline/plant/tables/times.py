@@ -38,6 +38,21 @@ def date_order(cells: Iterable[Any]) -> DateOrder | None:
 
 def as_time(cell: Any, zone: ZoneInfo, order: DateOrder | None) -> datetime:
     """A time without an offset is the plant's local time."""
+    first, second = as_times(cell, zone, order)
+    if first != second:
+        raise _changes(first.astimezone(zone))
+    return first
+
+
+def _changes(moment: datetime) -> ValueError:
+    return ValueError(
+        f"{moment:%Y-%m-%d %H:%M} is skipped or comes twice as summer time changes; "
+        f"add its offset, such as {moment:%z}"
+    )
+
+
+def as_times(cell: Any, zone: ZoneInfo, order: DateOrder | None) -> tuple[datetime, datetime]:
+    """The two differ only in the hour that comes twice when summer time ends."""
     local: tzinfo = zone
     if isinstance(cell, datetime):
         # A spreadsheet keeps a time as a fraction of a day, which misses whole seconds slightly.
@@ -45,21 +60,16 @@ def as_time(cell: Any, zone: ZoneInfo, order: DateOrder | None) -> datetime:
     elif isinstance(cell, date):
         moment = datetime.combine(cell, time())
     elif since_1970 := _counted(cell):
-        return since_1970
+        return since_1970, since_1970
     elif (named := _ZONE_NAME.search(str(cell))) and named[1] not in ("UTC", "GMT"):
         moment = _parsed(str(cell)[: named.start()], order)
         local = _named_zone(named[1] or named[2], moment, zone)
     else:
         moment = _parsed(str(cell), order)
-    if moment.tzinfo is None:
-        early, late = (moment.replace(tzinfo=local, fold=fold) for fold in (0, 1))
-        if early.utcoffset() != late.utcoffset():
-            raise ValueError(
-                f"{moment:%Y-%m-%d %H:%M} is skipped or comes twice as summer time changes; "
-                f"add its offset, such as {early:%z}"
-            )
-        moment = early
-    return moment.astimezone(UTC)
+    early, late = (moment.replace(tzinfo=moment.tzinfo or local, fold=fold) for fold in (0, 1))
+    if early.astimezone(UTC) > late.astimezone(UTC):
+        raise _changes(early)
+    return early.astimezone(UTC), late.astimezone(UTC)
 
 
 def joined(day: Any, cell: Any) -> Any:

@@ -1,0 +1,66 @@
+"""The quality manager's pages: holds and corrections, and a recall."""
+
+from zoneinfo import ZoneInfo
+
+from flask import Blueprint, Response, abort, g, render_template, request
+
+from retortline.console.access import desk, needs
+from retortline.console.recall import Query, Traced, recall
+from retortline.console.record_pages import as_csv
+from retortline.console.record_tables import write_recall
+from retortline.plant.tables.times import as_time
+
+LISTED = 2000
+blueprint = Blueprint("quality", __name__)
+
+
+@blueprint.get("/quality")
+@needs("supervisor")
+def quality() -> str:
+    return render_template("quality.html")
+
+
+def _query() -> Query:
+    plant = desk().plant
+    given = {key: text for key, value in request.args.items() if (text := value.strip())}
+    try:
+        start, end = (
+            as_time(given[key], ZoneInfo(plant.timezone), None) if key in given else None
+            for key in ("start", "end")
+        )
+        if start and end and end < start:
+            raise ValueError("its end lies before its start")
+    except (ValueError, OverflowError) as error:
+        abort(400, f"No recall: {error}.")
+    return Query(given.get("lot"), given.get("retort"), start, end)
+
+
+def _found(query: Query) -> list[Traced]:
+    return recall(desk().plant, desk().archive.records, g.scene.floor, query) if query else []
+
+
+@blueprint.get("/recall")
+def recall_page() -> str:
+    query = _query()
+    carts = _found(query)
+    by_whereabouts: dict[str, list[Traced]] = {}
+    for each in carts:
+        by_whereabouts.setdefault(each.whereabouts, []).append(each)
+    return render_template(
+        "recall.html",
+        query=query,
+        carts=carts[:LISTED],
+        everything=carts,
+        by_whereabouts=by_whereabouts,
+        missing=desk().records_out_of_reach(),
+        broken=desk().first_broken_record() if query else None,
+    )
+
+
+@blueprint.get("/recall.csv")
+def export_recall() -> Response:
+    if not (query := _query()):
+        abort(400, "A recall needs a lot, a retort or a time.")
+    if desk().records_out_of_reach():
+        abort(409, "The console cannot reach the oldest records, so nothing is exported.")
+    return as_csv("recall", lambda out: write_recall(desk().plant, _found(query), out))

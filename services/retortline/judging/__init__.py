@@ -1,0 +1,1 @@
+"""The guard on a retort's exported log, with no servers."""

@@ -1,0 +1,143 @@
+"""The guard's verdict on each cycle of a log."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import takewhile
+
+import numpy as np
+
+from retortline.floor.cycles import Cycle
+from retortline.guard.core_estimate import Heating
+from retortline.guard.evidence import Evidence
+from retortline.guard.lethality import REFERENCE_C, Z_VALUE_C
+from retortline.guard.proof import Process, Proof, Shortfall, Trip
+from retortline.guard.prove import prove
+from retortline.guard.setup import Setup, least_c
+from retortline.judging.replaying import Replay, has_phase, has_phases
+from retortline.messages.inbound import HOTTEST_C
+from retortline.plant.model import Plant, PlantProduct, PlantRetort
+from retortline.plant.tables.logs import Log
+from retortline.scheduling.rules import cooling_minutes
+
+MOST_PRODUCTS_TRIED = 50
+RUN_UP_SECONDS = 2 * 86_400
+"""Enough of a log to learn all that its later cycles depend on."""
+BEGAN_UNSEEN = Shortfall("unproven_cycle", "the log does not show its steam going on")
+
+
+@dataclass(frozen=True)
+class Judged:
+    cycle: Cycle
+    verdicts: dict[str, Proof | Shortfall]
+    """By product. Empty if the log names none."""
+    would_prove: list[str]
+    """Where it names none: the products whose process the cycle meets."""
+    held_minutes: float | None
+    retort_f0_minutes: float
+    """At the retort's sensor. The cans' is lower."""
+    heating: Heating | None
+
+    @property
+    def is_proven(self) -> bool:
+        return bool(self.verdicts) and not self.reasons
+
+    @property
+    def reasons(self) -> list[str]:
+        lacking = (each.reason for each in self.verdicts.values() if isinstance(each, Shortfall))
+        return list(dict.fromkeys(lacking)) if self.verdicts else ["its product is not known"]
+
+
+class Judge:
+    def __init__(
+        self, plant: Plant, log: Log, retort: PlantRetort, product: PlantProduct | None
+    ) -> None:
+        """`product` is that of every cycle, whatever the log says."""
+        self.plant, self.log, self.product = plant, log, product
+        as_logged: dict[str, object] = {
+            "phases": "reported" if has_phases(log) else "derived",
+            "readings": "required",
+        }
+        cools = retort.reports_cooling or has_phase(log, "cooling")
+        retort = retort.model_copy(update=as_logged | {"reports_cooling": cools})
+        self.setup = Setup.of(plant, retort)
+        self._ids = {name.casefold(): name for name in plant.product}
+
+    def cycles(self, start: float = -math.inf, end: float = math.inf) -> Iterator[Judged]:
+        """Those whose steam went on in this time, in seconds since 1970."""
+        aim_c = self.setup.coolest_c
+        if self.product:
+            aim_c = least_c(min(self.product.plateaus()), self.plant.guard)
+        replay = Replay(self.log.between(start - RUN_UP_SECONDS, math.inf), self.setup, aim_c)
+        for cycle in takewhile(lambda each: each.steam_on.timestamp() < end, replay.cycles()):
+            if cycle.steam_on.timestamp() >= start:
+                yield self._judged(cycle)
+
+    def _rows(self, evidence: Evidence) -> slice:
+        first = np.searchsorted(self.log.seconds, evidence.steam_on.timestamp())
+        return slice(first, np.searchsorted(self.log.seconds, evidence.until.timestamp()))
+
+    def _names(self, evidence: Evidence) -> list[str]:
+        """All that the log names from steam on until the cooling. A cell may list several."""
+        if self.product or "product" not in self.log.columns:
+            return [self.product.id] if self.product else []
+        rows, names = self._rows(evidence), []
+        cooled = (each.start for each in evidence.own[:0:-1] if each.phase == "cooling")
+        is_hot = self.log.seconds[rows] < next(cooled, evidence.until).timestamp()
+        cells = self.log.columns["product"][0][rows][is_hot]
+        for number in np.unique(cells[np.isfinite(cells)]).tolist():
+            cell = self.log.products[int(number)]
+            parts = [cell] if cell.casefold() in self._ids else re.split(r"\s*[+,;|]\s*", cell)
+            names += [self._ids.get(part.casefold(), part) for part in parts if part]
+        return sorted(set(names))
+
+    def _verdict(
+        self, evidence: Evidence, name: str, load: list[PlantProduct]
+    ) -> Proof | Shortfall:
+        if not (product := self.plant.product.get(name)):
+            return Shortfall("unknown_product", f"its product {name!r} is unknown")
+        if not evidence.open_until:
+            return BEGAN_UNSEEN
+        # A log has no carts, so its load is taken to have been in for the whole cycle.
+        trip = Trip(loaded_at=evidence.open_until, loaded_by="", deadline=None)
+        process = Process(
+            product=product,
+            load=tuple(load),
+            ordered_c=product.temperature_c,
+            cooling_minutes=cooling_minutes(load, self.plant.rules),
+        )
+        return prove(trip, evidence, process, self.plant.guard)
+
+    def _judged(self, evidence: Evidence) -> Judged:
+        plant, names = self.plant, self._names(evidence)
+        load = [plant.product[name] for name in names if name in plant.product]
+        verdicts = {name: self._verdict(evidence, name, load) for name in names}
+        tried = [] if names or len(plant.products) > MOST_PRODUCTS_TRIED else plant.products
+        others = [self._verdict(evidence, product.id, [product]) for product in tried]
+        proofs = [each for each in (*verdicts.values(), *others) if isinstance(each, Proof)]
+        met = [each.temperature_c for each in proofs] or [p.temperature_c for p in load]
+        cooling = cooling_minutes(load, plant.rules)
+        cycle = Cycle(
+            id=f"{evidence.retort}-{plant.local(evidence.steam_on):%y%m%d-%H%M}",
+            retort=evidence.retort,
+            steam_on=evidence.steam_on,
+            ordered_c=max(met, default=None),
+        ).showing(evidence, load, cooling)
+        needs = (p.plateaus().get(cycle.temperature_c or 0, p.plateau_minutes) for p in load)
+        plateau = cycle.plateau_in(evidence, cooling)
+        return Judged(
+            cycle.judged(max(needs, default=0), []),
+            verdicts,
+            [proof.product for proof in proofs if not names],
+            plateau.minutes if plateau else None,
+            self._retort_f0(evidence),
+            max(filter(None, map(Heating.of, load)), default=None),
+        )
+
+    def _retort_f0(self, evidence: Evidence) -> float:
+        rows = self._rows(evidence)
+        seconds, degrees = self.log.seconds[rows], self.log.columns["retort_c"][0][rows]
+        is_read = np.abs(degrees) <= HOTTEST_C
+        rates = 10 ** ((degrees[is_read] - REFERENCE_C) / Z_VALUE_C)
+        return float(np.trapezoid(rates, seconds[is_read] / 60))

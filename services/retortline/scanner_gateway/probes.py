@@ -1,0 +1,54 @@
+"""A message's temperatures as rows. A probe's fault value says that the probe has failed."""
+
+from typing import Any
+
+from retortline.messages.events import Flaw, Row
+from retortline.messages.inbound import COLDEST_C, HOTTEST_C
+from retortline.scanner_gateway.fields import TwoWaysError, celsius_of
+
+MOST_PROBES = 32
+_KEYS = {name: (f"{name}_c", f"{name}_f") for name in ("retort", "core", "reference")}
+
+
+def _believable(degrees: float | None) -> float | None:
+    if degrees is not None and not COLDEST_C <= degrees <= HOTTEST_C:
+        raise ValueError(f"{degrees} is a probe's fault value")
+    return degrees
+
+
+def _cores(values: dict[str, Any]) -> list[float]:
+    """The coldest first."""
+    given = {key: values[key] for key in _KEYS["core"] if key in values}
+    lists = {key: value if isinstance(value, list) else [value] for key, value in given.items()}
+    count = max(map(len, lists.values()), default=0)
+    if count > MOST_PROBES:
+        raise ValueError(f"has more than {MOST_PROBES} probes")
+    each = ({key: some[n] for key, some in lists.items() if n < len(some)} for n in range(count))
+    read = (_believable(celsius_of(probe, "core_c")) for probe in each)
+    return sorted(degrees for degrees in read if degrees is not None)
+
+
+def rows_of(values: dict[str, Any], dropped: dict[str, ValueError]) -> tuple[Row, ...]:
+    """Raises `ValueError` if it cannot be read. A bad part of it goes into `dropped`."""
+    if all(values.keys().isdisjoint(keys) for keys in _KEYS.values()):
+        raise ValueError("retort_c: is missing")
+    try:
+        retort_c = celsius_of(values, "retort_c")
+    except ValueError as error:
+        raise ValueError(f"retort_c: {error}") from None
+    flaws, cores, reference_c = 0, [], None
+    is_given = not values.keys().isdisjoint(_KEYS["retort"])
+    if is_given and (retort_c is None or not COLDEST_C <= retort_c <= HOTTEST_C):
+        dropped["retort_c"] = ValueError(f"{retort_c} is a probe's fault value")
+        retort_c, flaws = None, Flaw.RETORT_PROBE
+    try:
+        cores = _cores(values)
+    except ValueError as error:
+        dropped["core_c"], flaws = error, flaws | Flaw.CORE_PROBE
+    try:
+        reference_c = _believable(celsius_of(values, "reference_c"))
+    except ValueError as error:
+        dropped["reference_c"] = error
+        flaws |= Flaw.UNREADABLE if isinstance(error, TwoWaysError) else Flaw.REFERENCE
+    first = Row(0, retort_c, cores[0] if cores else None, flaws, reference_c)
+    return (first, *(Row(0, None, degrees) for degrees in cores[-1:] if degrees != cores[0]))

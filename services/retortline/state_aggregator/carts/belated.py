@@ -1,0 +1,92 @@
+"""Messages that come too late to be put in their place. They hold the carts that they concern.
+
+The ledger sorts what is up to two hours late, and a retort's last cycles take older news of
+themselves. What is left is older than something that is known of its subject already.
+"""
+
+from collections.abc import Callable
+from datetime import datetime
+
+from retortline.floor.carts import Cart
+from retortline.guard.proof import Proof
+from retortline.messages.base import minutes
+from retortline.messages.events import CartEvent, CartFilled, CartLoaded
+from retortline.state_aggregator.carts import departures, deviations
+from retortline.state_aggregator.step import Step
+
+SAME_READ = minutes(5)
+"""Wider than the gateway's window, for the repeats that a restart of the gateway lets through."""
+
+
+def _hold(step: Step, cart: Cart, sender: str) -> None:
+    """A verdict of an earlier release stands."""
+    if cart.sterilized and not isinstance(cart.proof, Proof):
+        return
+    text = f"{cart.id} is held: a message from {sender} about it came too late to be judged"
+    retort = cart.proof.retort if isinstance(cart.proof, Proof) else cart.inside
+    doubted = cart.doubted("late_message", text)
+    held = departures.recall(step, doubted) if departures.departure_of(step, cart) else doubted
+    step.alarm("late_message", "critical", text, step.put(held).id, retort, cart.line)
+    if retort and cart.cycle:
+        step.record(deviations.opened(step, retort, cart.cycle, [text], [held]))
+
+
+def _known(step: Step) -> list[Cart]:
+    return [*(cart for _, cart in sorted(step.floor.carts.items())), *departures.passed(step)]
+
+
+def settles(step: Step, scan: CartEvent) -> bool:
+    """Whether the scan is such a one, and has been dealt with."""
+    floor, departure = step.floor, step.floor.departed.get(scan.cart)
+    cart = floor.carts.get(scan.cart) or (departure and departure.cart)
+    if not cart:
+        return False
+    proof = cart.proof if isinstance(cart.proof, Proof) else None
+    known_until = max(cart.last_seen, proof.plateau_end if proof else cart.last_seen)
+    if isinstance(scan, CartLoaded) and cart.inside != scan.retort and scan.cart in floor.carts:
+        ended = [floor.cycles[name].steam_on for name in floor.retorts[scan.retort].ended]
+        known_until = max([known_until, *ended])
+    if scan.at >= known_until:
+        return False
+    sender = scan.line if isinstance(scan, CartFilled) else scan.retort
+    if scan.at < cart.scanned_at - SAME_READ:
+        text = (
+            f"a scan of an earlier load of {scan.cart} came too late to be judged; check that load"
+        )
+        step.alarm("late_message", "critical", text)
+    elif not _agrees(scan, cart, proof) and cart in _known(step):
+        _hold(step, cart, sender)
+    return True
+
+
+def _agrees(scan: CartEvent, cart: Cart, proof: Proof | None) -> bool:
+    if isinstance(scan, CartFilled):
+        is_same = scan.line == cart.line and scan.product in (None, cart.product)
+        return is_same and scan.at <= cart.scanned_at + SAME_READ
+    if isinstance(scan, CartLoaded):
+        return scan.retort == (proof.retort if proof else cart.inside)
+    return proof is not None and scan.retort == proof.retort and scan.at >= proof.plateau_end
+
+
+def of_a_retort(
+    step: Step, retort: str, at: datetime, is_harmless: Callable[[Proof], bool]
+) -> None:
+    """For the carts whose cycle is no longer kept."""
+    for cart in _known(step):
+        proof = cart.proof
+        if (
+            not isinstance(proof, Proof)
+            or proof.retort != retort
+            or cart.cycle in step.floor.cycles
+        ):
+            continue
+        if proof.steam_on <= at < proof.plateau_end and not is_harmless(proof):
+            _hold(step, cart, retort)
+
+
+def of_a_line(step: Step, line: str, at: datetime, product: str | None) -> None:
+    """For the carts that were given their product from an earlier report than this one."""
+    for cart in (cart for cart in _known(step) if cart.line == line):
+        is_concerned = cart.announced_at and cart.announced_at <= at < cart.scanned_at
+        if is_concerned and cart.product not in (None, product):
+            _hold(step, cart, line)

@@ -1,0 +1,17 @@
+"""Entries in the deviation log."""
+
+from collections.abc import Sequence
+
+from retortline.floor.carts import Cart
+from retortline.floor.records import DeviationRecord
+from retortline.state_aggregator.step import Step, short_id
+
+
+def opened(
+    step: Step, retort: str, cycle: str | None, reasons: Sequence[str], carts: Sequence[Cart]
+) -> DeviationRecord:
+    name = f"D-{cycle or short_id(step.event.id)}"
+    marked = tuple(step.put(cart.in_deviation(name)) for cart in carts)
+    return DeviationRecord(
+        id=name, at=step.event.at, retort=retort, cycle=cycle, reasons=tuple(reasons), carts=marked
+    )

@@ -1,0 +1,65 @@
+"""Carrying out people's commands."""
+
+from retortline.floor.lines import RateOverride
+from retortline.floor.objections import objection
+from retortline.messages import commands
+from retortline.messages.base import minutes
+from retortline.state_aggregator.carts import corrections, decisions, holds
+from retortline.state_aggregator.lines import production
+from retortline.state_aggregator.retorts import cycles
+from retortline.state_aggregator.step import Step
+
+
+def on_command(step: Step, command: commands.Command) -> None:
+    floor, at = step.floor, step.event.at
+    if reason := objection(step.plant, floor, command):
+        step.refuse(reason)
+        if isinstance(command, commands.Dispose):
+            holds.keep_a_high_result(step, command)
+        return
+    match command:
+        case commands.Replan():
+            floor.head = floor.head.asked_to_replan()
+        case commands.SetService():
+            step.put_retort(floor.retorts[command.retort].in_service(command.in_service))
+        case commands.Pin():
+            step.put(floor.carts[command.cart].pinned_to(command.retort))
+        case commands.Override():
+            override = None
+            if command.rate is not None:
+                override = RateOverride(
+                    rate=command.rate, until=at + minutes(command.minutes), author=command.author
+                )
+            floor.lines[command.line] = floor.lines[command.line].overridden(override)
+        case commands.Acknowledge():
+            del floor.alarms[command.alarm]
+        case commands.GiveInitial():
+            cycles.give_initial(step, command.retort, command.initial_c, command.author)
+        case commands.Requeue():
+            decisions.requeue(step, command)
+        case commands.Dispose():
+            decisions.dispose(step, command)
+        case commands.Remove():
+            decisions.remove(step, command)
+        case commands.Vouch():
+            decisions.vouch(step, command)
+        case commands.Sign():
+            decisions.sign(step, command)
+        case commands.PutOnHold():
+            holds.place(step, command)
+        case commands.Lift():
+            holds.lift(step, command)
+        case commands.Correct():
+            corrections.correct(step, command)
+        case commands.Confirm():
+            _confirm(step, command)
+
+
+def _confirm(step: Step, command: commands.Confirm) -> None:
+    if command.cart is None or command.product == step.floor.lines[command.line].product:
+        production.confirm(step, command.line, command.product)
+    if command.cart:
+        correct = commands.Correct(
+            author=command.author, cart=command.cart, product=command.product
+        )
+        corrections.correct(step, correct)

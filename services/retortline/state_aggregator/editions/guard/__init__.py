@@ -1,0 +1,1 @@
+"""Release 2's guard, which passed a cart unless a check objected."""

@@ -1,0 +1,112 @@
+"""Observing the plant's own times. They are part of the state, so a replay learns the same."""
+
+from datetime import datetime
+
+from retortline.messages.base import minutes_between
+from retortline.messages.events import Ordered
+from retortline.state_aggregator.editions import times as t
+from retortline.state_aggregator.editions.fitting import LEARNING, weakening
+from retortline.state_aggregator.editions.state import Cycle, Line, Retort
+from retortline.state_aggregator.editions.step import Step
+
+LONGEST_DELAY_MINUTES = 25
+"""An order that stands for longer was not going to be followed."""
+LONGEST_CART_MINUTES = 3
+LONGEST_CHANGEOVER_MINUTES = 120
+
+
+def _observe(step: Step, kind: str, of: str, value: float, overlaps: float | None = None) -> None:
+    if step.plant.learning and not step.is_edition_1:
+        step.floor.timings[t.key(kind, of)] = step.times.series(kind, of).plus(value, overlaps)
+
+
+def _is_likely(took: float, expected: float) -> bool:
+    least, most = LEARNING.likely_range
+    return least * expected <= took <= most * max(5, expected)
+
+
+def on_orders(step: Step, event: Ordered) -> None:
+    for name, action in event.actions.items():
+        if name in step.floor.retorts:
+            step.change(name, asked=action if action != "wait" else None, asked_at=event.at)
+
+
+def _delay(step: Step, kind: str, asked_at: datetime) -> None:
+    took = minutes_between(asked_at, step.event.at)
+    in_break = any(step.plant.breaks_between(asked_at, step.event.at))
+    if 0 <= took <= LONGEST_DELAY_MINUTES and not in_break:
+        _observe(step, kind, "", took)
+
+
+def on_loaded(step: Step, retort: Retort) -> None:
+    at = step.event.at
+    if retort.asked == "load" and retort.asked_at:
+        if retort.loaded_at is None or retort.loaded_at < retort.asked_at:
+            _delay(step, t.TO_LOAD, retort.asked_at)
+        elif (gap := minutes_between(retort.loaded_at, at)) <= LONGEST_CART_MINUTES:
+            _observe(step, t.CART, "", gap)
+    if not step.is_edition_1:
+        step.change(retort.id, loaded_at=at)
+
+
+def on_phase(step: Step, before: Retort, phase: str, at: datetime) -> None:
+    """`before` is the retort in the phase that it has just left."""
+    cycle, took = before.cycle, minutes_between(before.since, at)
+    match before.phase, phase:
+        case _, "come_up" if before.asked == "start" and before.asked_at:
+            _delay(step, t.TO_STEAM, before.asked_at)
+        case "come_up", "plateau" if cycle:
+            _on_heated(step, before.id, cycle, took)
+        case "plateau", "cooling" if cycle and not cycle.faults and cycle.needed_minutes:
+            if _is_likely(took, cycle.needed_minutes):
+                _observe(step, t.OVERRUN, "", took - cycle.needed_minutes)
+        case "cooling", "done" if cycle and cycle.products:
+            _on_cooled(step, before.id, cycle, took)
+        case "done", "idle" if _is_likely(took, step.plant.rules.turnaround_minutes):
+            _observe(step, t.TURNAROUND, "", took)
+    if phase == "come_up":
+        step.change(before.id, asked=None)
+
+
+def _on_heated(step: Step, name: str, cycle: Cycle, took: float) -> None:
+    times, header = step.times, step.plant.retort[name].steam_header
+    if not _is_likely(took, times.come_up(name, cycle.overlaps)):
+        return
+    overlaps, extra = times.in_steps(cycle.overlaps), times.extra_come_up(name)
+    _observe(step, t.COME_UP, header, took - extra, overlaps)
+    _observe(step, t.EXTRA_COME_UP, name, took - times.steam(header).minutes(overlaps))
+    seen = times.series(t.COME_UP, header)
+    slower = weakening(seen.overlaps, seen.values, times.filed_steam) or 1
+    told = {a.retort for a in step.floor.alarms.values() if a.kind == "steam_weakening"}
+    on_header = {r.id for r in step.plant.retorts if r.steam_header == header}
+    if slower >= LEARNING.weakening and not told & on_header:
+        text = f"the steam on header {header} is weakening: come-ups take {slower - 1:.0%} longer"
+        step.alarm("steam_weakening", "warning", text, retort=name)
+
+
+def _on_cooled(step: Step, name: str, cycle: Cycle, took: float) -> None:
+    times = step.times
+    usual, own = times.load_cooling(cycle.products), took - times.extra_cooling(name)
+    if not _is_likely(took, usual):
+        return
+    # A product that is known to cool faster than its neighbours has shown nothing.
+    slowest = [
+        product
+        for product in cycle.products
+        if times.filed_cooling([product]) == times.filed_cooling(cycle.products)
+    ]
+    _observe(step, t.COOLING, "", own - times.filed_cooling(cycle.products))
+    if any(times.series(t.PRODUCT_COOLING, product).values for product in slowest) or (
+        len(times.series(t.COOLING).values) > LEARNING.least_runs
+    ):
+        _observe(step, t.EXTRA_COOLING, name, took - usual)
+    for product in slowest:
+        _observe(step, t.PRODUCT_COOLING, product, own)
+
+
+def on_changeover(step: Step, line: Line, at: datetime) -> None:
+    """The first run that is heard of may have begun long before, so its length is not known."""
+    if line.product and line.run_began_at is not None and line.made > line.run_began_at:
+        _observe(step, t.RUN, "", line.made - line.run_began_at)
+        if (pause := minutes_between(line.filling_since, at)) <= LONGEST_CHANGEOVER_MINUTES:
+            _observe(step, t.CHANGEOVER, "", pause)

@@ -1,0 +1,95 @@
+"""The plant's times as far as they are known: the file's at first, and then its own."""
+
+from collections.abc import Iterable, Mapping
+
+from retortline.plant.model import Plant, PlantProduct, PlantRules
+from retortline.state_aggregator.editions.fitting import (
+    EMPTY,
+    LEARNING,
+    Series,
+    Steam,
+    fitted,
+    middle,
+    quantile,
+)
+
+COME_UP, EXTRA_COME_UP = "come_up", "extra_come_up"
+COOLING, PRODUCT_COOLING, EXTRA_COOLING = "cooling", "product_cooling", "extra_cooling"
+OVERRUN, TURNAROUND, RUN, CHANGEOVER = "overrun", "turnaround", "run", "changeover"
+TO_STEAM, TO_LOAD, CART = "order_to_steam", "order_to_loading", "cart"
+
+
+def key(kind: str, subject: str = "") -> str:
+    return f"{kind}/{subject}" if subject else kind
+
+
+def cooling_minutes(products: Iterable[PlantProduct], rules: PlantRules) -> float:
+    each = (
+        rules.cooling_minutes if p.cooling_minutes is None else p.cooling_minutes for p in products
+    )
+    return max(each, default=rules.cooling_minutes)
+
+
+class Times:
+    """None of it is a process or a wait: those come from the plant file alone."""
+
+    def __init__(self, plant: Plant, observed: Mapping[str, Series]) -> None:
+        self.plant, self.rules = plant, plant.rules
+        self._observed = observed if plant.learning else {}
+
+    def series(self, kind: str, subject: str = "") -> Series:
+        return self._observed.get(key(kind, subject), EMPTY)
+
+    def _middle(self, kind: str, subject: str, guess: float) -> float:
+        return middle(self.series(kind, subject).values, guess)
+
+    @property
+    def filed_steam(self) -> Steam:
+        return Steam(self.rules.come_up_minutes, self.rules.come_up_stretch_minutes)
+
+    def steam(self, header: str) -> Steam:
+        seen = self.series(COME_UP, header)
+        return fitted(seen.overlaps, seen.values, self.filed_steam)
+
+    def in_steps(self, overlaps: float) -> float:
+        """Where the file says that later overlaps cost more, they count as more than one."""
+        first = self.rules.come_up_stretch_minutes
+        return self.rules.stretch(overlaps) / first if first else overlaps
+
+    def extra_come_up(self, retort: str) -> float:
+        """Beyond what is usual on its header."""
+        extra = self._middle(EXTRA_COME_UP, retort, 0)
+        return extra if extra > LEARNING.least_difference_minutes else 0
+
+    def stretch(self, retort: str, overlaps: float) -> float:
+        if not self.series(COME_UP, header := self.plant.retort[retort].steam_header).values:
+            return self.rules.stretch(overlaps)
+        return self.steam(header).stretch_minutes * self.in_steps(overlaps)
+
+    def come_up(self, retort: str, overlaps: float = 0) -> float:
+        alone = self.steam(self.plant.retort[retort].steam_header).come_up_minutes
+        return alone + self.extra_come_up(retort) + self.stretch(retort, overlaps)
+
+    def filed_cooling(self, products: Iterable[str]) -> float:
+        known = self.plant.product
+        return cooling_minutes((known[name] for name in products if name in known), self.rules)
+
+    def product_cooling(self, product: str) -> float:
+        """Until a product has been seen, it is taken to be as far off its file as the others."""
+        guess = max(0.0, self.filed_cooling([product]) + self._middle(COOLING, "", 0))
+        return self._middle(PRODUCT_COOLING, product, guess)
+
+    def extra_cooling(self, retort: str) -> float:
+        extra = self._middle(EXTRA_COOLING, retort, 0)
+        return extra if extra > LEARNING.least_difference_minutes else 0
+
+    def load_cooling(self, products: Iterable[str]) -> float:
+        return max(map(self.product_cooling, products), default=self.product_cooling(""))
+
+    def carts_left(self, made: int) -> int | None:
+        """Of a run that has made so many, by the runs that got as far. None if too few did."""
+        runs = self.series(RUN).values
+        longer = tuple(run - made for run in runs if run > made)
+        if len(runs) < LEARNING.least_runs or not longer:
+            return None
+        return round(quantile(longer, LEARNING.run_share))

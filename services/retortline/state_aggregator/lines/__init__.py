@@ -1,0 +1,1 @@
+"""What happens to lines: their products, their pace and their throttles."""

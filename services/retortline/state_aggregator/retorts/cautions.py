@@ -1,0 +1,95 @@
+"""Warnings about a running cycle, while something can still be done. None of them is a verdict."""
+
+from datetime import datetime
+
+from retortline.floor.retorts import Retort
+from retortline.guard.evidence import Evidence
+from retortline.guard.plateau import Plateau
+from retortline.guard.runs import within
+from retortline.messages.base import minutes, minutes_between
+from retortline.messages.outbound import AlarmKind
+from retortline.state_aggregator.retorts.verdicts import cooling_of
+from retortline.state_aggregator.step import Step
+
+OF_A_RUNNING_CYCLE: tuple[AlarmKind, ...] = ("initial_needed", "sensor_silent", "long_come_up")
+FAR_LONGER_SHARE, FAR_LONGER_MINUTES = 0.25, 10
+BUNDLED_MINUTES = 1
+"""Readings may be this long on their way."""
+
+
+def _warn_once(step: Step, retort: str, kind: AlarmKind, text: str) -> None:
+    if kind not in (cycle := step.cycle(retort)).told:
+        step.put_retort(step.floor.retorts[retort].running(cycle.told_of(kind)))
+        step.close((kind,), retort=retort, cart=None)
+        step.alarm(kind, "warning", text, retort=retort)
+
+
+def _plateau(step: Step, evidence: Evidence) -> Plateau | None:
+    cycle = step.cycle(evidence.retort)
+    return cycle.plateau_in(evidence, cooling_of(step, cycle))
+
+
+def give(step: Step, evidence: Evidence) -> None:
+    name, timeline, plateau = evidence.retort, evidence.timeline, _plateau(step, evidence)
+    cycle = step.cycle(name)
+    if cycle.core_probe != "sound":
+        _warn_once(step, name, "probe_fault", f"the core probe of {name} cannot be right")
+    if timeline.probe_failed_at and timeline.probe_failed_at >= cycle.steam_on:
+        _warn_once(step, name, "probe_fault", f"the probe of {name} gives a fault value")
+    if within(timeline.unreadable, cycle.steam_on, evidence.until):
+        _warn_once(step, name, "unreadable_report", f"a reading of {name} could not be read")
+
+    products = (step.plant.product[each] for each in cycle.products)
+    if cycle.initial_c is not None:
+        step.close(("initial_needed",), retort=name)
+    elif cycle.temperature_up and any(each.min_initial_c is not None for each in products):
+        text = f"give the cans' initial temperature in {name}, or its load will be held"
+        _warn_once(step, name, "initial_needed", text)
+
+    held = plateau.minutes if plateau and cycle.ended_at else 0
+    longest, needed = max(cycle.set_minutes or 0, held), cycle.needed_minutes
+    if needed and longest - needed > max(FAR_LONGER_MINUTES, FAR_LONGER_SHARE * needed):
+        text = f"{name} has a plateau of {longest:.0f} minutes, where its load needs {needed:g}"
+        _warn_once(step, name, "long_plateau", text)
+
+    is_broken = plateau and plateau.lapse and plateau.minutes < needed
+    if is_broken and cycle.phases_derived and not cycle.ended_at:
+        text = f"the plateau of {name} was broken, and counts anew once it is back at temperature"
+        _warn_once(step, name, "low_temperature", text)
+    if "sensor_silent" in cycle.told and not _silent_minutes(step, evidence, step.event.at):
+        step.close(("sensor_silent",), retort=name)
+
+
+def _silent_minutes(step: Step, evidence: Evidence, now: datetime) -> float:
+    """0 unless it has been silent for too long."""
+    plateau = _plateau(step, evidence)
+    if not plateau or plateau.steam_off or plateau.lapse or evidence.timeline.gaps_unchecked:
+        return 0
+    last = max([plateau.start, *(run.last for run in evidence.readings)])
+    silent = minutes_between(last, now) * evidence.readings_due
+    return silent if silent > plateau.allowed_gap_minutes + BUNDLED_MINUTES else 0
+
+
+def may_be_overdue(step: Step, retort: Retort, now: datetime) -> bool:
+    """Quick, since it is asked of every running retort at every tick."""
+    cycle, timeline = step.cycle(retort.id), retort.watch.timeline
+    if retort.phase == "come_up":
+        longest = minutes(step.plant.guard.longest_come_up_minutes)
+        return now > cycle.steam_on + longest and "long_come_up" not in cycle.told
+    is_read = timeline.sends_readings or step.plant.retort[retort.id].readings == "required"
+    last = max([retort.since, *(run.last for run in timeline.readings[-1:])])
+    is_quiet = minutes_between(last, now) > BUNDLED_MINUTES
+    return retort.phase == "plateau" and is_read and is_quiet and "sensor_silent" not in cycle.told
+
+
+def give_if_overdue(step: Step, evidence: Evidence | None, now: datetime) -> None:
+    if evidence is None:
+        return
+    name = evidence.retort
+    if step.floor.retorts[name].phase == "come_up":
+        took = minutes_between(evidence.steam_on, now)
+        text = f"{name} has been coming up for {took:.0f} minutes, and its cans' wait runs on"
+        _warn_once(step, name, "long_come_up", text)
+    elif silent := _silent_minutes(step, evidence, now):
+        text = f"{name} has sent no believable reading for {silent:.0f} minutes"
+        _warn_once(step, name, "sensor_silent", text)

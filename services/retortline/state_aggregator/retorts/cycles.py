@@ -1,0 +1,126 @@
+"""Keeping a retort's cycle, and the carts in it, in step with its timeline."""
+
+from datetime import datetime
+
+from retortline.floor.carts import Cart
+from retortline.floor.cycles import Cycle
+from retortline.guard.evidence import Evidence, cycle_in
+from retortline.guard.setup import least_c
+from retortline.guard.stretches import FLICKER
+from retortline.state_aggregator.carts import departures
+from retortline.state_aggregator.retorts import cautions, estimates, steam, verdicts
+from retortline.state_aggregator.step import Step, short_id
+
+
+def follow(step: Step, name: str, opened: bool = False) -> None:
+    """After anything that may have begun a cycle, ended one, or changed a verdict."""
+    retort = step.floor.retorts[name]
+    # Readings may be applied after a later tick, and must not take back what that has shown.
+    now = max(step.event.at, (retort.cycle and retort.cycle.followed_at) or step.event.at)
+    watch, found = retort.watch.cycles(step.setup(name), now, opened)
+    step.put_retort(retort.watching(watch))
+    if retort.cycle and not (found and found[0].steam_on == retort.cycle.steam_on):
+        _give_up(step, name)
+    for evidence in found:
+        if evidence.ended_at and evidence.was_given_up:
+            _give_up(step, name)
+            continue
+        if not step.floor.retorts[name].cycle:
+            _begin(step, evidence)
+        before = step.cycle(name)
+        cycle = verdicts.of_the_load(step, before, evidence).followed(now)
+        step.put_retort(step.floor.retorts[name].running(cycle))
+        cautions.give(step, evidence)
+        if evidence.ended_at:
+            _finish(step, name)
+        else:
+            estimates.advise(step, before, evidence)
+
+
+def on_tick(step: Step, now: datetime) -> None:
+    """Time alone shows that a change of phase was no flicker, and that a sensor is silent."""
+    for name, retort in sorted(step.floor.retorts.items()):
+        if not retort.cycle:
+            continue
+        timeline, seen_at = retort.watch.timeline, retort.cycle.followed_at or now
+        changed_at = timeline.stretches[-1].start
+        if seen_at <= changed_at + FLICKER < now:
+            follow(step, name)
+        elif cautions.may_be_overdue(step, retort, now):
+            cautions.give_if_overdue(step, cycle_in(timeline, step.setup(name), now), now)
+
+
+def give_initial(step: Step, name: str, initial_c: float, author: str) -> None:
+    retort = step.floor.retorts[name]
+    step.put_timeline(
+        name, retort.watch.timeline.with_initial(initial_c, author, bool(retort.cycle))
+    )
+    follow(step, name)
+
+
+def _ordered_temperature(step: Step, load: list[Cart]) -> float | None:
+    """What the order must have said, for a retort that does not report its process."""
+    products = {cart.product for cart in load if cart.product}
+    shared = step.plant.temperatures(products) if products else []
+    routed = {cart.route.temperature_c for cart in load if cart.route}
+    return routed.pop() if len(routed) == 1 and routed <= {*shared} else max(shared, default=None)
+
+
+def aim_c(step: Step, name: str) -> float:
+    """The lowest reading that meets the process of what is in the retort."""
+    inside = step.floor.inside(name)
+    ordered = _ordered_temperature(step, [c for c in inside if not c.sterilized] or inside)
+    return least_c(ordered, step.plant.guard) if ordered else step.setup(name).coolest_c
+
+
+def _begin(step: Step, evidence: Evidence) -> None:
+    name, at = evidence.retort, evidence.steam_on
+    load = [cart for cart in step.floor.inside(name) if cart.loaded_at and cart.loaded_at <= at]
+    is_new_load = any(cart.stage == "loaded" for cart in load)
+    for cart in load if is_new_load else ():
+        if cart.sterilized:
+            departures.leave_unscanned(step, cart)
+    load = [cart for cart in load if not (is_new_load and cart.sterilized)]
+    mark = short_id(evidence.own[0].first_message)[:4]
+    cycle = Cycle(
+        id=f"{name[:40]}-{step.plant.local(at):%y%m%d-%H%M}-{mark}",
+        retort=name,
+        steam_on=at,
+        carts=len(load),
+        ordered_c=_ordered_temperature(step, load),
+        was_ordered=any(cart.product for cart in load),
+    )
+    step.put_retort(step.floor.retorts[name].began(cycle))
+    for cart in load:
+        # A load that is cooked again keeps its verdict, unless its last cycle had no plateau.
+        last = step.floor.cycles.get(cart.cycle or "")
+        if cart.cycle is None or (last and not last.had_plateau and not cart.sterilized):
+            step.put(cart.in_cycle(cycle.id))
+        step.close(("wait_running_out",), cart=cart.id)
+    step.close(("restore_f0",), retort=name)
+    steam.share(step, name, at)
+
+
+def _give_up(step: Step, name: str) -> None:
+    """Its carts wait for a whole cycle, as they did before."""
+    if not (cycle := step.floor.retorts[name].cycle):
+        return
+    for cart in step.floor.inside(name):
+        if cart.cycle == cycle.id:
+            verdicts.tell_of(step, cart, step.put(cart.start_given_up()))
+    step.put_retort(step.floor.retorts[name].gave_up())
+    step.close(cautions.OF_A_RUNNING_CYCLE, retort=name)
+
+
+def _finish(step: Step, name: str) -> None:
+    floor, cycle = step.floor, step.cycle(name)
+    step.put_retort(floor.retorts[name].finished(cycle.id))
+    step.close(cautions.OF_A_RUNNING_CYCLE, retort=name)
+    wanted = {cart.claim.cycle if cart.claim else cart.cycle for cart in floor.carts.values()}
+    wanted.update(each for retort in floor.retorts.values() for each in retort.ended)
+    floor.cycles = {
+        n: each for n, each in (floor.cycles | {cycle.id: cycle}).items() if n in wanted
+    }
+    # An empty retort that got hot is of no interest, unless a cart turns out to have been in it.
+    if cycle.carts or not cycle.phases_derived:
+        verdicts.record(step, cycle, verdicts.load_of(step, name))

@@ -1,0 +1,221 @@
+"""A cycle as people read it: the figures of its record, taken from the guard's evidence."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+from retortline.guard import core_estimate, core_probes
+from retortline.guard.conditions import initial_temperature
+from retortline.guard.core_estimate import ASSUMED_INITIAL_C, Core, Course, Heating
+from retortline.guard.curves import Sample
+from retortline.guard.evidence import Evidence
+from retortline.guard.plateau import Plateau, plateau_of
+from retortline.guard.prove import process_for
+from retortline.guard.stretches import either
+from retortline.guard.timeline import Timeline
+from retortline.messages.base import minutes
+from retortline.messages.outbound import AlarmKind
+from retortline.plant.guard_limits import GuardLimits
+from retortline.plant.model import PlantProduct
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cycle:
+    id: str
+    retort: str = ""
+    steam_on: datetime
+    temperature_up: datetime | None = None
+    steam_off: datetime | None = None
+    ended_at: datetime | None = None
+    come_up_seen: bool = True
+    phases_derived: bool = False
+    operator: str | None = None
+    carts: int = 0
+    products: tuple[str, ...] = ()
+
+    was_ordered: bool = True
+    """False if no product was known to be in it at steam on."""
+    ordered_c: float | None = None
+    temperature_c: float | None = None
+    """The approved temperature that suits most of its load."""
+    plateau_minutes: float | None = None
+    """What the retort is set to, or else the longest that any of its carts needs."""
+    needed_minutes: float = 0
+    set_c: float | None = None
+    set_minutes: float | None = None
+    program: str | None = None
+    initial_c: float | None = None
+    initial_from: str | None = None
+    """`report`, `probe`, or the name of the person who gave it."""
+    vent_minutes: float | None = None
+    vent_c: float | None = None
+    stretch_minutes: float = 0
+    overlaps: float = 0
+
+    lowest_c: float | None = None
+    highest_c: float | None = None
+    """On the plateau, as is `lowest_c`."""
+    f0_minutes: float | None = None
+    """Measured. None if the retort sent no core reading at all."""
+    core_probe: core_probes.State = "sound"
+    cores: dict[str, Core] = field(default_factory=dict)
+    """Estimates, by product."""
+    more_minutes: float | None = None
+    """After a dip: how much longer than planned the plateau would have to be. An estimate."""
+
+    faults: tuple[str, ...] = ()
+    inherited_faults: tuple[str, ...] = ()
+    """Those that an earlier release had found when it handed the cycle over."""
+    basis: tuple[str, ...] = ()
+    told: tuple[AlarmKind, ...] = ()
+    had_plateau: bool = True
+    followed_at: datetime | None = None
+    """When it was last judged."""
+    samples: tuple[Sample, ...] = ()
+    timeline: Timeline | None = None
+    """These two are filled in at its end. Until then the retort's watch has them."""
+
+    @property
+    def estimated_f0_minutes(self) -> float | None:
+        """Of the product that heats most slowly."""
+        return min((core.f0_minutes for core in self.cores.values()), default=None)
+
+    @property
+    def course(self) -> Course | None:
+        up = self.temperature_up
+        return Course(self.steam_on, up, self.steam_off, self.initial_c) if up else None
+
+    @property
+    def whole_timeline(self) -> Timeline | None:
+        return replace(self.timeline, samples=self.samples) if self.timeline else None
+
+    def waited_until(self, limits: GuardLimits) -> datetime:
+        up = self.temperature_up or self.steam_on
+        return max(self.steam_on, up - minutes(limits.longest_come_up_minutes))
+
+    def plateau_in(self, evidence: Evidence, cooling_minutes: float) -> Plateau | None:
+        """With no load to go by, at the plant's coolest process."""
+        temperature_c = self.temperature_c
+        if temperature_c is None:
+            temperature_c = evidence.setup.coolest_c + evidence.setup.limits.allowed_below_c
+        return plateau_of(evidence, temperature_c, cooling_minutes)
+
+    def showing(
+        self, evidence: Evidence, load: Sequence[PlantProduct], cooling_minutes: float
+    ) -> "Cycle":
+        """`load` has a product for each cart."""
+        set_c, limits = evidence.set_c, evidence.setup.limits
+        temperature_c = self.ordered_c if set_c is None else process_for(set_c, load, limits)
+        plateau = replace(self, temperature_c=temperature_c).plateau_in(evidence, cooling_minutes)
+        core = core_probes.measured(evidence, set_c or temperature_c or 0, plateau)
+        initial_c, initial_from = initial_temperature(evidence, core) or (None, None)
+        reported_up = evidence.plateau[0].start if evidence.plateau else None
+        shown = replace(
+            self,
+            temperature_up=plateau.start if plateau and evidence.setup.derived else reported_up,
+            steam_off=plateau.steam_off if plateau else None,
+            ended_at=evidence.ended_at,
+            had_plateau=bool(evidence.plateau),
+            come_up_seen=evidence.come_up_seen,
+            phases_derived=evidence.setup.derived,
+            operator=evidence.own[0].author,
+            products=tuple(sorted({product.id for product in load})),
+            temperature_c=temperature_c,
+            set_c=set_c,
+            set_minutes=evidence.set_minutes,
+            program=next(iter(evidence.programs), None),
+            initial_c=initial_c,
+            initial_from=initial_from,
+            vent_minutes=either(*(each.vent_minutes for each in evidence.own[::-1])),
+            vent_c=either(*(each.vent_c for each in evidence.own[::-1])),
+            lowest_c=plateau.lowest_c if plateau else None,
+            highest_c=plateau.highest_c if plateau else None,
+            f0_minutes=core.f0_minutes if core else None,
+            core_probe=core.state if core else "sound",
+        )
+        goes_on = (
+            shown.course
+            and self.course
+            and shown.course._replace(steam_off=None) == (self.course._replace(steam_off=None))
+        )
+        cores = dict(shown._estimates(evidence, load, bool(goes_on and not evidence.ended_at)))
+        if not evidence.ended_at:
+            return replace(shown, cores=cores)
+        own = (s for s in evidence.timeline.samples if self.steam_on <= s.at <= evidence.until)
+        ended = replace(shown, cores=cores, samples=tuple(own))
+        basis = tuple(_basis(ended, evidence, plateau))
+        return replace(ended, basis=basis, timeline=evidence.timeline.without_samples())
+
+    def _estimates(
+        self, evidence: Evidence, load: Sequence[PlantProduct], goes_on: bool
+    ) -> Iterator[tuple[str, Core]]:
+        course, samples = self.course, evidence.timeline.samples
+        if evidence.ended_at:
+            samples = tuple(sample for sample in samples if sample.at <= evidence.ended_at)
+        for name, product in {product.id: product for product in load}.items():
+            if course and (heating := Heating.of(product)):
+                core = before = self.cores.get(name)
+                if not (core and goes_on):
+                    core = core_estimate.at_temperature_up(heating, course, samples)
+                if core:
+                    later = [sample for sample in samples if sample.at > core.at]
+                    core = core_estimate.advanced(core, heating, course, later)
+                    yield name, core.aiming_at(before.goal) if before else core
+
+    def judged(self, needed_minutes: float, faults: Sequence[str]) -> "Cycle":
+        return replace(
+            self,
+            needed_minutes=needed_minutes,
+            plateau_minutes=self.set_minutes or needed_minutes or None,
+            faults=tuple(dict.fromkeys((*self.inherited_faults, *faults))),
+        )
+
+    def followed(self, at: datetime) -> "Cycle":
+        return replace(self, followed_at=at)
+
+    def with_one_more_cart(self) -> "Cycle":
+        return replace(self, carts=self.carts + 1)
+
+    def stretched(self, overlaps: float, stretch_minutes: float) -> "Cycle":
+        return replace(self, overlaps=overlaps, stretch_minutes=stretch_minutes)
+
+    def advised(self, cores: dict[str, Core], more_minutes: float | None) -> "Cycle":
+        return replace(self, cores=cores, more_minutes=more_minutes)
+
+    def told_of(self, kind: AlarmKind) -> "Cycle":
+        return replace(self, told=(*self.told, kind))
+
+
+def _basis(cycle: Cycle, evidence: Evidence, plateau: Plateau | None) -> Iterator[str]:
+    """What a reader of the record should know of its evidence."""
+    timeline = evidence.timeline
+    if cycle.phases_derived:
+        yield "The phases were derived from the temperature curve; the retort reports none."
+    elif plateau and plateau.ending == "assumed":
+        yield "No cooling was reported, so the plant file's cooling time is taken off the plateau."
+    elif plateau and plateau.ending == "last_sign":
+        yield "The cooling report is missing, so the plateau counts until its last sign."
+    if cycle.set_c is None and cycle.set_minutes is None and cycle.program is None:
+        yield "The retort did not report its settings."
+    if timeline.gaps_unchecked:
+        yield "The cycle ran through an upgrade, so gaps between its readings were not checked."
+    elif plateau and plateau.readings:
+        gap = plateau.longest_gap_minutes
+        yield f"Temperature readings on the plateau are about {gap:.1f} minutes apart at most."
+    elif evidence.readings_due:
+        yield "No believable temperature reading came on the plateau."
+    else:
+        yield "The retort sends no temperature readings, and is taken at its word."
+    if jumped := timeline.jumped_minutes(cycle.steam_on, evidence.until):
+        yield f"The retort's clock was put forward by {jumped:.1f} minutes, which do not count."
+    if timeline.probe_failed_at and timeline.probe_failed_at >= cycle.steam_on:
+        yield "The retort's probe gave fault values, which were left out."
+    if references := [run.low_c for run in timeline.references if run.last >= cycle.steam_on]:
+        yield f"The reference thermometer was read, at up to {max(references):g} °C."
+    if cycle.core_probe != "sound":
+        yield "The core probe gave readings that cannot be right, which were left out."
+    elif cycle.f0_minutes is not None:
+        yield "F0 was measured with a core probe."
+    if cycle.cores and cycle.initial_c is None:
+        assumed_c = ASSUMED_INITIAL_C
+        yield f"Nobody gave the cans' temperature, so the estimate assumes {assumed_c:g} °C."

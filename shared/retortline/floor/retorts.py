@@ -1,0 +1,70 @@
+"""A retort as it stands, and each thing that can happen to it."""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from typing import Literal
+
+from retortline.floor.cycles import Cycle
+from retortline.guard.watch import Watch
+from retortline.messages.base import NEVER
+from retortline.messages.inbound import Phase
+
+CYCLES_KEPT = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Retort:
+    id: str
+    phase: Phase = "idle"
+    since: datetime = NEVER
+    until: datetime | None = None
+    taken_out: bool = False
+    watch: Watch = field(default_factory=Watch)
+    cycle: Cycle | None = None
+    started_at: datetime | None = None
+    ended: tuple[str, ...] = ()
+    """Its last cycles, the latest last."""
+    emptied: tuple[str, ...] = ()
+    """Labels that came out of its last cycle, so that a second read of one is no news."""
+    asked: Literal["load", "start"] | None = None
+    asked_at: datetime | None = None
+    loaded_at: datetime | None = None
+
+    @property
+    def available(self) -> bool:
+        return self.phase != "down" and not self.taken_out
+
+    def in_phase(self, phase: Phase, at: datetime, until: datetime | None = None) -> "Retort":
+        since = at if phase != self.phase or self.since == NEVER else self.since
+        asked = None if phase == "come_up" and phase != self.phase else self.asked
+        return replace(self, phase=phase, since=since, until=until, asked=asked)
+
+    def delayed(self, by: timedelta) -> "Retort":
+        return replace(self, until=self.until + by) if self.until else self
+
+    def in_service(self, in_service: bool) -> "Retort":
+        return replace(self, taken_out=not in_service)
+
+    def watching(self, watch: Watch) -> "Retort":
+        return replace(self, watch=watch)
+
+    def began(self, cycle: Cycle) -> "Retort":
+        return replace(self, cycle=cycle, started_at=cycle.steam_on, emptied=())
+
+    def running(self, cycle: Cycle) -> "Retort":
+        return replace(self, cycle=cycle)
+
+    def gave_up(self) -> "Retort":
+        return replace(self, cycle=None)
+
+    def finished(self, cycle: str) -> "Retort":
+        return replace(self, cycle=None, ended=(*self.ended, cycle)[-CYCLES_KEPT:])
+
+    def emptied_of(self, label: str) -> "Retort":
+        return self if label in self.emptied else replace(self, emptied=(*self.emptied, label))
+
+    def ordered(self, action: Literal["wait", "load", "start"], at: datetime) -> "Retort":
+        return replace(self, asked=action if action != "wait" else None, asked_at=at)
+
+    def loaded(self, at: datetime) -> "Retort":
+        return replace(self, loaded_at=at)

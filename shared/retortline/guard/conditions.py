@@ -1,0 +1,313 @@
+"""What a proof needs, each beside the part of 21 CFR 113 that it serves.
+
+Each gives the ground on which it is met, or else what is lacking. None can pass by saying nothing.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from itertools import takewhile
+
+from retortline.guard import core_probes
+from retortline.guard.evidence import Evidence
+from retortline.guard.plateau import Lapse, Plateau, plateau_of
+from retortline.guard.proof import Ground, Process, Shortfall, Trip
+from retortline.guard.runs import within
+from retortline.guard.setup import COOLER_BY_C, ROUNDING, least_c
+from retortline.messages.base import minutes, minutes_between
+from retortline.plant.guard_limits import GuardLimits
+
+COOLS_WITHIN, COOLS_SLOWLY_WITHIN = minutes(5), minutes(10)
+"""The longer time is for a sensor that does fall in the end."""
+TO_COME = Shortfall("unproven_cycle", "its cycle is not over", pending=True)
+
+
+@dataclass(frozen=True)
+class Case:
+    """One cart in one cycle, at one of its product's approved temperatures."""
+
+    trip: Trip
+    cycle: Evidence
+    process: Process
+    limits: GuardLimits
+    temperature_c: float
+
+    @cached_property
+    def plateau(self) -> Plateau | None:
+        return plateau_of(self.cycle, self.temperature_c, self.process.cooling_minutes)
+
+    @property
+    def aim_c(self) -> float:
+        return self.cycle.set_c or self.temperature_c
+
+    @property
+    def core(self) -> core_probes.Measured | None:
+        return core_probes.measured(self.cycle, self.aim_c, self.plateau)
+
+    @cached_property
+    def waited_until(self) -> datetime:
+        """Steam on. But the cans are lukewarm for as long as a come-up outlasts its limit."""
+        cycle = self.cycle
+        if not self.plateau:
+            return cycle.steam_on
+        jumped = minutes(cycle.timeline.jumped_minutes(cycle.steam_on, self.plateau.start))
+        longest = minutes(self.limits.longest_come_up_minutes)
+        return max(cycle.steam_on + jumped, self.plateau.start - longest)
+
+    @property
+    def late_minutes(self) -> float:
+        deadline = self.trip.deadline
+        return max(0, minutes_between(deadline, self.waited_until)) if deadline else 0
+
+    @cached_property
+    def needed_minutes(self) -> float:
+        return self.process.product.plateau_at(self.temperature_c, self.late_minutes > 0)
+
+    def falls_short(self, plateau_minutes: float) -> bool:
+        return plateau_minutes + self.limits.allowed_short_minutes + ROUNDING < self.needed_minutes
+
+
+def was_inside(case: Case) -> Ground | Shortfall:
+    """113.87(b): no cart bypasses the retort."""
+    trip, cycle = case.trip, case.cycle
+    if trip.loaded_at > (cycle.open_until or trip.loaded_at - minutes(1)):
+        why = f"it is not shown to have been in {cycle.retort} before the steam went on"
+        return Shortfall("unproven_cycle", why)
+    messages = (trip.loaded_by, cycle.own[0].first_message)
+    if trip.vouched_by:
+        shows = f"Its door scan was missed, and {trip.vouched_by} vouches that it was inside."
+        return Ground("inside", shows, messages)
+    return Ground("inside", "It was scanned in before the steam went on.", messages)
+
+
+def waited(case: Case) -> Ground:
+    """A late cart is sterile all the same, with its extension, and awaits a histamine result."""
+    if case.late_minutes:
+        return Ground("wait", f"It started {max(1, case.late_minutes):.0f} minutes late.")
+    if not case.trip.thawing_known:
+        return Ground("wait", "Nobody gave the time at which its fish was thawed.")
+    if not case.trip.deadline:
+        return Ground("wait", "The log does not show how long the cans had waited.")
+    spare = minutes_between(case.waited_until, case.trip.deadline)
+    return Ground("wait", f"It started {spare:.0f} minutes before its deadline.")
+
+
+def was_set_to_the_process(case: Case) -> Ground | Shortfall:
+    """113.3, 113.87(a): the operating process equals or exceeds the scheduled one."""
+    cycle, product = case.cycle, case.process.product
+    if cycle.set_minutes is not None and case.falls_short(cycle.set_minutes):
+        why = f"{cycle.retort} is set to a plateau of {cycle.set_minutes:g} minutes"
+        return Shortfall("wrong_load", why)
+    for run in within(cycle.timeline.set_points, cycle.steam_on, cycle.until):
+        if run.high_c > case.temperature_c + case.limits.allowed_above_c + ROUNDING:
+            why = f"{cycle.retort} was set to {run.high_c:g} °C on its plateau"
+            return Shortfall("wrong_load", why)
+    for program in cycle.programs if product.program else ():
+        if not _will_do(program, case):
+            why = f"{cycle.retort} runs program {program}, not {product.program}"
+            return Shortfall("wrong_load", why)
+    if cycle.settings_unclear and not cycle.readings_due:
+        why = f"the report of how {cycle.retort} was set is missing or could not be read"
+        return Shortfall(
+            "unproven_cycle", why, pending=not (case.plateau and case.plateau.steam_off)
+        )
+    messages = tuple(each.last_message for each in cycle.settings[:1])
+    if cycle.set_c is None:
+        return Ground("settings", "The retort did not report its set point.", messages)
+    return Ground("settings", f"The retort was set to {cycle.set_c:g} °C.", messages)
+
+
+def _will_do(program: str, case: Case) -> bool:
+    """The program of another product in the load will do, if it is no shorter."""
+    product, temperature = case.process.product, case.temperature_c
+    least = product.plateaus()[temperature]
+    return any(
+        other.runs_on(program) and other.plateaus().get(temperature, 0) >= least
+        for other in (product, *case.process.load)
+    )
+
+
+def was_vented(case: Case) -> Ground | Shortfall:
+    """113.40(a)(12): the air is driven out before the process is timed."""
+    cycle, least = case.cycle, case.limits.least_come_up_minutes
+    if not case.plateau:
+        return TO_COME
+    if not cycle.come_up_seen:
+        if least is None:
+            return Ground("vent", "No come-up was reported, and the plant sets no least one.")
+        return Shortfall("not_vented", f"{cycle.retort} reported no come-up, so no vent is proven")
+    took = _come_up_minutes(cycle, case.plateau)
+    if least is not None and took + case.limits.allowed_short_minutes + ROUNDING < least:
+        why = f"{cycle.retort} came up in {took:.1f} minutes, and venting takes {least:g}"
+        return Shortfall("not_vented", why)
+    return Ground("vent", f"The come-up took {took:.1f} minutes.", (cycle.own[0].first_message,))
+
+
+def _come_up_minutes(cycle: Evidence, plateau: Plateau) -> float:
+    """A clock is known to be off only from its second report, and was as far off at its first."""
+    on = cycle.own[0]
+    up = next((each for each in cycle.own if each.phase == "plateau"), on)
+    heated = plateau.start if cycle.setup.derived else up.start
+    corrected = (up.skew_seconds - on.skew_seconds) / 60
+    took = minutes_between(on.start, heated) - cycle.timeline.jumped_minutes(on.start, heated)
+    return took - (max(0, corrected) if on.skew_seconds else corrected)
+
+
+def initial_temperature(
+    cycle: Evidence, core: core_probes.Measured | None
+) -> tuple[float, str] | None:
+    """With who gave it: `report`, `probe` or a person. Where they disagree, the coldest counts."""
+    given = [(each.initial_c, "report") for each in cycle.own if each.initial_c is not None]
+    given += filter(None, [cycle.timeline.given_initial])
+    if core and core.coldest_c is not None and (given or core.initial_c is not None):
+        given.append((core.coldest_c, "probe"))
+    return min(given, key=lambda each: each[0], default=None)
+
+
+def began_warm_enough(case: Case) -> Ground | Shortfall:
+    """113.87(c): the cans' initial temperature is no lower than the process assumes."""
+    cycle, least = case.cycle, case.process.product.min_initial_c
+    if least is None:
+        return Ground("initial", "Its process sets no least initial temperature.")
+    if not (initial := initial_temperature(cycle, case.core)):
+        why = f"nobody gave the cans' initial temperature in {cycle.retort}"
+        return Shortfall("cold_start", why, pending=not cycle.ended_at)
+    if initial[0] + ROUNDING < least:
+        why = f"the cans in {cycle.retort} began at {initial[0]:g} °C, below {least:g} °C"
+        return Shortfall("cold_start", why)
+    return Ground("initial", f"The cans began at {initial[0]:g} °C, and need {least:g} °C.")
+
+
+def held_its_plateau(case: Case) -> Ground | Shortfall:
+    """113.87(d), 113.89: the process's time at its temperature, without a break."""
+    cycle, plateau = case.cycle, case.plateau
+    if not plateau:
+        return _without_a_plateau(case) if cycle.ended_at else TO_COME
+    is_over = plateau.steam_off and not cycle.may_flicker
+    if not case.falls_short(plateau.minutes):
+        shows = (
+            f"The plateau held for {plateau.minutes:.1f} minutes, and its process needs "
+            f"{case.needed_minutes:g} at {case.temperature_c:g} °C."
+        )
+        return Ground("plateau", shows, plateau.messages) if is_over else TO_COME
+    if plateau.lapse and (is_over or not cycle.setup.derived):
+        return _lapsed(case, plateau.lapse)
+    if not is_over:
+        return TO_COME
+    if plateau.ending == "last_sign":
+        why = (
+            f"a report of {cycle.retort} is missing or could not be read, "
+            f"and only {plateau.minutes:.1f} minutes of its plateau are proven"
+        )
+    else:
+        why = f"{cycle.retort} held its plateau for only {plateau.minutes:.1f} minutes"
+    return Shortfall("cycle_cut_short", why)
+
+
+def _without_a_plateau(case: Case) -> Shortfall:
+    cycle = case.cycle
+    if not (cycle.setup.derived and cycle.readings):
+        return Shortfall("cycle_cut_short", f"{cycle.retort} reported no plateau")
+    hottest = max(run.high_c for run in cycle.readings)
+    why = f"{cycle.retort} never held {case.temperature_c:g} °C, and read {hottest:g} °C at most"
+    return Shortfall("low_temperature", why)
+
+
+def _lapsed(case: Case, lapse: Lapse) -> Shortfall:
+    retort, degrees, process_c = case.cycle.retort, lapse.degrees, case.temperature_c
+    match lapse.cause:
+        case "unreadable":
+            why = f"a reading of {retort} on the plateau could not be read"
+            return Shortfall("unproven_cycle", why)
+        case "set_point":
+            return Shortfall("wrong_load", f"{retort} was set to {degrees:g} °C on its plateau")
+        case "reference":
+            why = (
+                f"the reference thermometer of {retort} read {degrees:g} °C, below {process_c:g} °C"
+            )
+            return Shortfall("low_temperature", why)
+    return Shortfall("low_temperature", f"{retort} fell to {degrees:g} °C, below {process_c:g} °C")
+
+
+def did_not_overshoot(case: Case) -> Ground | Shortfall:
+    """113.40(a)(2) and (4): so far above the set point, the controller or the probe is wrong."""
+    if not case.plateau:
+        return TO_COME
+    if (highest := case.plateau.highest_c) is None:
+        return Ground("overshoot", "No reading lay above the set point.")
+    if highest > case.aim_c + case.limits.allowed_overshoot_c + ROUNDING:
+        why = f"{case.cycle.retort} read {highest:g} °C, far above its {case.aim_c:g} °C"
+        return Shortfall("high_temperature", why)
+    return Ground("overshoot", f"The highest reading on the plateau was {highest:g} °C.")
+
+
+def was_read_throughout(case: Case) -> Ground | Shortfall:
+    """113.40(a)(2): the temperature is recorded from end to end."""
+    cycle, plateau = case.cycle, case.plateau
+    if not (plateau and plateau.steam_off) or cycle.may_flicker:
+        return TO_COME
+    if not cycle.readings_due:
+        return Ground(
+            "readings", "The retort sends no temperature readings, and is taken at its word."
+        )
+    if cycle.timeline.gaps_unchecked:
+        shows = "The cycle ran through an upgrade, so gaps between its readings were not checked."
+        return Ground("readings", shows)
+    gap = plateau.longest_gap_minutes
+    if not plateau.readings or gap > plateau.allowed_gap_minutes + ROUNDING:
+        why = f"{cycle.retort} sent no believable reading for {gap:.1f} minutes of its plateau"
+        return Shortfall("unproven_cycle", why)
+    count, lowest = (
+        sum(r.readings for r in plateau.readings),
+        min(r.low_c for r in plateau.readings),
+    )
+    shows = (
+        f"{count:g} readings cover the plateau, the lowest at {lowest:g} °C, "
+        f"with no gap over {plateau.allowed_gap_minutes:.1f} minutes."
+    )
+    ends = (plateau.readings[0].first_message, plateau.readings[-1].last_message)
+    return Ground("readings", shows, ends)
+
+
+def followed_the_cooling(case: Case) -> Ground | Shortfall:
+    """A failed probe may repeat its last value, and has then shown nothing of the plateau."""
+    cycle, plateau = case.cycle, case.plateau
+    if not (plateau and plateau.steam_off and cycle.ended_at):
+        return TO_COME
+    cooled_c = least_c(case.temperature_c, case.limits) - COOLER_BY_C
+    later = [run for run in cycle.timeline.readings if run.last >= plateau.steam_off]
+    hot = list(takewhile(lambda run: run.low_c >= cooled_c, later))
+    fall, ending = next(iter(later[len(hot) :]), None), cycle.after_plateau
+    due_at = plateau.steam_off + (COOLS_SLOWLY_WITHIN if fall else COOLS_WITHIN)
+    if (
+        plateau.ending != "cooling"
+        and ending
+        and ending.phase == "done"
+        and not cycle.setup.derived
+    ):
+        # With no word of when it began, half of the cooling at least lies before its end.
+        due_at = min(due_at, ending.start - minutes(case.process.cooling_minutes / 2))
+    if (cycle.setup.derived and not fall) or any(run.last >= due_at for run in hot):
+        why = f"the sensor of {cycle.retort} did not follow the cooling, so it has proven nothing"
+        return Shortfall("unproven_cycle", why)
+    if fall:
+        return Ground("cooling", "The sensor followed the cooling.", (fall.last_message,))
+    return Ground("cooling", "The cycle ended, and no reading says otherwise.")
+
+
+def reached_its_f0(case: Case) -> Ground | Shortfall:
+    """113.83: where core probes are used, the coldest shows the lethality that is meant."""
+    cycle, target = case.cycle, case.process.product.f0_target_minutes
+    if not cycle.ended_at:
+        return TO_COME
+    if not (core := case.core):
+        return Ground("f0", "No core probe was used.")
+    f0 = core.f0_minutes
+    if target is None:
+        return Ground("f0", f"The core shows an F0 of {f0:.2f} minutes, and no target is set.")
+    if f0 >= target:
+        return Ground("f0", f"The core shows an F0 of {f0:.2f} minutes, and needs {target:g}.")
+    if core.state == "sound":
+        return Shortfall("low_lethality", f"{cycle.retort} reached an F0 of only {f0:.2f} minutes")
+    why = f"the core probe of {cycle.retort} failed, and proves an F0 of only {f0:.2f} minutes"
+    return Shortfall("low_lethality", why)

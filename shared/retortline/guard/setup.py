@@ -1,0 +1,46 @@
+"""What the plant file says of how one retort is to be watched."""
+
+from dataclasses import dataclass
+
+from retortline.plant.guard_limits import GuardLimits
+from retortline.plant.model import Plant, PlantRetort
+
+ROUNDING = 1e-4
+"""A 32-bit float holds 121.1 as 121.099998, so no comparison is finer than this."""
+LEAST_GAP_MINUTES = 3
+BOILING_C = 100
+COOL_C = 50
+COOLER_BY_C = 2
+"""A sensor that has fallen this far below the process is following the cooling."""
+
+
+def least_c(temperature_c: float, limits: GuardLimits) -> float:
+    """The lowest reading that meets a process."""
+    return temperature_c - limits.allowed_below_c - ROUNDING
+
+
+@dataclass(frozen=True)
+class Setup:
+    retort: PlantRetort
+    limits: GuardLimits
+    coolest_c: float
+    """The lowest reading that meets any of the plant's processes."""
+    hot_c: float
+    """A retort above this is closed, and under steam."""
+    levels: tuple[float, ...]
+    """Every temperature that a reading is ever compared with."""
+
+    @classmethod
+    def of(cls, plant: Plant, retort: PlantRetort) -> "Setup":
+        least = [least_c(each, plant.guard) for each in plant.approved_temperatures]
+        hot_c = min(BOILING_C, least[0] - 5)
+        return cls(retort, plant.guard, least[0], hot_c, tuple(sorted({COOL_C, hot_c, *least})))
+
+    @property
+    def derived(self) -> bool:
+        return self.retort.phases == "derived"
+
+    @property
+    def harmless_gap_seconds(self) -> float:
+        """No gap this short between two readings can ever hold a load."""
+        return 60 * min(LEAST_GAP_MINUTES, self.limits.reading_gap_minutes or LEAST_GAP_MINUTES)
