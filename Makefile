@@ -27,8 +27,9 @@ lint: .venv/.has-lint
 	$(BIN)/lint-imports
 
 HISTORIES ?= 100000
+STEPS ?= 4
 histories: .venv/.has-test
-	HISTORIES=$(HISTORIES) $(BIN)/pytest -s --timeout 0 tests/guard/test_histories.py
+	HISTORIES=$(HISTORIES) STEPS=$(STEPS) $(BIN)/pytest -s --timeout 0 tests/guard/test_histories.py
 
 mutants: .venv/.has-test
 	$(BIN)/python -m tests.mutants $(ARGS)

@@ -1,6 +1,6 @@
 """Carts' true histories, told through a channel that spoils them, with people's commands between.
 
-`make histories` is the long run. `HISTORIES` and `SEED` set the count and the seed.
+`make histories` is the long run. `HISTORIES`, `STEPS` and `SEED` set their count, length and seed.
 """
 
 import heapq
@@ -252,7 +252,7 @@ def test_no_unsterilized_cart_passes_and_no_sound_one_is_held():
         seed(int(os.environ.get("SEED", 1)))(Histories),
         settings=settings(
             max_examples=histories,
-            stateful_step_count=7,
+            stateful_step_count=int(os.environ.get("STEPS", 7)),
             deadline=None,
             database=None,
             phases=[Phase.generate, Phase.shrink],
