@@ -44,6 +44,7 @@ bench: .venv/.has-test .venv/.has-bench
 	rm -rf build/closed-loop
 	$(BIN)/python -m benchmarks.solvers
 	$(BIN)/python -m benchmarks.closed_loop
+	$(BIN)/python -m benchmarks.sequences
 	$(BIN)/python -m benchmarks.foresight
 	$(BIN)/python -m benchmarks.services
 	$(BIN)/python -m benchmarks.readings

@@ -1,6 +1,7 @@
 """Policies against the twin, on the reference plant, with the same seeds for each.
 
-python -m benchmarks.closed_loop [usual] [true_file] [ideal] [wrong_files] [throttles] [tune]
+python -m benchmarks.closed_loop [PART ...]
+The parts are usual, habits, fallback, true_file, ideal, wrong_files, throttles and tune.
 Finished runs are kept in build/, so a stopped benchmark goes on where it was; `make bench`
 starts afresh.
 """
@@ -32,12 +33,14 @@ MINUTES = "retort_minutes_per_cart"
 # The cheapest of `tune` comes first, and then its safest. A third is one that joins any crowd.
 # In the ideal plant, the one that its targets name comes before the cheapest.
 RULES = {
-    ("usual", 1): ("10-2-1", "22-5-3"),
     ("true-file", 1): ("10-2-1", "35-12"),
     ("true-file", 1.6): ("25-8-2", "35-12-3", "15-3"),
     ("ideal", 1): ("15-2", "10-2-1"),
     ("ideal", 1.6): ("15-2", "10-2-1"),
 }
+CURVE = ("10-2-1", "15-3-2", "22-5-3", "25-8-2", "35-12-3")
+"""From cheap to safe."""
+POLICIES = {"live": named("live"), "no-optimizer": None}
 
 
 class Case(NamedTuple):
@@ -57,7 +60,7 @@ def simulate(case, seed, since):
     path = KEPT / f"{'_'.join(map(str, (*case, seed)))}.json"
     if not path.exists():
         is_rule = case.policy[0].isdigit()
-        policy = rule(*map(float, case.policy.split("-"))) if is_rule else named(case.policy)
+        policy = rule(*map(float, case.policy.split("-"))) if is_rule else POLICIES[case.policy]
         plant, scenario = read_plant(REFERENCE_PLANT), SCENARIOS[case.scenario]
         if (factor := case.file_factor) != 1:
             data = plant.model_dump()
@@ -66,7 +69,7 @@ def simulate(case, seed, since):
             plant = Plant.model_validate(data)
             scenario = replace(scenario, truth=Truth(*[1 / factor] * 3))
         cannery = Cannery(plant, scenario, START, case.load, seed, False)
-        run(cannery, replace(policy, throttles=case.throttles), case.hours)
+        run(cannery, policy and replace(policy, throttles=case.throttles), case.hours)
         KEPT.mkdir(parents=True, exist_ok=True)
         spans = {
             minute: cannery.figures(minute).model_dump() for minute in (FROM_MINUTE, SECOND_DAY)
@@ -110,8 +113,24 @@ def against_rules(scenario, load=1):
     report(f"`{scenario}` at load {load}", [*rules, Case("live", scenario, load, throttles=True)])
 
 
+def against_the_curve(scenario, hours):
+    cases = [Case(setting, scenario, hours=hours) for setting in CURVE]
+    report(f"`{scenario}`, {hours} hours", [*cases, Case("live", scenario, 1, True, hours=hours)])
+
+
 def usual():
-    against_rules("usual")
+    against_the_curve("usual", 24)
+
+
+def habits():
+    against_the_curve("stop-and-go", 24)
+    against_the_curve("short-handed", 24)
+
+
+def fallback():
+    report(
+        "A day without the optimizer", [Case(name, hours=24) for name in ("22-5-3", "no-optimizer")]
+    )
 
 
 def true_file():
@@ -155,7 +174,7 @@ def throttles():
 
 def tune():
     times, crowds = ("10-2", "15-3", "22-5", "25-8", "35-12"), ("", "-1", "-2", "-3")
-    for scenario, load in RULES:
+    for scenario, load in (("usual", 1), *RULES):
         cases = [Case(setting + most, scenario, load) for setting in times for most in crowds]
         rows = [
             {
@@ -172,6 +191,9 @@ def tune():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (usual, true_file, ideal, wrong_files, throttles)}
+    parts = {
+        part.__name__: part
+        for part in (usual, habits, fallback, true_file, ideal, wrong_files, throttles)
+    }
     for chosen in sys.argv[1:] or parts:
         (parts | {"tune": tune})[chosen]()

@@ -2,7 +2,7 @@
 
 from statistics import mean, stdev
 
-UNTUNED_SEEDS = range(21, 29)
+UNTUNED_SEEDS = range(41, 49)
 STUDENT_T = {8: 2.365}
 
 

@@ -2,9 +2,10 @@ import os
 
 import pytest
 
-from retortline.optimizer.futures import compile_futures
+from retortline.futures.rates import compile_futures
 from retortline.scheduling.search.engine import compile_search
-from tests.plants import Floorplay
+from retortline.sequencing.proposal import compile_sequencing
+from tests.plants import Floorplay, small_plant
 from tests.rig import Rig
 
 
@@ -13,6 +14,7 @@ def pytest_sessionstart(session):
     if not hasattr(session.config, "workerinput"):
         compile_search()
         compile_futures()
+        compile_sequencing(small_plant())
 
 
 def pytest_sessionfinish(session):

@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
 
-from retortline.optimizer.futures import compile_futures
+from retortline.futures.rates import compile_futures
 from retortline.scheduling.search.engine import compile_search
 from tests.chaos.run import MUST_BE_EMPTY, run
 from tests.chaos.site import BRIDGE

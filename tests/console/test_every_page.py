@@ -20,7 +20,7 @@ expect.set_options(timeout=30_000)
 PAGES = (
     "/", "/schedule?cart=C004", "/scan?station=R1-in&code=C002", "/scan?station=R2-in&code=C005",
     "/retorts", "/retorts/R2", "/supervisor", "/records", "RECORD", "/deviations", "/report",
-    "/quality", "/recall?retort=R2", "/records?trace=C006", "SOUND",
+    "/orders", "/quality", "/recall?retort=R2", "/records?trace=C006", "SOUND",
     "/signals", "/devices", "/timings", "/labels", "/nowhere", "/supervisor#what-if", "/sign-in",
 )  # fmt: skip
 READ = """() => {
@@ -137,7 +137,14 @@ def a_busy_floor(plant):
     value = {"topic": "retorts/R3/temperature", "field": "retort_c", "raw": 1, "value": None}
     points = [value | {"problem": "it is busy"}]
     plant.send("devices/hall/points", {"at": plant.now.isoformat(), "polls": 1, "points": points})
+    rows = [("L1", "A"), ("L1", "D"), ("L2", "B"), ("L2", "A"), ("L2", "D")]
+    orders = [
+        {"order": 1000 + n, "line": line, "product": product, "carts": 9, "minutes_per_cart": 50}
+        for n, (line, product) in enumerate(rows)
+    ]
+    plant.tell("work-orders", orders=orders)
     plant.pass_time(1)
+    plant.wait("sequence", seconds=120)
 
 
 @needs_peers

@@ -144,6 +144,8 @@ class Histories(RuleBasedStateMachine):
             trip.ended, trip.by_the_book = True, False
             cannery.command("remove", [trip], cart=trip.label, reason="dropped")
         elif command == "requeue" and not is_here and not trip.sterilized:
+            if trip.entered_as != trip.product:  # It may have left, and can then only be corrected.
+                cannery.command("correct", [trip], cart=trip.label, product=trip.product)
             trip.out_at, trip.entered_as, trip.on_hold = None, trip.product, False
             trip.by_the_book, trip.cooked = False, False
             cannery.command("requeue", [trip], cart=trip.label, product=trip.product, line="L1")

@@ -3,8 +3,8 @@
 import pytest
 
 from retortline.floor.planning import snapshot_of
-from retortline.optimizer.draws import Chance
-from retortline.optimizer.futures import Futures, compile_futures
+from retortline.futures.draws import Chance
+from retortline.futures.rates import Futures, compile_futures
 from retortline.scheduling.search.kernels.playout import play as kernel
 from retortline.timings.series import Series
 from retortline.timings.times import CHANGEOVER, RUN, TO_STEAM, Times

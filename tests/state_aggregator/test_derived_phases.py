@@ -54,6 +54,12 @@ def test_a_rest_on_the_way_up_a_dip_and_silence_never_count_as_plateau(spoiled):
     assert "C1" in cooked(**spoiled).holds()
 
 
+def test_a_silence_splits_the_plateau_and_only_its_longer_part_is_recorded():
+    play = cooked(STRAIGHT, 40, silent=(5, 20))
+    (record,) = (each for each in play.records if isinstance(each, CycleRecord))
+    assert (record.cycle.steam_off - record.cycle.temperature_up).total_seconds() <= 60 * 20.5
+
+
 def followed(*points, door=()):
     """The curve runs through these minutes and degrees. `door` has the minutes of C1's scans."""
     rows = [(0, "scans/L1", {"code": "C1", "product": "A"})] * bool(door)

@@ -166,7 +166,7 @@ def _forms(command: argparse.ArgumentParser) -> None:
         metavar="NAME=HEADER",
         help="of that table",
     )
-    command.add_argument("--encoding", help="the log's code page, if it is not Unicode")
+    command.add_argument("--encoding", help="the table's code page, if it is not Unicode")
     command.add_argument(
         "--dates", help="whether its day or its month comes first", **_one_of(("dmy", "mdy"))
     )
@@ -228,6 +228,26 @@ def parser() -> argparse.ArgumentParser:
     plan.add_argument("--json", action="store_true")
     plan.add_argument("--chart", type=Path, metavar="FILE", help="draw the plan as SVG")
     plan.add_argument("--export", type=Path, metavar="FILE", help="write the model as .lp or .mps")
+
+    sequence = command("sequence", "sequence:run", "propose a better sequence of work orders")
+    sequence.add_argument("orders", help="a table of work orders")
+    _store(sequence)
+    sequence.add_argument("--start", metavar="TIME", help="default: the first start given, or now")
+    sequence.add_argument("--seconds", type=_number(float, 0.001, 86_400), default=10.0)
+    sequence.add_argument(
+        "--steps", type=_number(int, 1, 1e12), help="search by count, repeatably, not by time"
+    )
+    sequence.add_argument("--seed", type=int, default=1)
+    sequence.add_argument(
+        "--learned", action="store_true", help="use the times that the plant's store has learned"
+    )
+    sequence.add_argument(
+        "--what-if", action="store_true", help="price one more retort, path, boiler and operator"
+    )
+    sequence.add_argument("--json", action="store_true")
+    sequence.add_argument("--out", type=Path, metavar="FILE", help="write it as .xlsx or .csv")
+    sequence.add_argument("--chart", type=Path, metavar="FILE", help="draw both days as SVG")
+    _forms(sequence)
 
     simulate = command(
         "simulate", "simulate:run", "run the services' decisions against the twin, at full speed"

@@ -9,6 +9,8 @@ from retortline.plant.files import read_arrivals, read_document, read_plant, rea
 from retortline.plant.suspicions import suspicions
 from retortline.plant.tables.sheets import Source
 
+LISTED_OF_AN_ORDER = {"order", "line", "product", "carts", "minutes_per_cart"}
+
 
 def tell(note: str) -> None:
     print(note, file=sys.stderr)
@@ -29,12 +31,14 @@ def run(options: Namespace) -> None:
         form = snapshot.model_dump(mode="json")
         summary = f"a snapshot with {len(snapshot.carts)} carts and {len(snapshot.retorts)} retorts"
     else:
-        plant = read_plant(path, tell)
-        form = plant.model_dump(mode="json")
+        plant = read_plant(path, tell, with_orders=True)
+        orders = [order.model_dump(include=LISTED_OF_AN_ORDER) for order in plant.work_orders]
+        form = plant.model_dump(mode="json") | {"work_orders": orders}
         summary = (
             f"plant {plant.id} with {len(plant.lines)} lines, {len(plant.retorts)} retorts "
             f"and {len(plant.products)} products"
         )
+        summary += f", with {len(orders)} work orders" * bool(orders)
         for suspicion in suspicions(plant):
             print(f"{path}: warning: {suspicion}", file=sys.stderr)
         if options.arrivals:

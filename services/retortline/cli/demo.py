@@ -1,6 +1,7 @@
 """`retortline demo`."""
 
 import contextlib
+import itertools
 import json
 import os
 import secrets
@@ -32,6 +33,7 @@ from retortline.runtime.store import Store
 from retortline.simulation.accounts import account
 from retortline.twin.cannery import Cannery
 from retortline.twin.link import Link
+from retortline.twin.order_books import shuffled, with_changeovers
 from retortline.twin.scenarios import SCENARIOS
 
 if TYPE_CHECKING:
@@ -46,7 +48,7 @@ def run(options: Namespace) -> int:
         contextlib.ExitStack() as ending,
     ):
         data, password = Path(name), secrets.token_hex(5)
-        plant, plcs = read_plant(REFERENCE_PLANT), None
+        plant, plcs = with_changeovers(read_plant(REFERENCE_PLANT)), None
         if options.plc:
             # Imported here, since its servers take a second to load.
             from retortline.twin.plcs import Plcs, devices
@@ -55,8 +57,14 @@ def run(options: Namespace) -> int:
             plcs = ending.enter_context(contextlib.closing(Plcs(plant, *ports)))
             plant = Plant.model_validate(plant.model_dump() | {"devices": devices(plant, *ports)})
         (data / "plant.json").write_text(plant.model_dump_json(), encoding="utf-8")
+        books = (shuffled(plant, options.seed, options.load, day) for day in itertools.count(1))
         cannery = Cannery(
-            plant, SCENARIOS[options.scenario], this_minute(), options.load, options.seed
+            plant,
+            SCENARIOS[options.scenario],
+            this_minute(),
+            options.load,
+            options.seed,
+            books=books,
         )
         users = Users(data / "users.json")
         users.put("demo", "supervisor", password)

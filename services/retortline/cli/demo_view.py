@@ -10,10 +10,11 @@ from retortline.languages.english import with_singulars
 from retortline.messages import topics
 from retortline.messages.base import minutes_between
 from retortline.messages.outbound import Alarm, Schedule, SlackAlert, State, Throttle
+from retortline.messages.sequences import StandingProposal
 from retortline.runtime.bus import Received
 from retortline.twin.cannery import Cannery
 
-SUBSCRIPTIONS = (topics.STATE, topics.SCHEDULE, topics.SLACK)
+SUBSCRIPTIONS = (topics.STATE, topics.SCHEDULE, topics.SLACK, topics.SEQUENCE)
 PHASE_STYLES = {"come_up": "red", "plateau": "yellow", "cooling": "cyan", "down": "reverse"}
 
 
@@ -25,6 +26,7 @@ class DemoView:
         self._rates: dict[str, float] = {}
         self._at_risk = 0
         self._hour = -1
+        self._proposal = self._proposal_id = ""
         self._news: deque[str] = deque(maxlen=3)
 
     def hear(self, message: Received) -> None:
@@ -35,6 +37,8 @@ class DemoView:
                 self._tell(self._summary())
         elif message.topic == topics.SCHEDULE:
             self.schedule = Schedule.model_validate_json(message.payload)
+        elif message.topic == topics.SEQUENCE and message.payload:
+            self._show(StandingProposal.model_validate_json(message.payload))
         elif message.topic == topics.ALARMS:
             self._tell(f"alarm: {Alarm.model_validate_json(message.payload).text}")
         elif message.topic == topics.SLACK:
@@ -49,6 +53,17 @@ class DemoView:
             if throttle.rate != self._rates.get(line, 1):
                 self._tell(f"throttle: {line} to {throttle.rate:.0%}. {throttle.reason}")
             self._rates[line] = throttle.rate
+
+    def _show(self, proposal: StandingProposal) -> None:
+        self._proposal = (
+            f"proposal: {proposal.gain:.0%} fewer retort minutes for {len(proposal.orders)} "
+            "orders. Accept it under Work orders."
+        )
+        if proposal.changes_nothing:
+            self._proposal = "proposal: no sequence is clearly better than the present one"
+        if proposal.id != self._proposal_id and not self.console.is_terminal:
+            self._tell(self._proposal)
+        self._proposal_id = proposal.id
 
     def _clock(self) -> str:
         return f"{self.cannery.plant.local(self.cannery.time()):%a %H:%M}"
@@ -90,4 +105,5 @@ class DemoView:
         both.add_row(retorts, lines)
         title = Text(f"Simulated cannery, {self._clock()}: {self._summary()}", "bold")
         news = [Text(item, no_wrap=True, overflow="ellipsis") for item in list(self._news)]
-        return Group(title, both, *news, *(Text(line, "dim") for line in self.footer))
+        proposal = Text(self._proposal, "green", no_wrap=True, overflow="ellipsis")
+        return Group(title, both, proposal, *news, *(Text(line, "dim") for line in self.footer))

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from retortline.messages import topics
-from retortline.plant.files import read_plant
+from retortline.plant.files import order_table, read_plant
 from retortline.plant.problems import BadInputError
 from retortline.runtime.addresses import (
     Address,
@@ -76,6 +76,7 @@ def run(options: Namespace) -> None:
         passwords=options.passwords,
         keep_events=options.keep_events,
         metrics_password=secret("METRICS_PASSWORD"),
+        order_table=order_table(options.plant),
     )
     settings.records_key()  # An unreadable key is refused now, not at the first record.
     set_up_logging(options.service, options.log_format)

@@ -3,7 +3,7 @@
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -14,16 +14,22 @@ from retortline.cli.store import opened
 from retortline.messages.base import minutes, minutes_between
 from retortline.optimizer.policy import named
 from retortline.plant.files import REFERENCE_PLANT, read_arrivals, read_plant
+from retortline.plant.model import Plant
+from retortline.plant.order_books import with_paces
 from retortline.plant.problems import BadInputError
+from retortline.plant.work_orders import WorkOrder
 from retortline.runtime.service import Every
+from retortline.sequencing.timetable import ShiftsEndError, Timetable
 from retortline.simulation import closed_loop, proof
 from retortline.twin.cannery import Cannery
+from retortline.twin.order_books import of_the_plan
 from retortline.twin.scenarios import SCENARIOS
 from retortline.twin.tally import Figures
 
 START = datetime(2027, 1, 4, 5, tzinfo=UTC)
 HOURS = 48
 HOURS_TO_DRAIN = 6
+LINES_RUN_OVER = 1.15
 
 ROWS = (
     ("Carts made", "{carts_made}"),
@@ -66,17 +72,51 @@ def _prove(options: Namespace) -> None:
         print(f"Wrote {path}.")
 
 
+def _book(plant: Plant, load: float) -> list[WorkOrder]:
+    """Its work orders, and its plan for the lines that have none."""
+    booked = {order.line for order in plant.work_orders}
+    planned = (order for order in of_the_plan(plant) if order.line not in booked)
+    return [
+        order.model_copy(
+            update={"minutes_per_cart": max(0.01, min(1440, order.minutes / order.carts / load))}
+        )
+        for order in (*with_paces(plant.work_orders), *planned)
+    ]
+
+
+def _start_of(book: Sequence[WorkOrder]) -> datetime:
+    times = [order.start for order in book if order.start]
+    return min(times or [order.earliest for order in book if order.earliest], default=START)
+
+
+def _hours_of(plant: Plant, book: Sequence[WorkOrder], start: datetime) -> float:
+    if not book:
+        return HOURS
+    try:
+        return (
+            LINES_RUN_OVER * max(s.end for s in Timetable(plant, book, start).slots(book)) / 60
+            + HOURS_TO_DRAIN
+        )
+    except ShiftsEndError as error:
+        raise BadInputError(str(error)) from None
+
+
 def run(options: Namespace) -> None:
     if options.day:
         _prove(options)
         return
     if options.page:
         raise BadInputError("--page: needs --day")
-    plant = read_plant(options.plant or REFERENCE_PLANT)
+    plant = read_plant(options.plant or REFERENCE_PLANT, with_orders=True)
     log = read_arrivals(arrivals_source(options), plant, tell) if options.arrivals else []
-    start = log[0].time - minutes(60) if log else START
+    book = [] if log else _book(plant, options.load)
+    # The twin's lines report for themselves, so no row of a plan has to be confirmed.
+    plant = Plant.model_validate(plant.model_dump(exclude={"production_plan"}))
+    start = log[0].time - minutes(60) if log else _start_of(book)
     hours = options.hours or (
-        minutes_between(start, log[-1].time) / 60 + HOURS_TO_DRAIN if log else HOURS
+        minutes_between(start, log[-1].time) / 60 + HOURS_TO_DRAIN
+        if log
+        else _hours_of(plant, book, start)
     )
     results = {}
     for name in filter(None, (options.policy, options.against or ("rule" if log else None))):
@@ -85,7 +125,14 @@ def run(options: Namespace) -> None:
         if not policy.by_rule:
             announce_first_compile()
         cannery = Cannery(
-            plant, SCENARIOS[options.scenario], start, options.load, options.seed, False, log
+            plant,
+            SCENARIOS[options.scenario],
+            start,
+            options.load,
+            options.seed,
+            False,
+            log,
+            [book] if book else None,
         )
         closed_loop.run(cannery, policy, hours, _progress(name, hours))
         results[name] = cannery.figures()

@@ -12,6 +12,7 @@ from retortline.console import (
     access,
     actions,
     floor_pages,
+    planner_pages,
     quality_pages,
     record_pages,
     scan_page,
@@ -73,6 +74,7 @@ def console_app(desk: Desk) -> Flask:
         actions,
         record_pages,
         quality_pages,
+        planner_pages,
         setup_pages,
     ):
         app.register_blueprint(part.blueprint)

@@ -18,6 +18,7 @@ from retortline.messages.base import Outgoing
 from retortline.messages.devices import DevicePoints, DeviceStatus
 from retortline.messages.inbound import Inbound
 from retortline.messages.outbound import Order, Rejected, Route, Schedule
+from retortline.messages.sequences import StandingProposal
 from retortline.runtime.archive import Archive
 from retortline.runtime.settings import Settings
 from retortline.runtime.store import Store
@@ -42,6 +43,7 @@ class Scene:
     devices: dict[str, DeviceStatus] = field(default_factory=dict)
     points: dict[str, DevicePoints] = field(default_factory=dict)
     bridge_runs: bool = False
+    proposal: StandingProposal | None = None
 
 
 class NotConfirmedError(Exception):

@@ -9,6 +9,7 @@ from retortline.console.desk import Desk, Scene
 from retortline.messages import topics
 from retortline.messages.base import NEVER, minutes
 from retortline.messages.outbound import Order, Receipt, Route, ServiceStatus
+from retortline.messages.sequences import StandingProposal
 from retortline.runtime.bus import Received
 from retortline.runtime.follower import Follower
 from retortline.runtime.lease import Lease
@@ -24,6 +25,7 @@ class ConsoleService(Follower):
         self._routes: dict[str, Route] = {}
         self._offline: set[str] = set()
         self._receipts: list[str] = []
+        self._proposal: StandingProposal | None = None
         self._listening = listening.Listening(self.store)
         self._desk = Desk(settings, self.store, self.bus.publish_if_connected, self._scene())
         self.pages = console_app(self._desk)
@@ -36,10 +38,12 @@ class ConsoleService(Follower):
             topics.phase(topics.ANY),
             topics.temperature(topics.ANY),
             topics.command(topics.ANY),
+            topics.WORK_ORDERS,
         )
         return (
             *super().subscriptions(),
             *own,
+            topics.SEQUENCE,
             *listening.SUBSCRIPTIONS,
             *map(topics.receipts, acts),
         )
@@ -50,6 +54,8 @@ class ConsoleService(Follower):
             self._routes.pop(cart, None)
             if payload:
                 self._routes[cart] = Route.model_validate_json(payload)
+        elif topic == topics.SEQUENCE:
+            self._proposal = StandingProposal.model_validate_json(payload) if payload else None
         elif not payload:
             return
         elif retort := topics.match(topics.order(topics.ANY), topic):
@@ -100,4 +106,5 @@ class ConsoleService(Follower):
             dict(self._listening.devices),
             dict(self._listening.points),
             topics.BRIDGE not in self._offline,
+            self._proposal,
         )

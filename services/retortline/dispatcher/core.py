@@ -15,7 +15,7 @@ from retortline.messages.base import Outgoing, minutes
 from retortline.messages.events import Assignment, Ordered, Routed, Trouble
 from retortline.messages.outbound import Order, Route, Schedule
 from retortline.plant.model import Plant
-from retortline.scheduling.rule import Pacing
+from retortline.scheduling.rule import PACING
 from retortline.scheduling.solving import solve_by_rule
 from retortline.timings.times import Times
 
@@ -70,7 +70,7 @@ class Dispatcher:
                 messages.append(Outgoing(REPORTS, alarm))
             snapshot = snapshot_of(self.plant, floor, now, "kept", forecast=False)
             schedule = schedule_of(
-                solve_by_rule(snapshot, "live", Pacing()),
+                solve_by_rule(snapshot, self.plant.objective, PACING),
                 floor,
                 now,
                 "rule",

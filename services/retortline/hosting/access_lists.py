@@ -21,6 +21,8 @@ PUBLIC = (
     t.TIMINGS,
     t.SCHEDULE,
     t.SLACK,
+    t.SEQUENCE,
+    t.queue(t.ANY),
     t.REJECTED,
     t.events(t.ANY),
     t.route(t.ANY),
@@ -60,20 +62,20 @@ def accounts(plant: Plant) -> Iterator[Account]:
     )
     yield _service(
         t.AGGREGATOR,
-        [t.STATE, t.TIMINGS, t.ALARMS, t.CHANGES, t.STORED],
+        [t.STATE, t.TIMINGS, t.ALARMS, t.queue(t.ANY), t.CHANGES, t.STORED],
         [t.events(t.ANY), t.reports(t.ANY)],
     )
     yield _service(
         t.OPTIMIZER,
-        [t.SCHEDULE, t.SLACK, *throttles],
-        [*following, *throttles],
+        [t.SCHEDULE, t.SLACK, t.SEQUENCE, *throttles],
+        [*following, t.SEQUENCE, *throttles],
     )
     yield _service(
         t.DISPATCHER,
         [t.route(t.ANY), t.order(t.ANY)],
         [*following, t.route(t.ANY)],
     )
-    acts = [t.scans(t.ANY), t.production(t.ANY), t.phase(t.ANY), t.command(t.ANY)]
+    acts = [t.scans(t.ANY), t.production(t.ANY), t.phase(t.ANY), t.command(t.ANY), t.WORK_ORDERS]
     acts.append(t.temperature(t.ANY))  # The reference thermometer is read by eye.
     yield _service(t.CONSOLE, acts, [*following, *PUBLIC, t.reports(t.GATEWAY), t.receipts("#")])
     if plant.devices:
@@ -87,13 +89,14 @@ def accounts(plant: Plant) -> Iterator[Account]:
             t.BRIDGE, [*own.sent, *about], [*own.heard, *map(t.receipts, own.sent), t.CLOCK]
         )
     yield Account("subscriber", [], PUBLIC)
+    yield _sender("planning", [t.WORK_ORDERS], [t.SEQUENCE, t.queue(t.ANY)])
     for station in plant.stations:
         yield _sender(f"scanner-{station}", [t.scans(station)])
     for line in plant.line:
         yield _sender(
             f"line-{line}",
             [t.production(line), t.throttle_ack(line)],
-            [t.throttle(line), t.throttle_percent(line)],
+            [t.throttle(line), t.throttle_percent(line), t.queue(line)],
         )
     for retort in plant.retort:
         yield _sender(

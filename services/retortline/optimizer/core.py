@@ -109,6 +109,14 @@ def replan(
     )
 
 
+def compile_replanning() -> None:
+    from retortline.futures.rates import compile_futures
+    from retortline.scheduling.search.engine import compile_search
+
+    compile_search()
+    compile_futures()
+
+
 def _plan(plant: Plant, snapshot: Snapshot, start_from: list[Batch], policy: Policy) -> Plan:
     objective = policy.objective or plant.objective
     if policy.by_rule:

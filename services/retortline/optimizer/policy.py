@@ -1,11 +1,12 @@
 """Ways to run the plant. The service runs `live`; the others are there to compare it with."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 
 from retortline.floor.planning import Routes
 from retortline.scheduling.plan import Objective
-from retortline.scheduling.rule import Pacing
+from retortline.scheduling.rule import PACING, Pacing
+from retortline.tuning import PACED
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Policy:
 
 
 LIVE = Policy()
-FALLBACK = Policy(by_rule=True, routes="kept", throttles=False)
+FALLBACK = Policy(by_rule=True, pacing=PACING, routes="kept", throttles=False)
 PAPER = Policy(objective="makespan", routes="kept", reacts=False, throttles=False)
 
 
@@ -31,10 +32,6 @@ def rule(due_minutes: float, last_call_minutes: float, most_beside: float = math
     return Policy(by_rule=True, pacing=pacing, routes="ignored", throttles=False)
 
 
-# Minutes before the first deadline: when a load is due, and when it stops waiting for steam.
-# Then the most come-ups that it starts beside. Of the settings tried on the twin's usual plant,
-# this left the fewest carts late (`benchmarks/closed_loop.py tune`).
-PACED = (22, 5, 3)
 UNPACED_DUE_MINUTES = 15
 
 
@@ -43,5 +40,5 @@ def named(name: str) -> Policy:
         "live": LIVE,
         "paper": PAPER,
         "rule": rule(UNPACED_DUE_MINUTES, UNPACED_DUE_MINUTES),
-        "paced-rule": rule(*PACED),
+        "paced-rule": rule(*astuple(PACED)),
     }[name]

@@ -14,8 +14,10 @@ from prometheus_client import Counter, Gauge, Histogram
 from retortline.messages import topics
 from retortline.messages.base import Outgoing
 from retortline.messages.events import Trouble
+from retortline.messages.sequences import StandingProposal
 from retortline.optimizer import policy
-from retortline.optimizer.core import Decision, replan, throttle_messages
+from retortline.optimizer.core import Decision, compile_replanning, replan, throttle_messages
+from retortline.optimizer.proposer import Proposer
 from retortline.optimizer.triggers import why_replan
 from retortline.optimizer.worker import SolverError, Worker
 from retortline.runtime.bus import Received
@@ -49,11 +51,11 @@ log = logging.getLogger(__name__)
 
 class OptimizerService(Follower):
     name = topics.OPTIMIZER
-    _worker: ClassVar[Worker]
+    _worker: ClassVar[Worker[Decision]]
 
     @classmethod
     def prepare(cls, settings: Settings, stopping: threading.Event) -> None:
-        cls._worker = Worker()
+        cls._worker = Worker(replan, compile_replanning)
         deadline = time.monotonic() + LONGEST_FIRST_COMPILE_SECONDS
         while (
             not cls._worker.is_ready(0.1) and not stopping.is_set() and time.monotonic() < deadline
@@ -70,6 +72,7 @@ class OptimizerService(Follower):
         self._was_fresh, self._connection = False, 0
         self._must_replan = True
         self._resend_due, self._look_due = Every(1), Every(LOOK_SECONDS)
+        self._proposer = Proposer(self.plant, lambda: self.inbox.put(None))
         PLAN_AGE.set_function(self._plan_age)
 
     def _plan_age(self) -> float:
@@ -81,11 +84,14 @@ class OptimizerService(Follower):
         )
 
     def subscriptions(self) -> Sequence[str]:
-        return (*super().subscriptions(), topics.throttle(topics.ANY))
+        return (*super().subscriptions(), topics.throttle(topics.ANY), topics.SEQUENCE)
 
     def handle(self, message: Received) -> None:
         line = topics.match(topics.throttle(topics.ANY), message.topic)
-        if line is None:
+        if message.topic == topics.SEQUENCE:
+            if message.retained and message.payload and not self._proposer.standing:
+                self._proposer.standing = StandingProposal.model_validate_json(message.payload)
+        elif line is None:
             super().handle(message)
         elif line in self.plant.line and message.payload:
             self._correct(line, message)
@@ -114,6 +120,8 @@ class OptimizerService(Follower):
             self._collect(self._solving, fresh)
         if self.mirror.floor.head.paused:
             return
+        if fresh:
+            self.publish(self._proposer.step(self.mirror.floor, self.mirror.now))
         if self.settings.clock == "wall" and not self._look_due():
             return
         settled = fresh and not self._solving and self._is_recorded() and not self._replan_if_due()
@@ -151,7 +159,7 @@ class OptimizerService(Follower):
         if self._worker.is_ready() and (self._failures < 3 or reason == "turn"):
             seconds = SOLVER_SECONDS + SOLVER_SECONDS_PER_RETORT * len(self.plant.retorts)
             arguments = (self.plant, floor, now, last, policy.LIVE)
-            self._solving = self._worker.replan(arguments, seconds, lambda: self.inbox.put(None))
+            self._solving = self._worker.ask(arguments, seconds, lambda: self.inbox.put(None))
             self._began = time.monotonic()
         elif self._failures >= 2 or reason in ("turn", "start"):
             self._announce(replan(self.plant, floor, now, last, policy.FALLBACK))
@@ -187,7 +195,7 @@ class OptimizerService(Follower):
 
     def _restart_worker(self) -> None:
         self._worker.stop()
-        type(self)._worker = Worker()
+        type(self)._worker = Worker(replan, compile_replanning)
 
     def _announce(self, decision: Decision) -> None:
         before = self._decision.throttles if self._decision else {}
@@ -211,5 +219,6 @@ class OptimizerService(Follower):
                 )
 
     def close(self) -> None:
+        self._proposer.close()
         if self._solving and self.lease.lost.is_set():
             self._restart_worker()

@@ -10,8 +10,8 @@ import numpy as np
 
 from retortline.floor.lines import Line
 from retortline.floor.state import Floor
+from retortline.futures.rates import Futures, Outcome
 from retortline.messages.base import minutes
-from retortline.optimizer.futures import Futures, Outcome
 from retortline.plant.model import Plant
 from retortline.scheduling.plan import Late
 from retortline.scheduling.relief import Rates

@@ -8,56 +8,55 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from multiprocessing.connection import Connection
-from typing import Any
+from typing import Any, Generic, TypeVar
 
-from retortline.optimizer.core import Decision, replan
+Result = TypeVar("Result")
 
 
 class SolverError(Exception):
     """The solver crashed, hung or raised."""
 
 
-def _serve(pipe: Connection) -> None:
-    from retortline.optimizer.futures import compile_futures
-    from retortline.scheduling.search.engine import compile_search
-
+def _serve(pipe: Connection, task: Callable[..., Any], prepare: Callable[[], None] | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.nice(10)  # A scan at the door comes before the next plan.
-    compile_search()
-    compile_futures()
+    if prepare:
+        prepare()
     try:
         pipe.send(None)
         while True:
             arguments = pipe.recv()
             try:
-                pipe.send(replan(*arguments))
+                pipe.send(task(*arguments))
             except Exception as error:
                 pipe.send(SolverError(repr(error)[:300]))
     except (EOFError, OSError):
         return  # The optimizer is gone.
 
 
-class Worker:
-    def __init__(self) -> None:
+class Worker(Generic[Result]):
+    def __init__(
+        self, task: Callable[..., Result], prepare: Callable[[], None] | None = None
+    ) -> None:
         context = multiprocessing.get_context("spawn")
         self._pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self._process = context.Process(target=_serve, args=(theirs, task, prepare), daemon=True)
         self._process.start()
         theirs.close()
         self._ready = False
 
     def is_ready(self, wait_seconds: float = 0) -> bool:
-        """Whether it has loaded the search, or has died trying: then `replan` will say so."""
+        """Whether it has loaded the search, or has died trying: then `ask` will say so."""
         if not self._ready and self._pipe.poll(wait_seconds):
             with contextlib.suppress(EOFError, OSError):
                 self._pipe.recv()
             self._ready = True
         return self._ready
 
-    def replan(
+    def ask(
         self, arguments: tuple[Any, ...], seconds: float, when_done: Callable[[], object]
-    ) -> Future[Decision]:
-        answer: Future[Decision] = Future()
+    ) -> Future[Result]:
+        answer: Future[Result] = Future()
         answer.add_done_callback(lambda _: when_done())
 
         def exchange() -> None:

@@ -13,10 +13,13 @@ from retortline.messages.events import Event, Flaw, Row
 from retortline.messages.outbound import Rejected
 from retortline.plant.labels import is_sign_of_life, label_of
 from retortline.plant.model import Plant
+from retortline.plant.order_books import orders_of
+from retortline.plant.problems import BadInputError
+from retortline.plant.tables.columns import WORK_ORDERS
 from retortline.scanner_gateway import clocks
 from retortline.scanner_gateway.fields import FieldReader, Read, TwoWaysError, as_text
 from retortline.scanner_gateway.memory import Memory
-from retortline.scanner_gateway.payloads import text_of, values_of
+from retortline.scanner_gateway.payloads import ORDERS_LIMIT, text_of, values_of
 from retortline.scanner_gateway.probes import rows_of
 from retortline.scanner_gateway.reads import Reads
 from retortline.scanner_gateway.stamps import Delivery, Stamp, Stamps
@@ -81,6 +84,7 @@ class Gateway:
             for topic_of, _, names, read in self._kinds
             for name in names
         }
+        self._topics[topics.WORK_ORDERS] = _Topic(topics.WORK_ORDERS, "", self._orders)
 
     def take(self, delivery: Delivery) -> Outcome:
         try:
@@ -212,6 +216,20 @@ class Gateway:
         }
         return Outcome(events.DeviceReported(**stamp, device=topic.subject, status=status))
 
+    def _orders(self, delivery: Delivery, topic: _Topic) -> Outcome:
+        """A list that lacked an order would mean something else, so it is refused whole."""
+        values = values_of(delivery.payload, limit=ORDERS_LIMIT)
+        rows = values.pop("orders", None)
+        if isinstance(rows, list) and all(isinstance(row, dict) for row in rows):
+            rows = [{k: v for k, v in row.items() if k in WORK_ORDERS.columns} for row in rows]
+        try:
+            orders = tuple(orders_of(rows, "orders", self.plant))
+        except BadInputError as error:
+            raise ValueError("; ".join(error.problems[:3])) from None
+        read = self._fields.read(inbound.Inbound, values, delivery.received)
+        stamp = self._stamp(delivery, topic, read, [order.model_dump_json() for order in orders])
+        return self._outcome(delivery, read, events.OrdersListed(**stamp.fields, orders=orders))
+
     def _command(self, delivery: Delivery, topic: _Topic) -> Outcome:
         """A command that lost a field would ask for something else, so it is refused whole."""
         values = values_of(delivery.payload) if text_of(delivery.payload) else {}
@@ -256,7 +274,7 @@ def _thawed_at(read: Read[Any], stamp: Stamp) -> datetime | None:
 
 def _own_id(payload: bytes) -> str | None:
     try:
-        return as_text(values_of(payload).get("id"))[:128]
+        return as_text(values_of(payload, limit=ORDERS_LIMIT).get("id"))[:128]
     except ValueError:
         return None
 

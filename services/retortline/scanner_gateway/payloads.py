@@ -7,6 +7,7 @@ from typing import Any
 from retortline.scanner_gateway.framing import without_telnet
 
 PAYLOAD_LIMIT = 16_384
+ORDERS_LIMIT = 1_000_000
 NESTING_LIMIT = 8
 PADDING = "\x00\x02\x03\t\r\n \xa0\ufeff"
 DAMAGED = "\ufffd"
@@ -19,16 +20,18 @@ class TwoValues:
     """Stands for a key that one message gives twice, with different values."""
 
 
-def text_of(payload: bytes) -> str:
+def text_of(payload: bytes, limit: int = PAYLOAD_LIMIT) -> str:
     """Bytes that are not UTF-8 spoil only the value that they stand in."""
-    if len(payload) > PAYLOAD_LIMIT:
-        raise ValueError(f"{len(payload):,} bytes are more than the limit of {PAYLOAD_LIMIT:,}")
+    if len(payload) > limit:
+        raise ValueError(f"{len(payload):,} bytes are more than the limit of {limit:,}")
     return without_telnet(payload)[0].decode(errors="replace").strip(PADDING)
 
 
-def values_of(payload: bytes, bare: str | None = None) -> dict[str, Any]:
+def values_of(
+    payload: bytes, bare: str | None = None, limit: int = PAYLOAD_LIMIT
+) -> dict[str, Any]:
     """Keys come out in small letters. `bare` is the key that a payload without any stands for."""
-    text = text_of(payload)
+    text = text_of(payload, limit)
     if bare and (not text.startswith(("{", "[")) or text.startswith("[)>")):
         if DAMAGED in text:
             raise ValueError("is not UTF-8 text")

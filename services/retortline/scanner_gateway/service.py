@@ -7,13 +7,14 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import Future
 from datetime import UTC, datetime
+from typing import Any
 
 from prometheus_client import Counter, Gauge
 from pydantic import ValidationError
 
 from retortline.messages import topics
 from retortline.messages.base import NEVER, Outgoing
-from retortline.messages.events import Event, Readings, sender_of
+from retortline.messages.events import Event, OrdersListed, OrdersRefused, Readings, sender_of
 from retortline.messages.inbound import Clock
 from retortline.messages.outbound import Receipt, Rejected
 from retortline.plant.problems import summary
@@ -25,6 +26,7 @@ from retortline.scanner_gateway.bundles import Bundles
 from retortline.scanner_gateway.core import Delivery, Gateway, Outcome, repeat, tick
 from retortline.scanner_gateway.former_session import FormerSession
 from retortline.scanner_gateway.handhelds import handheld_app
+from retortline.scanner_gateway.order_table import OrderTable
 from retortline.scanner_gateway.outbox import Outbox
 from retortline.scanner_gateway.rate_limit import PER_SECOND, RateLimit
 from retortline.scanner_gateway.relay import RESEND_SECONDS, Relay
@@ -89,6 +91,7 @@ class GatewayService(Service):
         self._count_due, self._memory_due, self._remembered = Every(1), Every(5), 0
         self._silence_due = Every(1)
         self._readers = TcpReaders(self.plant.scanners, settings.plant_folder, self._take_directly)
+        self._order_table = OrderTable(settings)
         self.pages = handheld_app(settings, self._take_directly)
 
     def subscriptions(self) -> Sequence[str]:
@@ -126,6 +129,7 @@ class GatewayService(Service):
                     return  # A broker that crashed has come back with an old save.
                 self._clock, self._has_heard_clock = clock.now, True
                 self._add(self._bundles.due(clock.now))
+                self._take_order_table()
                 self._events.append(tick(clock.now, self._next_sequence(), clock.more_to_come))
             except ValidationError as error:
                 self.reject(Rejected.of(topics.CLOCK, payload, summary(error, Clock), self._now()))
@@ -153,6 +157,18 @@ class GatewayService(Service):
             self.reject(outcome.rejected)
         return outcome
 
+    def _take_order_table(self) -> None:
+        if (found := self._order_table.news()) is None:
+            return
+        now, sequence = self._now(), self._next_sequence()
+        stamp: dict[str, Any] = {"at": now, "received": now, "sequence": sequence}
+        stamp["id"] = f"{topics.WORK_ORDERS}@{sequence}"
+        if isinstance(found, str):
+            self.reject(Rejected.of(topics.WORK_ORDERS, b"", found, now))
+            self._events.append(OrdersRefused(**stamp, reason=found))
+        else:
+            self._events.append(OrdersListed(**stamp, orders=found, from_file=True))
+
     def _add(self, events: Sequence[Event]) -> None:
         self._events += events
         if bundled := {event.retort for event in events if isinstance(event, Readings)}:
@@ -178,6 +194,8 @@ class GatewayService(Service):
         for _ in range(self._direct.qsize()):
             topic, payload, answer = self._direct.get()
             self._answers.append((answer, self._take(topic, payload)))
+        if self.settings.clock == "wall":  # A simulation waits for its clock to be the last event.
+            self._take_order_table()
         if self._silence_due():
             self._add(self._bundles.due(self._now()))
         if self._may_wait() and not self._answers:
@@ -216,6 +234,7 @@ class GatewayService(Service):
         self._outbox.remember(self._core.memory)
         self._outbox.close()
         self._former.close()
+        self._order_table.close()
 
     def _turn_away(self) -> None:
         """A sender whose scan is not on disk is told at once, so that it can try the standby."""

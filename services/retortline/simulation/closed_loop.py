@@ -20,8 +20,9 @@ from retortline.twin.cannery import Cannery
 
 class ClosedLoop:
     def __init__(
-        self, plant: Plant, policy: Policy, start: datetime, hear: Callable[[Outgoing], None]
+        self, plant: Plant, policy: Policy | None, start: datetime, hear: Callable[[Outgoing], None]
     ) -> None:
+        """Without a policy there is no optimizer, and the dispatcher falls back on its rule."""
         self.plant, self.policy, self.hear = plant, policy, hear
         self.gateway, self.dispatcher = Gateway(plant), Dispatcher(plant)
         self.ledger = Ledger(plant)
@@ -51,7 +52,7 @@ class ClosedLoop:
             now = floor.head.now
             self._publish(self.dispatcher.step(floor, schedule, now))
             floor = self.ledger.floor
-            if not why_replan(self.plant, floor, now, self.standing):
+            if not self.policy or not why_replan(self.plant, floor, now, self.standing):
                 return
             decision = replan(self.plant, floor, now, schedule, self.policy)
             self.standing = decision.standing
@@ -71,7 +72,7 @@ class ClosedLoop:
 
 def run(
     cannery: Cannery,
-    policy: Policy,
+    policy: Policy | None,
     hours: float,
     progress: Callable[[float], None] = lambda _: None,
 ) -> ClosedLoop:

@@ -5,7 +5,7 @@ from retortline.floor.objections import objection
 from retortline.messages import commands
 from retortline.messages.base import minutes
 from retortline.state_aggregator.carts import corrections, decisions, holds
-from retortline.state_aggregator.lines import production
+from retortline.state_aggregator.lines import orders, production
 from retortline.state_aggregator.retorts import cycles
 from retortline.state_aggregator.step import Step
 
@@ -50,9 +50,19 @@ def on_command(step: Step, command: commands.Command) -> None:
         case commands.Lift():
             holds.lift(step, command)
         case commands.Correct():
-            corrections.correct(step, command)
+            _correct(step, command)
         case commands.Confirm():
             _confirm(step, command)
+        case commands.Accept():
+            orders.accept(step, command)
+
+
+def _correct(step: Step, command: commands.Correct) -> None:
+    """A cart counts for a work order once its product is known."""
+    cart = step.floor.carts.get(command.cart)
+    corrections.correct(step, command)
+    if cart and cart.line and not cart.product and command.product and step.floor.orders:
+        orders.on_cart(step, cart.line, command.product, cart.lot, was_named=False)
 
 
 def _confirm(step: Step, command: commands.Confirm) -> None:
@@ -62,4 +72,4 @@ def _confirm(step: Step, command: commands.Confirm) -> None:
         correct = commands.Correct(
             author=command.author, cart=command.cart, product=command.product
         )
-        corrections.correct(step, correct)
+        _correct(step, correct)

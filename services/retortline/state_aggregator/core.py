@@ -5,7 +5,7 @@ from retortline.messages.base import minutes, minutes_between
 from retortline.messages.outbound import Severity
 from retortline.state_aggregator import commands, learning, plant_change
 from retortline.state_aggregator.carts import belated, trips, waits
-from retortline.state_aggregator.lines import pace, production
+from retortline.state_aggregator.lines import orders, pace, production
 from retortline.state_aggregator.retorts import cycles, phases, readings
 from retortline.state_aggregator.step import Step
 
@@ -46,6 +46,12 @@ def apply(step: Step) -> None:
             _on_device(step, event)
         case events.Ordered():
             learning.on_orders(step, event)
+        case events.OrdersListed():
+            orders.on_listed(step, event)
+        case events.OrdersRefused():
+            orders.on_refused(step, event)
+        case events.Proposed():
+            orders.on_proposed(step, event)
         case events.Commanded():
             commands.on_command(step, event.command)
         case events.Planned():

@@ -9,6 +9,7 @@ from retortline.messages.events import PlantChanged
 from retortline.plant.model import Plant, digest_of
 from retortline.plant.problems import BadInputError
 from retortline.state_aggregator.carts import loads
+from retortline.state_aggregator.lines import orders, production
 from retortline.state_aggregator.lines.forecast import put_line
 from retortline.state_aggregator.step import Step
 
@@ -46,8 +47,10 @@ def on_plant_changed(step: Step, event: PlantChanged) -> None:
     floor.head = floor.head.under(digest_of(event.plant), event.edition)
     floor.retorts = {name: floor.retorts.get(name) or Retort(id=name) for name in plant.retort}
     floor.lines = {name: floor.lines.get(name) or Line(id=name) for name in plant.line}
+    orders.on_plant_changed(step)
     for line in list(floor.lines.values()):
         put_line(step, line if line.product in plant.product else line.without_product())
+    production.follow_corrections(step)
     for cart in floor.queue():
         assert cart.product and cart.waits_from
         reaches = cart.pinned in plant.retort and cart.line in plant.retort[cart.pinned].lines

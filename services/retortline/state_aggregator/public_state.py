@@ -1,7 +1,9 @@
 """The floor as the `state` topic shows it."""
 
+from retortline.floor.orders import queue_of
 from retortline.floor.state import Floor
 from retortline.messages.outbound import CartState, LineState, RetortState, State
+from retortline.messages.sequences import QueuedOrder
 
 
 def public_state(floor: Floor) -> State:
@@ -49,4 +51,11 @@ def public_state(floor: Floor) -> State:
             for name, line in sorted(floor.lines.items())
         ),
         held_lots=tuple(sorted(each.lot for each in floor.held_lots.values())),
+    )
+
+
+def queued(floor: Floor, line: str) -> tuple[QueuedOrder, ...]:
+    return tuple(
+        QueuedOrder(**dict(each.work), carts_left=each.left)
+        for each in queue_of(floor.orders, line)
     )

@@ -15,6 +15,7 @@ from retortline.messages.base import NEVER, Outgoing, minutes
 from retortline.messages.events import EVENT, Event, Stored
 from retortline.messages.inbound import Phase
 from retortline.messages.outbound import AlarmKind, Rejected, Severity, Status, Timing, Timings
+from retortline.messages.sequences import Queue, QueuedOrder
 from retortline.runtime.archive import Archive
 from retortline.runtime.bus import Received
 from retortline.runtime.lease import Lease
@@ -22,7 +23,7 @@ from retortline.runtime.redis_link import StoreAwayError
 from retortline.runtime.service import Every, Service
 from retortline.runtime.settings import Settings
 from retortline.state_aggregator.plant_change import refuse_orphans
-from retortline.state_aggregator.public_state import public_state
+from retortline.state_aggregator.public_state import public_state, queued
 from retortline.state_aggregator.step import EDITION
 from retortline.state_aggregator.storage.ledger import first_event
 from retortline.state_aggregator.storage.recorder import OutOfStepError, Recorder
@@ -53,7 +54,7 @@ MAY_REPORT = {
         for name in (topics.AGGREGATOR, topics.CONSOLE, topics.BRIDGE)
     },
     topics.reports(topics.DISPATCHER): (events.Routed, events.Ordered, events.Trouble),
-    topics.reports(topics.OPTIMIZER): (events.Planned, events.Trouble),
+    topics.reports(topics.OPTIMIZER): (events.Planned, events.Proposed, events.Trouble),
 }
 """Only the gateway speaks for the plant."""
 
@@ -74,6 +75,8 @@ class AggregatorService(Service):
         self._away = False
         self._timings: tuple[Timing, ...] = ()
         self._timed: object = None
+        self._queues: dict[str, tuple[QueuedOrder, ...]] = {}
+        self._booked: tuple[object, int] = (None, -1)
         for kind in get_args(AlarmKind):
             ALARMS.labels(kind)
         self._open()
@@ -119,6 +122,7 @@ class AggregatorService(Service):
             return
         self._away = False
         floor = recorder.ledger.floor
+        self._publish_queues(floor)
         if self._published != (floor.head.revision, self.bus.connections) and self._state_due():
             self._published = (floor.head.revision, self.bus.connections)
             # A large floor takes long to write out, so it is published less often.
@@ -128,6 +132,18 @@ class AggregatorService(Service):
                 state if state.at != NEVER else state.model_copy(update={"at": datetime.now(UTC)})
             )
             self.bus.publish(Outgoing(topics.STATE, stamped, retain=True))
+
+    def _publish_queues(self, floor: Floor) -> None:
+        orders, connection = self._booked
+        if not floor.head.book or (floor.orders is orders and connection == self.bus.connections):
+            return
+        told = self._queues if connection == self.bus.connections else {}
+        self._booked = floor.orders, self.bus.connections
+        self._queues = {line: queued(floor, line) for line in floor.lines}
+        for line, queue in self._queues.items():
+            if queue != told.get(line):
+                message = Queue(at=floor.head.now, orders=queue)
+                self.bus.publish(Outgoing(topics.queue(line), message, retain=True))
 
     def _trim(self, recorder: Recorder) -> None:
         try:

@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 
@@ -10,8 +10,11 @@ from retortline.messages import topics
 from retortline.messages.base import Outgoing, minutes
 from retortline.messages.inbound import Clock, Inbound, Scan, ThrottleAck
 from retortline.messages.outbound import Alarm, Order, Route, Throttle
+from retortline.messages.sequences import Queue, WorkOrders
 from retortline.plant.model import Plant
 from retortline.plant.tables.sheets import Arrival
+from retortline.plant.work_orders import WorkOrder
+from retortline.twin.booked_lines import BookedLine, Office
 from retortline.twin.lines import Announced, Line, RandomLine
 from retortline.twin.logged_lines import LoggedLine
 from retortline.twin.operators import Operators
@@ -26,6 +29,7 @@ SUBSCRIPTIONS = (
     topics.throttle(topics.ANY),
     topics.order(topics.ANY),
     topics.route(topics.ANY),
+    topics.queue(topics.ANY),
     topics.ALARMS,
 )
 SECOND_READ_CHANCE = 0.1
@@ -45,8 +49,12 @@ class Cannery:
         seed: int = 1,
         thermometers: bool = True,
         log: Sequence[Arrival] = (),
+        books: Iterable[Sequence[WorkOrder]] | None = None,
     ) -> None:
-        """Without `thermometers` it sends no readings, and loses and repeats nothing."""
+        """Without `thermometers` it sends no readings, and loses and repeats nothing.
+
+        With `books` its lines run work orders, and the next book comes when a line has run out.
+        """
         if not thermometers:
             quiet = replace(scenario.signals, repeat_minutes=0, lost_share=0)
             scenario = replace(scenario, signals=quiet)
@@ -54,14 +62,17 @@ class Cannery:
         self.thermometers = thermometers
         self.now = 0.0
         self.tally = Tally(plant)
+        self.office, self._books = Office(), iter(books or ())
         self.lines: dict[str, Line] = {}
         for name in plant.line:
             logged = [((a.time - start) / minutes(1), a.product) for a in log if a.line == name]
-            self.lines[name] = (
-                LoggedLine(logged)
-                if log
-                else RandomLine(name, list(plant.product), load, seed, scenario.lines_look_ahead)
-            )
+            if log:
+                self.lines[name] = LoggedLine(logged)
+            elif books is not None:
+                self.lines[name] = BookedLine(name, self.office, plant, start, seed, scenario.stops)
+            else:
+                habits = scenario.lines_look_ahead, scenario.stops
+                self.lines[name] = RandomLine(name, list(plant.product), load, seed, *habits)
         self.vessels = [Vessel(retort.id, retort.steam_header) for retort in plant.retorts]
         self.steam, self.yard = SteamPlant(plant, scenario.truth, self.vessels, seed), Yard()
         self.instruments = Instruments(scenario.signals, self.vessels, seed, self._say)
@@ -89,6 +100,8 @@ class Cannery:
             self.operators.show(name, Order.model_validate_json(payload))
         elif name := topics.match(topics.throttle(topics.ANY), topic):
             self.throttles[name] = Throttle.model_validate_json(payload)
+        elif name := topics.match(topics.queue(topics.ANY), topic):
+            self.office.queues[name] = [o.order for o in Queue.model_validate_json(payload).orders]
         elif topic == topics.ALARMS:
             alarm = Alarm.model_validate_json(payload)
             if alarm.id not in self._alarms:
@@ -113,8 +126,8 @@ class Cannery:
         self._obey_throttles(start)
         self._break_and_mend(start)
         self.supervisor.decide(start)
-        for vessel in self.vessels:
-            self.operators.look(vessel, start)
+        self.operators.look_around(start)
+        self._give_out_orders(start)
         if self.thermometers:
             self._run_retorts(start, start + READ_AT)
             self.instruments.read(start + READ_AT)
@@ -129,6 +142,14 @@ class Cannery:
         self.tally.most_waiting = max(self.tally.most_waiting, len(self.yard.waiting))
         self.now = end
         return [*self._spoken(), self.clock()]
+
+    def _give_out_orders(self, now: float) -> None:
+        orders = self.office.orders
+        if len({order.line for order in orders.values()}) < len(self.lines) and (
+            book := next(self._books, None)
+        ):
+            orders |= {order.order: order for order in book}
+            self._say(topics.WORK_ORDERS, WorkOrders(orders=tuple(orders.values())), now)
 
     def _run_retorts(self, now: float, end: float) -> None:
         """The retorts and their people, each thing in its turn."""

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from retortline.messages.inbound import Production, Run
+from retortline.twin.scenarios import Stops
 
 MINUTES_PER_CART = (16, 28)
 CARTS_PER_RUN = (6, 24)
 CHANGEOVER_MINUTES = 20
 JITTER = 0.15
-STOP_CHANCE, STOP_MINUTES = 0.04, (10, 40)
 RUNS_ANNOUNCED = 3
 
 
@@ -51,9 +51,16 @@ class RandomLine:
     """
 
     def __init__(
-        self, name: str, products: list[str], load: float, seed: int, looks_ahead: bool = True
+        self,
+        name: str,
+        products: list[str],
+        load: float,
+        seed: int,
+        looks_ahead: bool = True,
+        stops: Stops | None = None,
     ) -> None:
         self.name, self.products, self.load, self.looks_ahead = name, products, load, looks_ahead
+        self.stops = stops or Stops()
         self.rate, self.carts_lost = 1.0, 0.0
         self._chance = random.Random(f"{seed}/{name}")
         self._runs: deque[_Run] = deque()
@@ -100,7 +107,7 @@ class RandomLine:
 
     def _begin_cart(self, at: float) -> None:
         took = self._pace(self._runs[0]) * self._chance.uniform(1 - JITTER, 1 + JITTER) / self.rate
-        stop = self._chance.uniform(*STOP_MINUTES) * (self._chance.random() < STOP_CHANCE)
+        stop = self.stops.drawn(self._chance)
         self._filling, self._filling_rate = (at, at + took + stop), self.rate
         self._stop_minutes = stop
 

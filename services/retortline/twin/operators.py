@@ -30,6 +30,7 @@ class _Post:
     order: Order | None = None
     job: Job | None = None
     due: float = math.inf
+    unattended_since: float = math.inf
     unscanned: tuple[Trip, float] | None = None
 
 
@@ -69,6 +70,11 @@ class Operators:
     def show(self, retort: str, order: Order) -> None:
         self._posts[retort].order = order
 
+    def look_around(self, now: float) -> None:
+        """Whoever is free goes to the retort that has waited longest."""
+        for name in sorted(self._posts, key=lambda name: self._posts[name].unattended_since):
+            self.look(self._vessels[name], now)
+
     def look(self, vessel: Vessel, now: float) -> None:
         """If there is something to do and nobody is on the way, somebody will be."""
         post = self._posts[vessel.id]
@@ -78,6 +84,10 @@ class Operators:
                 self._scan(vessel, "in", trip, now)
         if post.job is None and (job := self._job(vessel)):
             people, chance = self.people, post.chance
+            if people.crew and sum(bool(p.job) for p in self._posts.values()) >= people.crew:
+                post.unattended_since = min(now, post.unattended_since)
+                return
+            post.unattended_since = math.inf
             delay = chance.uniform(0, people.notice_minutes)
             delay += chance.uniform(*people.away_minutes) * (chance.random() < people.away_chance)
             self._begin(post, job, now + delay)

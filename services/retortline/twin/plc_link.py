@@ -53,7 +53,7 @@ class PlcLink(Link):
             tags: dict[tuple[str, str], Any] = {}
             for topic, message in together:
                 code = getattr(message, "code", None)
-                if topic.startswith(topics.command("")):
+                if topic.startswith((topics.command(""), topics.WORK_ORDERS)):
                     self.bus.publish(Outgoing(topic, message))
                 elif not code or tags.get((topic, "code")) != code:
                     new = self._tags(topic, message)

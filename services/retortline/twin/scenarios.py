@@ -1,5 +1,6 @@
 """What the simulated plant is like, and what happens to it. Times are minutes from the start."""
 
+import random
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -29,6 +30,8 @@ class People:
     meal_break: tuple[float, float] | None = None
     """Its first start and its length. Nobody starts a retort in it."""
     meal_every_minutes: float = 480
+    crew: int | None = None
+    """How many retorts they can tend at once. None is all."""
 
     def back_from_meal(self, now: float) -> float:
         if not self.meal_break or now < self.meal_break[0]:
@@ -59,6 +62,18 @@ class Truth:
 
 
 @dataclass(frozen=True)
+class Stops:
+    """A line's, which nobody is told of."""
+
+    chance: float = 0.04
+    """For each cart."""
+    minutes: tuple[float, float] = (10, 40)
+
+    def drawn(self, chance: random.Random) -> float:
+        return chance.uniform(*self.minutes) * (chance.random() < self.chance)
+
+
+@dataclass(frozen=True)
 class Signals:
     above_c: float = 0.5
     longer_minutes: float = 0.5
@@ -83,6 +98,7 @@ class Scenario:
     people: People = People()
     truth: Truth = Truth()
     signals: Signals = Signals()
+    stops: Stops = Stops()
     lines_look_ahead: bool = False
     """Whether they send `next` and `carts_left`."""
     surge: tuple[float, float] | None = None
@@ -116,5 +132,7 @@ SCENARIOS = {
     "product-cooling": Scenario(truth=replace(AS_FILED, cooling_per_plateau_hour=1)),
     "meal-break": Scenario(people=People(meal_break=(240, 30))),
     "unasked-starts": Scenario(people=People(unasked_chance=0.1)),
+    "stop-and-go": Scenario(stops=Stops(0.25, (5, 45))),
+    "short-handed": Scenario(people=People(crew=2)),
     "ideal": IDEAL,
 }

@@ -46,6 +46,7 @@ class Canvas:
     row_height: int = 28
     link: Callable[[str, str], str] | None = None
     """The address that tells more of a "batch" or a "cart"."""
+    shows_now: bool = True
     _parts: list[str] = field(default_factory=list)
 
     @property
@@ -105,7 +106,8 @@ class Canvas:
         now = tag(
             "line", x1=self.x(0), x2=self.x(0), y1=TOP - 6, y2=bottom, stroke=INK, stroke_width=2
         )
-        parts += [*self._parts, now, label(said("now"), self.x(0), TOP - 11, "middle")]
+        parts += self._parts
+        parts += [now, label(said("now"), self.x(0), TOP - 11, "middle")] * self.shows_now
         box = f"0 0 {WIDTH} {self.height}"
         return tag(
             "svg",

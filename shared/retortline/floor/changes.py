@@ -9,6 +9,7 @@ from pydantic import Field, TypeAdapter
 from retortline.floor.carts import Cart, Departure, LotHold
 from retortline.floor.cycles import Cycle
 from retortline.floor.lines import Line
+from retortline.floor.orders import Booked, Offer
 from retortline.floor.retorts import Retort
 from retortline.floor.state import Floor, Head
 from retortline.messages.base import Message
@@ -16,7 +17,18 @@ from retortline.messages.outbound import Alarm
 from retortline.timings.series import Series
 
 Item = TypeVar("Item")
-TABLES = ("carts", "retorts", "lines", "alarms", "timings", "held_lots", "cycles", "departed")
+TABLES = (
+    "carts",
+    "retorts",
+    "lines",
+    "alarms",
+    "timings",
+    "held_lots",
+    "cycles",
+    "departed",
+    "orders",
+    "offers",
+)
 
 
 def _difference(old: Mapping[str, Item], new: Mapping[str, Item]) -> dict[str, Item | None]:
@@ -54,6 +66,8 @@ class Changes(Message):
     held_lots: dict[str, LotHold | None] = Field(default_factory=dict)
     cycles: dict[str, Cycle | None] = Field(default_factory=dict)
     departed: dict[str, Departure | None] = Field(default_factory=dict)
+    orders: dict[str, Booked | None] = Field(default_factory=dict)
+    offers: dict[str, Offer | None] = Field(default_factory=dict)
 
     @classmethod
     def between(cls, old: Floor, new: Floor) -> "Changes":

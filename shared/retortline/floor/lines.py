@@ -46,6 +46,12 @@ class Line:
     announcements: int = 0
     said: str = ""
     """A digest of its last report, so that a repeat is no news."""
+    planned: str = ""
+    """A digest of the plan's row or the work order that it was last taken to run."""
+    order: str | None = None
+    """That work order, unless the line reports for itself."""
+    is_booked: bool = False
+    """Its forecast comes from work orders."""
     made: int = 0
     run_began_at: int | None = None
     """`made` when its run began, if that was seen."""
@@ -134,13 +140,19 @@ class Line:
         return replace(self, last_product="")
 
     def repeating(self, said: str, at: datetime) -> "Line":
-        return replace(self, said=said, heard_at=at)
+        return replace(self, said=said, heard_at=at, order=None)
+
+    def following(self, planned: str, order: str | None = None) -> "Line":
+        return replace(self, planned=planned, order=order)
+
+    def at_pace(self, minutes_per_cart: float | None) -> "Line":
+        return replace(self, minutes_per_cart=minutes_per_cart)
 
     def without_product(self) -> "Line":
         return replace(self, product=None, unconfirmed=False)
 
-    def expecting(self, forecast: tuple[Expected, ...]) -> "Line":
-        return replace(self, forecast=forecast)
+    def expecting(self, forecast: tuple[Expected, ...], is_booked: bool = False) -> "Line":
+        return replace(self, forecast=forecast, is_booked=is_booked)
 
     def cart_made(self, at: datetime) -> "Line":
         return replace(

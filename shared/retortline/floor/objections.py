@@ -18,6 +18,8 @@ def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | No
         cart = floor.carts.get(label)
         if cart is None and isinstance(command, commands.Correct) and label in floor.departed:
             return None
+        if cart is None and isinstance(command, commands.Requeue) and label in floor.departed:
+            return f"{label} has left; if its product was entered wrongly, correct it first"
         return (
             _about_cart(plant, floor, cart, command) if cart else f"no cart {label} is on the floor"
         )
@@ -33,11 +35,28 @@ def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | No
                 return f"the initial temperature is already given as {cycle.initial_c:g} °C"
             if not any(not cart.sterilized for cart in floor.inside(command.retort)):
                 return f"no cart in {command.retort} awaits its cycle"
+        case commands.Accept():
+            return _about_proposal(floor, command.sequence)
         case commands.Lift() if not floor.lot_hold(command.lot):
             return f"lot {command.lot} is not held"
         case commands.Confirm() if not floor.lines[command.line].unconfirmed:
             if floor.lines[command.line].product != command.product:
                 return f"no planned change of {command.line} awaits confirmation"
+    return None
+
+
+def _about_proposal(floor: Floor, name: str) -> str | None:
+    if (offer := floor.offers.get(name)) is None:
+        return "that is not the standing proposal"
+    names = (order for queue in offer.queues.values() for order in queue)
+    if offer.book != floor.head.book or any(order not in floor.orders for order in names):
+        return "the work orders have changed since that was proposed"
+    for line, queue in offer.queues.items():
+        orders = [floor.orders[order] for order in queue]
+        for index, each in enumerate(orders):
+            is_moved = each.work.line != line or not all(other.made for other in orders[:index])
+            if each.made and is_moved:
+                return f"order {each.work.order} has begun since that was proposed"
     return None
 
 

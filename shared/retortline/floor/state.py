@@ -6,6 +6,7 @@ from datetime import datetime
 from retortline.floor.carts import Cart, Departure, LotHold
 from retortline.floor.cycles import Cycle
 from retortline.floor.lines import Line
+from retortline.floor.orders import Booked, Offer
 from retortline.floor.retorts import Retort
 from retortline.messages.base import NEVER
 from retortline.messages.outbound import Alarm
@@ -26,6 +27,11 @@ class Head:
     """The digest of the plant file in force."""
     edition: int = 1
     """Of the rules in force."""
+    book: str = ""
+    """A digest of the work orders and their sequence. Empty until the plant has given any."""
+    filed_book: str = ""
+    sent_book: str = ""
+    """Those of the last list from the plant file, and of the last that was sent."""
 
     def logged(self, revision: int, now: datetime, last: str, paused: bool) -> "Head":
         return replace(self, revision=revision, now=now, last=last, paused=paused)
@@ -35,6 +41,13 @@ class Head:
 
     def asked_to_replan(self) -> "Head":
         return replace(self, replans_asked=self.replans_asked + 1)
+
+    def with_book(self, book: str, from_file: bool) -> "Head":
+        head = replace(self, filed_book=book) if from_file else replace(self, sent_book=book)
+        return head.accepted(book)
+
+    def accepted(self, book: str) -> "Head":
+        return replace(self, book=book)
 
     def under(self, plant: str, edition: int) -> "Head":
         return replace(self, plant=plant, edition=edition)
@@ -55,9 +68,12 @@ class Floor:
     """Those that have ended, while they may have to be judged again."""
     departed: dict[str, Departure] = field(default_factory=dict)
     """By label."""
+    orders: dict[str, Booked] = field(default_factory=dict)
+    offers: dict[str, Offer] = field(default_factory=dict)
+    """The standing proposal, by its id."""
 
     def copy(self) -> "Floor":
-        """The last three tables are large and seldom change, so a change replaces them whole."""
+        """The last five tables are large and seldom change, so a change replaces them whole."""
         return Floor(
             self.head,
             self.carts.copy(),
@@ -68,6 +84,8 @@ class Floor:
             self.held_lots,
             self.cycles,
             self.departed,
+            self.orders,
+            self.offers,
         )
 
     def inside(self, retort: str) -> list[Cart]:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from retortline.messages import devices, events, inbound, outbound
+from retortline.messages import devices, events, inbound, outbound, sequences
 from retortline.messages import topics as t
 from retortline.messages.base import Message
 from retortline.messages.commands import COMMANDS
@@ -26,6 +26,7 @@ CHANNELS = (
     Channel(t.phase("{retort}"), inbound.PhaseReport, PLANT),
     Channel(t.temperature("{retort}"), inbound.Reading, PLANT),
     *(Channel(t.command(name), command, PLANT) for name, command in COMMANDS.items()),
+    Channel(t.WORK_ORDERS, sequences.WorkOrders, PLANT),
     Channel(t.CLOCK, inbound.Clock, PLANT, retained=True),
     Channel(t.events("cart_filled"), events.CartFilled, t.GATEWAY),
     Channel(t.events("cart_loaded"), events.CartLoaded, t.GATEWAY),
@@ -34,6 +35,8 @@ CHANNELS = (
     Channel(t.STATE, outbound.State, t.AGGREGATOR, retained=True),
     Channel(t.TIMINGS, outbound.Timings, t.AGGREGATOR, retained=True),
     Channel(t.ALARMS, outbound.Alarm, t.AGGREGATOR),
+    Channel(t.queue("{line}"), sequences.Queue, t.AGGREGATOR, retained=True),
+    Channel(t.SEQUENCE, sequences.StandingProposal, t.OPTIMIZER, retained=True),
     Channel(t.SCHEDULE, outbound.Schedule, t.OPTIMIZER, retained=True),
     Channel(t.SLACK, outbound.SlackAlert, t.OPTIMIZER, retained=True),
     Channel(t.throttle("{line}"), outbound.Throttle, t.OPTIMIZER, retained=True),

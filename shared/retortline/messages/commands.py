@@ -6,8 +6,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from retortline.messages.base import unless_unset
 from retortline.messages.inbound import Inbound
-from retortline.plant.model import Time
-from retortline.scheduling.fields import Minutes, Name, Number, Share
+from retortline.plant.quantities import Time
+from retortline.scheduling.fields import Code, Minutes, Name, Number, Share
 
 Label = Annotated[Name, AfterValidator(str.upper)]
 Reason = Annotated[str, Field(max_length=500)]
@@ -162,6 +162,13 @@ class Confirm(Authored):
     )
 
 
+class Accept(Authored):
+    """Have the lines run the standing proposal."""
+
+    name: Literal["accept"] = "accept"
+    sequence: Code = Field(description="The proposal's id.")
+
+
 Command = (
     Replan
     | SetService
@@ -178,6 +185,7 @@ Command = (
     | Correct
     | Remove
     | Confirm
+    | Accept
 )
 COMMANDS: dict[str, type[Command]] = {
     kind.model_fields["name"].default: kind for kind in get_args(Command)

@@ -11,7 +11,8 @@ from retortline.messages.devices import DeviceStatus
 from retortline.messages.inbound import Inbound, PhaseReport, Production, ThrottleAck
 from retortline.messages.outbound import AlarmKind, Throttle
 from retortline.plant.ids import Id
-from retortline.plant.model import Time
+from retortline.plant.quantities import Time
+from retortline.plant.work_orders import WorkOrder
 
 
 class EventBase(Message):
@@ -150,6 +151,19 @@ class DeviceReported(EventBase):
     status: DeviceStatus
 
 
+class OrdersListed(EventBase):
+    kind: Literal["orders"] = "orders"
+    orders: tuple[WorkOrder, ...]
+    from_file: bool = False
+
+
+class OrdersRefused(EventBase):
+    """The plant's table of work orders could not be read."""
+
+    kind: Literal["orders_refused"] = "orders_refused"
+    reason: str
+
+
 class Commanded(EventBase):
     kind: Literal["command"] = "command"
     command: Annotated[Command, Field(discriminator="name")]
@@ -185,6 +199,15 @@ class Planned(EventBase):
     stranded: tuple[str, ...] = ()
 
 
+class Proposed(EventBase):
+    """The standing proposal for the work orders, or that there is none."""
+
+    kind: Literal["proposed"] = "proposed"
+    sequence_id: str | None
+    book: str
+    queues: dict[str, tuple[str, ...]]
+
+
 class Trouble(EventBase):
     kind: Literal["trouble"] = "trouble"
     alarm: AlarmKind
@@ -201,7 +224,7 @@ class PlantChanged(EventBase):
 
 
 CartEvent = CartFilled | CartLoaded | CartUnloaded
-OwnEvent = Tick | Routed | Ordered | Planned | Trouble | PlantChanged
+OwnEvent = Tick | Routed | Ordered | Planned | Proposed | Trouble | PlantChanged
 """The services' own events. They take effect in the order logged, whatever their time."""
 Event = (
     CartEvent
@@ -215,6 +238,8 @@ Event = (
     | Readings
     | DeviceReported
     | TemperatureRead
+    | OrdersListed
+    | OrdersRefused
     | Commanded
 )
 TaggedEvent = Annotated[Event, Field(discriminator="kind")]

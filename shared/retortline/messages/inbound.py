@@ -5,11 +5,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from retortline.messages.base import Message, unless_unset
-from retortline.plant.model import Time
+from retortline.plant.quantities import Pace, Time
 from retortline.scheduling.fields import Code, Minutes, Name, Number, Share, Whole, digits_as_text
 
 Phase = Literal["idle", "come_up", "plateau", "cooling", "done", "down"]
-Pace = Annotated[Number, Field(ge=0.01, le=1440)]
 Carts = Annotated[Whole, Field(ge=0, le=1_000_000)]
 COLDEST_C, HOTTEST_C = -30, 160
 Celsius = Annotated[Number, Field(ge=COLDEST_C, le=HOTTEST_C)]

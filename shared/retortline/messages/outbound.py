@@ -49,6 +49,7 @@ AlarmKind = Literal[
     "long_come_up",
     "thawing_unknown",
     "change_unconfirmed",
+    "bad_work_orders",
 ]
 
 

@@ -8,6 +8,8 @@ SCHEDULE = "schedule"
 TIMINGS = "timings"
 SLACK = "alerts/slack"
 REJECTED = "rejected"
+WORK_ORDERS = "work-orders"
+SEQUENCE = "sequence"
 
 # Between the services only.
 CHANGES = "internal/changes"
@@ -53,6 +55,10 @@ def throttle_percent(line: str) -> str:
 
 def throttle_ack(line: str) -> str:
     return f"lines/{line}/throttle/ack"
+
+
+def queue(line: str) -> str:
+    return f"lines/{line}/queue"
 
 
 def advice(line: str) -> str:
@@ -120,4 +126,5 @@ FROM_THE_PLANT = (
     phase(ANY),
     temperature(ANY),
     command(ANY),
+    WORK_ORDERS,
 )

@@ -3,7 +3,7 @@
 import json
 import tomllib
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
@@ -11,10 +11,11 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, ValidationError
 
 from retortline.plant.model import Plant, bad_references
+from retortline.plant.order_books import orders_of, read_orders
 from retortline.plant.problems import BadInputError, faults_of, place_text
 from retortline.plant.tables import sheets
 from retortline.plant.tables.columns import ARRIVALS, POINTS, PRODUCTION_PLAN, PRODUCTS, Table
-from retortline.plant.tables.sheets import Arrival, Sheet, Source
+from retortline.plant.tables.sheets import Arrival, Names, Sheet, Source
 from retortline.plant.text import decode, has_unknown_letters, read_bytes
 from retortline.scheduling.fields import Fault, Place, did_you_mean
 from retortline.scheduling.snapshot import Snapshot
@@ -88,8 +89,26 @@ def _tables_in(data: dict[str, Any]) -> Iterator[tuple[Place, dict[str, Any], Ta
             yield ("devices", index, "points"), device, POINTS
 
 
-def read_plant(path: Path, tell: Tell = lambda _: None) -> Plant:
+def read_plant(path: Path, tell: Tell = lambda _: None, with_orders: bool = False) -> Plant:
+    """A table of work orders is read only `with_orders`, so that a bad one stops no service."""
     data = read_document(path)
+    orders = data.pop("work_orders", [])
+    plant = _plant(path, data, tell)
+    if not isinstance(orders, str | dict):
+        found = orders_of(orders, f"{path}: work_orders", plant, tell)
+    else:
+        source = _source(path, ("work_orders",), orders)
+        found = read_orders(source, path.parent, plant, tell) if with_orders else []
+    return plant.model_copy(update={"work_orders": tuple(found)})
+
+
+def order_table(path: Path) -> Source | None:
+    """The table of work orders that a plant file names, if it names one."""
+    given = read_document(path).get("work_orders")
+    return _source(path, ("work_orders",), given) if isinstance(given, str | dict) else None
+
+
+def _plant(path: Path, data: dict[str, Any], tell: Tell) -> Plant:
     tables: dict[Place, Sheet | None] = {}
     problems: list[str] = []
     for section, holder, table in _tables_in(data):
@@ -97,7 +116,7 @@ def read_plant(path: Path, tell: Tell = lambda _: None) -> Plant:
             tables[section], holder[key] = None, []
             try:
                 read = tables[section] = _table(path, data, section, given, table)
-                holder[key] = read.rows
+                holder[key] = [{k: v for k, v in row.items() if k != "order"} for row in read.rows]
                 for note in read.notes:
                     tell(note)
             except BadInputError as error:
@@ -119,29 +138,29 @@ def read_plant(path: Path, tell: Tell = lambda _: None) -> Plant:
     return plant
 
 
-def _table(path: Path, data: dict[str, Any], section: Place, given: Any, table: Table) -> Sheet:
+def _source(path: Path, section: Place, given: Any) -> Source:
     source, faults = _validated(Source, {"path": given} if isinstance(given, str) else given)
     if source is None:
         raise BadInputError(
             *(f"{path}: {place_text((*section, *at))}: {why}" for at, why in faults)
         )
+    return source
+
+
+def _table(path: Path, data: dict[str, Any], section: Place, given: Any, table: Table) -> Sheet:
+    source = _source(path, section, given)
     try:
         zone = ZoneInfo(data.get("timezone", "UTC"))
     except (KeyError, ValueError, TypeError, OSError):
         zone = ZoneInfo("UTC")  # The plant's own check reports it.
-    ids = {"line": _ids(data.get("lines")), "product": _ids(data.get("products"))}
-    return sheets.read_sheet(source, path.parent, table, zone, ids)
-
-
-def _ids(rows: Any) -> list[str]:
-    listed: Iterable[Any] = rows if isinstance(rows, list) else ()
-    return [row["id"] for row in listed if isinstance(row, dict) and isinstance(row.get("id"), str)]
+    return sheets.read_sheet(source, path.parent, table, zone, Names.of(data))
 
 
 def read_arrivals(source: Source, plant: Plant, tell: Tell = lambda _: None) -> list[Arrival]:
     """A log of past carts, in order of time."""
     ids: dict[str, list[str]] = {"line": list(plant.line), "product": list(plant.product)}
-    sheet = sheets.read_sheet(source, Path(), ARRIVALS, ZoneInfo(plant.timezone), ids)
+    names = Names.of(plant.model_dump(include={"lines", "products"}))
+    sheet = sheets.read_sheet(source, Path(), ARRIVALS, ZoneInfo(plant.timezone), names)
     for note in sheet.notes:
         tell(note)
     faults = {}

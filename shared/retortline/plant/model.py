@@ -1,19 +1,21 @@
 """What a plant file holds."""
 
 import hashlib
-from collections.abc import Iterator
-from datetime import UTC, datetime, time, timedelta
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from ipaddress import ip_address
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, AwareDatetime, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from retortline.languages.catalogue import codes
 from retortline.plant.devices import Device, clashes
 from retortline.plant.guard_limits import GuardLimits
 from retortline.plant.ids import Id
+from retortline.plant.quantities import Count, Pace, Positive, Time, TimeOfDay
+from retortline.plant.work_orders import Changeover, Shift, WorkOrder, worked
 from retortline.scheduling import rules, snapshot
 from retortline.scheduling.fields import (
     Code,
@@ -22,7 +24,6 @@ from retortline.scheduling.fields import (
     Minutes,
     Name,
     Number,
-    Whole,
     did_you_mean,
     lookalike_headers,
     refuse,
@@ -30,22 +31,11 @@ from retortline.scheduling.fields import (
 )
 from retortline.scheduling.plan import Objective
 
-Positive = Annotated[Minutes, Field(gt=0)]
-Count = Annotated[Whole, Field(ge=1, le=1_000_000)]
-
-
-def _in_utc(moment: datetime) -> datetime:
-    if not 1970 <= moment.year <= 9000:
-        raise ValueError("the year must be from 1970 to 9000")
-    return moment.astimezone(UTC)
-
-
-Time = Annotated[AwareDatetime, AfterValidator(_in_utc)]
-
 
 class PlantRules(rules.Rules):
     forecast_minutes: Annotated[Positive, Field(le=720)] = 180
     replan_minutes: Positive = 15
+    changeover_minutes: Minutes = 0
 
     @model_validator(mode="after")
     def _forecast_covers_horizon(self) -> Self:
@@ -55,6 +45,8 @@ class PlantRules(rules.Rules):
 
 
 class PlantProduct(rules.Product):
+    name: Name | None = None
+    family: Name | None = None
     max_wait_minutes: Positive
     max_exposure_minutes: Positive | None = None
     f0_target_minutes: Annotated[Number, Field(gt=0, le=1000)] | None = None
@@ -126,15 +118,8 @@ class Limits(Frozen):
 class Break(Frozen):
     """Every day, in the plant's own time. Nobody starts a retort in it."""
 
-    start: time
+    start: TimeOfDay
     minutes: Annotated[Positive, Field(le=720)]
-
-    @field_validator("start", mode="before")
-    @classmethod
-    def _time_of_day(cls, given: Any) -> Any:
-        if not isinstance(given, str | time):
-            raise ValueError('should be a time of day, such as "13:30"')
-        return given.strip().zfill(5) if isinstance(given, str) else given
 
 
 class Scanner(Frozen):
@@ -172,7 +157,7 @@ class PlannedRun(Frozen):
     line: Name
     start: Time
     product: Name | None = None
-    minutes_per_cart: Annotated[Number, Field(ge=0.01, le=1440)] | None = None
+    minutes_per_cart: Pace | None = None
     carts: Count | None = None
 
     @model_validator(mode="after")
@@ -206,6 +191,10 @@ class Plant(Frozen):
     retorts: Annotated[tuple[PlantRetort, ...], Field(min_length=1, max_length=4_000)]
     products: Annotated[tuple[PlantProduct, ...], Field(min_length=1, max_length=20_000)]
     production_plan: tuple[PlannedRun, ...] = ()
+    work_orders: tuple[WorkOrder, ...] = Field((), exclude=True)
+    """No part of the digest or the log's plant: they change while the services run."""
+    changeovers: tuple[Changeover, ...] = ()
+    shifts: Annotated[tuple[Shift, ...], Field(max_length=200)] = ()
     scanners: tuple[Scanner, ...] = ()
     devices: tuple[Device, ...] = ()
 
@@ -283,6 +272,37 @@ class Plant(Frozen):
                 if first < (end := start + timedelta(minutes=each.minutes)) and start <= last:
                     yield start, end
 
+    def shifts_of(
+        self, line: str, first: datetime, last: datetime
+    ) -> Iterator[tuple[datetime, datetime]]:
+        own = (shift for shift in self.shifts if not shift.lines or line in shift.lines)
+        return worked(own, ZoneInfo(self.timezone), first, last)
+
+    def after_work(self, line: str, start: datetime, minutes: float) -> datetime:
+        """When the line has worked so long. If it has no shift, that is in a year."""
+        left, last = timedelta(minutes=minutes), start + timedelta(days=366)
+        if not self.shifts:
+            return start + left
+        for days in (2, 366):  # Work round the clock is one stretch, which takes long to find.
+            rest = left
+            for begins, ends in self.shifts_of(line, start, start + timedelta(days=days)):
+                if (begins := max(begins, start)) + rest <= ends:
+                    return begins + rest
+                rest -= ends - begins
+        return last
+
+    @cached_property
+    def _pauses(self) -> dict[tuple[str | None, str | None], float]:
+        return {(each.before, each.to): each.minutes for each in self.changeovers}
+
+    def changeover_minutes(self, before: str, after: str) -> float:
+        """The more specific wins, and of two that are as specific the longer."""
+        old, new = self.product[before].family, self.product[after].family
+        for pairs in ([(before, after)], [(before, new), (old, after)], [(old, new)]):
+            if found := [self._pauses[pair] for pair in pairs if pair in self._pauses]:
+                return max(found)
+        return self.rules.changeover_minutes
+
     def temperatures(self, products: set[str]) -> list[float]:
         """The temperatures at which these products may share a retort."""
         mix: list[rules.Product] = [self.product[name] for name in sorted(products)]
@@ -296,10 +316,11 @@ def digest_of(plant_json: str) -> str:
 def bad_references(data: dict[str, Any]) -> Iterator[Fault]:
     """Repeated and unknown ids. Takes raw data, so that they show beside any other fault."""
 
+    def listed(given: Any) -> Iterable[Any]:
+        return given if isinstance(given, list | tuple) else ()
+
     def rows(section: str) -> list[dict[str, Any]]:
-        listed = data.get(section)
-        listed = listed if isinstance(listed, list | tuple) else ()
-        return [row if isinstance(row, dict) else {} for row in listed]
+        return [row if isinstance(row, dict) else {} for row in listed(data.get(section))]
 
     ids = {
         section: [str(row.get("id", index)).strip() for index, row in enumerate(rows(section))]
@@ -317,15 +338,20 @@ def bad_references(data: dict[str, Any]) -> Iterator[Fault]:
 
     known = {"line": set(ids["lines"]), "product": set(ids["products"])}
     known["station"] = known["line"] | doors
+    families = {str(row["family"]).strip() for row in rows("products") if row.get("family")}
+    known["product or family"] = known["product"] and known["product"] | families
 
     def unknown(kind: str, name: Any, *place: str | int) -> Iterator[Fault]:
         if isinstance(name, str) and known[kind] and name.strip() not in known[kind]:
             yield place, f"unknown {kind} {name!r}{did_you_mean(name, known[kind])}"
 
-    for index, retort in enumerate(rows("retorts")):
-        if isinstance(reach := retort.get("lines"), list | tuple):
-            for position, name in enumerate(reach):
-                yield from unknown("line", name, "retorts", index, "lines", position)
+    for section in ("retorts", "shifts"):
+        for index, row in enumerate(rows(section)):
+            for position, name in enumerate(listed(row.get("lines"))):
+                yield from unknown("line", name, section, index, "lines", position)
+    for index, row in enumerate(rows("changeovers")):
+        for end in ("from", "to"):
+            yield from unknown("product or family", row.get(end), "changeovers", index, end)
     for index, run in enumerate(rows("production_plan")):
         for kind in ("line", "product"):
             yield from unknown(kind, run.get(kind), "production_plan", index, kind)

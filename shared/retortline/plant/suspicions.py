@@ -12,6 +12,8 @@ def suspicions(plant: Plant) -> Iterator[str]:
         reached = [retort.id for retort in plant.retorts if line.id in retort.lines]
         if not reached:
             yield f"no retort serves line {line.id}, so its carts would be stranded"
+        if plant.shifts and not any(line.id in (s.lines or plant.line) for s in plant.shifts):
+            yield f"line {line.id} has no shift, so it can run no work order"
         if len(line.rates) == 1:
             yield f"line {line.id} cannot be slowed: its min_rate leaves no step below 1"
     for retort in plant.retorts:

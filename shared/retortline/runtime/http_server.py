@@ -17,6 +17,7 @@ from retortline.plant.problems import BadInputError
 from retortline.runtime.settings import Settings
 
 BODY_LIMIT = 65_536
+UPLOAD_LIMIT = 262_144
 REQUEST_SECONDS = 10
 MOST_CONNECTIONS = 800
 PROBES = ("/healthz", "/readyz", "/activez", "/metrics")
@@ -58,14 +59,14 @@ def _asgi(application: Any) -> Any:
     probes: Any = WSGIMiddleware(application, workers=2)
 
     async def serve(scope: Any, receive: Any, send: Any) -> None:
-        body = b""
+        body, limit = b"", UPLOAD_LIMIT if scope["path"].endswith("/upload") else BODY_LIMIT
         message: dict[str, Any] = {"more_body": True}
-        while message.get("more_body") and len(body) <= BODY_LIMIT:
+        while message.get("more_body") and len(body) <= limit:
             message = await receive()
             body += message.get("body", b"")
         if message.get("type") == "http.disconnect":
             return
-        if len(body) > BODY_LIMIT:
+        if len(body) > limit:
             await send({"type": "http.response.start", "status": 413, "headers": []})
             await send({"type": "http.response.body", "body": b"the request is too large\n"})
             return

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from retortline.plant.model import Plant
+from retortline.plant.tables.sheets import Source
 from retortline.runtime.addresses import Address
 from retortline.runtime.records_key import RecordsKey
 
@@ -27,6 +28,7 @@ class Settings:
     """The folder of each station's password, for scanners on HTTP."""
     keep_events: int = 100_000
     metrics_password: str | None = field(default=None, repr=False)
+    order_table: Source | None = None
 
     @property
     def records_key(self) -> RecordsKey:

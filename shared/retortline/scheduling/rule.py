@@ -10,6 +10,7 @@ from retortline.scheduling.loads import Load, already_loaded, gather
 from retortline.scheduling.plan import Draft
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.timeline import Timeline
+from retortline.tuning import PACED
 
 FAR_BEHIND_MINUTES = 240
 
@@ -22,6 +23,10 @@ class Pacing:
     """It waits for other come-ups to end, until this long before that deadline."""
     most_beside: float = math.inf
     """Even then it does not join a larger crowd of come-ups than this."""
+
+
+PACING = Pacing(PACED.due_minutes, PACED.last_call_minutes, PACED.most_beside)
+"""What a plant falls back on without its optimizer."""
 
 
 def by_rule(problem: Problem, pacing: Pacing) -> list[Draft]:

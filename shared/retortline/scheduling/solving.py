@@ -65,6 +65,11 @@ def solve(
     compile_search()
     deadline = time.monotonic() + seconds
     problem = Problem(snapshot, objective)
+    if engine == "milp" and not milp.can_model(problem):
+        raise ValueError(
+            "the MILP models neither retorts that are slower than the rest nor allowances "
+            "for people: choose the engine auto or search"
+        )
     effort = Effort(math.inf if steps else deadline, steps, seed, threads)
     plan = _optimise(problem, engine, solver, effort, deadline, start_from)
     if relief and plan.lateness > 0:

@@ -24,10 +24,10 @@ class Times:
 
     def __init__(self, plant: Plant, observed: Mapping[str, Series]) -> None:
         self.plant, self.rules = plant, plant.rules
-        self._observed = observed if plant.learning else {}
+        self.observed = observed if plant.learning else {}
 
     def series(self, kind: str, subject: str = "") -> Series:
-        return self._observed.get(key(kind, subject), EMPTY)
+        return self.observed.get(key(kind, subject), EMPTY)
 
     def _middle(self, kind: str, subject: str, guess: float) -> float:
         return middle(self.series(kind, subject).values, guess)

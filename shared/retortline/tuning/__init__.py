@@ -36,8 +36,11 @@ class Learning:
 
 @dataclass(frozen=True)
 class Orders:
-    guessed_delays: tuple[float, ...] = (12, 2, 2, 2, 1, 1, 1, 1)
-    """Minutes that people are taken to need. Each one that is seen replaces one of these."""
+    guessed_delays: tuple[float, ...] = (15, 3, 3, 2, 2, 1, 1, 0.5)
+    """Minutes that people are taken to need. Each one that is seen replaces one of these.
+
+    They are on purpose not the twin's.
+    """
     usual_share: float = 0.9
     """This share of delays is always allowed for."""
     rare_share: float = 0.99
@@ -123,4 +126,51 @@ class Throttles:
     """Slower than this, a line stops, unless it would still fill a retort within its cans' wait."""
 
 
+@dataclass(frozen=True)
+class PacedRule:
+    """Of the settings tried on the twin's usual plant, this left the fewest carts late."""
+
+    due_minutes: float = 22
+    last_call_minutes: float = 5
+    most_beside: float = 3
+
+
+@dataclass(frozen=True)
+class Sequencing:
+    late_price: float = 60
+    """Of a late cart, in retort minutes."""
+    noise: float = 150
+    """Of the difference between two near sequences on one day, in retort minutes."""
+    margin_minutes: float = 120
+    """Carts this long before and after a change are played with it: about one wait."""
+    slip_minutes: float = 30
+    """An order that only moves by less than this has not changed."""
+    reach: int = 6
+    """Most changes stay within so many places of a line's sequence."""
+    rounds: int = 10
+    rounds_apart: int = 6
+    """After so many, both threads go on from the better one's sequence."""
+    least_days: int = 3
+    most_days: int = 20
+    """A change is tried on ever more days, from the first round to the last."""
+    allowed_loss: float = 100
+    """By a change in the first round, in retort minutes a day."""
+    days_searched: int = 512
+    days_priced: int = 64
+    most_enumerated_carts: float = 3e7
+    """Sequences times days times carts, up to which all sequences are priced."""
+    doubt: float = 2
+    """Standard errors by which a sequence must gain."""
+    steady_share: float = 0.02
+    """In a running plant, a new proposal must save this much more than the standing one."""
+    live_steps: int = 40_000
+    """A few seconds of one core. Each renewal goes on from the last."""
+    pace_error: float = 0.03
+    jitter: float = 0.2
+    minutes_between_stops: float = 400
+    stop_minutes: float = 20
+    """These four guess at how lines run. They are on purpose not the twin's."""
+
+
 LEARNING, ORDERS, LIVE, THROTTLES = Learning(), Orders(), LiveCosts(), Throttles()
+PACED, SEQUENCING = PacedRule(), Sequencing()

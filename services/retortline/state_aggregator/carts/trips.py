@@ -8,7 +8,7 @@ from retortline.messages.events import CartFilled, CartLoaded, CartUnloaded, Rou
 from retortline.state_aggregator import learning
 from retortline.state_aggregator.carts import departures, deviations, holds, loads
 from retortline.state_aggregator.carts.belated import SAME_READ
-from retortline.state_aggregator.lines import pace, production
+from retortline.state_aggregator.lines import orders, pace, production
 from retortline.state_aggregator.retorts import cycles, phases, verdicts
 from retortline.state_aggregator.step import Step, short_id
 
@@ -55,6 +55,8 @@ def on_filled(step: Step, scan: CartFilled) -> None:
         text = f"{cart.id} was filled again while its last load was unsterilized"
         cart = step.doubt(cart, "label_reused", text)
     holds.as_its_lot(step, cart)
+    if product and step.floor.orders:
+        orders.on_cart(step, line.id, product, cart.lot, was_named=bool(scan.product))
     if not thawing_known(step.plant, cart) and not step.is_open("thawing_unknown", line=line.id):
         text = f"{line.id} gives no time of thawing, so its carts will need a histamine result"
         step.alarm("thawing_unknown", "warning", text, line=line.id)

@@ -1,10 +1,13 @@
-"""The carts that a line will make, from its pace, its run and its changeovers."""
+"""The carts that a line will make, from its pace, its run and its work orders."""
 
 from collections.abc import Iterator
-from itertools import repeat
+from datetime import datetime
+from itertools import islice
 from statistics import median
+from typing import NamedTuple
 
 from retortline.floor.lines import Expected, Line
+from retortline.floor.orders import Booked, Orders, last_run_on, pace_of, queue_of
 from retortline.messages.base import minutes
 from retortline.state_aggregator.step import Step
 from retortline.timings.times import Times
@@ -24,34 +27,71 @@ def slowness(line: Line) -> float:
     return 1 + (typical - 1) * weight
 
 
-def _gaps(times: Times, line: Line) -> Iterator[tuple[str, float]]:
-    """Each cart's product, and the minutes from the cart before it."""
-    factor = slowness(line)
-    if line.product and line.minutes_per_cart:
+class _Run(NamedTuple):
+    product: str
+    minutes_per_cart: float
+    carts: int
+    pause_minutes: float = 0
+    earliest: datetime | None = None
+
+
+def _running(line: Line, queue: list[Booked], last: Booked | None) -> Booked | None:
+    """The order that the line is at. Between two orders it still reports the earlier product."""
+    if not queue or queue[0].work.product != line.product:
+        return None
+    is_between = last and last.work.product == line.product and line.announced_at < last.last_at
+    return None if is_between and not queue[0].made else queue[0]
+
+
+def _runs(times: Times, orders: Orders, line: Line) -> Iterator[_Run]:
+    """What a line says of itself goes before its work orders."""
+    plant, queue, last = times.plant, queue_of(orders, line.id), last_run_on(orders, line.id)
+    running = _running(line, queue, last)
+    if line.product in plant.product and line.product and line.minutes_per_cart:
         left = line.carts_left
+        if left is None and running:
+            left = running.left
+        elif left is None and last and last.work.product == line.product:
+            left = 0 if queue or last.made == last.work.carts else None
         if left is None:
             left = times.carts_left(line.made - (line.run_began_at or 0)) or CART_LIMIT
-        yield from repeat((line.product, line.minutes_per_cart * factor), left)
-    for run in line.next:
+        run = _Run(line.product, line.minutes_per_cart, left)
+        if line.order and running and not running.made:
+            pause = plant.changeover_minutes(last.work.product, line.product) if last else 0
+            run = run._replace(pause_minutes=pause, earliest=running.work.earliest)
+        yield run
+    yield from (
+        _Run(r.product, r.minutes_per_cart, r.carts, r.changeover_minutes) for r in line.next
+    )
+    before = line.product if line.minutes_per_cart and not line.next else None
+    for each in queue[bool(running) :]:
+        if before is None or before not in plant.product or not (pace := pace_of(orders, each)):
+            return
+        pause, before = plant.changeover_minutes(before, each.work.product), each.work.product
+        yield _Run(before, pace, each.left, pause, each.work.earliest)
+
+
+def _expected(times: Times, orders: Orders, line: Line) -> Iterator[Expected]:
+    plant, factor, at, made = times.plant, slowness(line), line.filling_since, line.made
+    first: datetime | None = None
+    for run in _runs(times, orders, line):
         for number in range(run.carts):
-            yield (
-                run.product,
-                run.minutes_per_cart * factor + run.changeover_minutes * (number == 0),
-            )
-
-
-def with_forecast(times: Times, line: Line) -> Line:
-    plant = times.plant
-    carts: list[Expected] = []
-    at = line.filling_since
-    for product, gap in _gaps(times, line):
-        at += minutes(gap / max(0.01, line.filling_rate) if line.filling and not carts else gap)
-        beyond = carts and at - carts[0].at > minutes(plant.rules.forecast_minutes)
-        if beyond or len(carts) == CART_LIMIT or product not in plant.product:
-            break
-        carts.append(Expected(id=f"{line.id}~{line.made + len(carts) + 1}", product=product, at=at))
-    return line.expecting(tuple(carts))
+            gap = run.minutes_per_cart * factor + run.pause_minutes * (number == 0)
+            if line.filling and not first:
+                gap /= max(0.01, line.filling_rate)
+            at = plant.after_work(line.id, at, gap)
+            if run.earliest and number == 0:
+                at = max(at, plant.after_work(line.id, run.earliest, run.minutes_per_cart))
+            first, made = first or at, made + 1
+            if (
+                at - first > minutes(plant.rules.forecast_minutes)
+                or run.product not in plant.product
+            ):
+                return
+            yield Expected(id=f"{line.id}~{made}", product=run.product, at=at)
 
 
 def put_line(step: Step, line: Line) -> None:
-    step.floor.lines[line.id] = with_forecast(step.times, line)
+    orders = step.floor.orders
+    forecast = tuple(islice(_expected(step.times, orders, line), CART_LIMIT))
+    step.floor.lines[line.id] = line.expecting(forecast, bool(queue_of(orders, line.id)))

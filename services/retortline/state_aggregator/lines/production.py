@@ -85,34 +85,54 @@ def on_doubt(step: Step, event: ProductDoubted) -> None:
         step.alarm("unknown_product", "critical", text, line=line.id)
 
 
+def _row(run: PlannedRun) -> tuple[str, Production]:
+    report = Production(
+        product=run.product, minutes_per_cart=run.minutes_per_cart, carts_left=run.carts
+    )
+    return short_id(run.model_dump_json()), report
+
+
 def follow_the_plan(step: Step, now: datetime) -> None:
     """For a line with no controller, each row of the plan is its announcement."""
     lines = step.floor.lines
     due = [r for r in step.plant.production_plan if lines[r.line].announced_at < r.start <= now]
     for run in sorted(due, key=lambda run: run.start):
-        line = lines[run.line]
-        report = Production(
-            product=run.product, minutes_per_cart=run.minutes_per_cart, carts_left=run.carts
-        )
-        unconfirmed = _needs_confirming(step, line, run)
-        _announce(
-            step, line.in_doubt() if line.unconfirmed else line, report, run.start, unconfirmed
-        )
+        row, report = _row(run)
+        as_meant(step, lines[run.line].following(row), report, run.start, tell=False)
     for name in sorted({run.line for run in due}):
-        step.close(("change_unconfirmed",), line=name)
-        if lines[name].unconfirmed:
-            text = f"{name} is planned to change to {lines[name].product}; confirm it when it has"
-            step.alarm("change_unconfirmed", "warning", text, line=name)
+        _ask_to_confirm(step, name)
 
 
-def _needs_confirming(step: Step, line: Line, run: PlannedRun) -> bool:
+def follow_corrections(step: Step) -> None:
+    """Under a changed plan: the row in force counts from now, if it is not the one that ran."""
+    now, plan = step.event.at, sorted(step.plant.production_plan, key=lambda run: run.start)
+    for run in {run.line: run for run in plan if run.start <= now}.values():
+        line, (row, report) = step.floor.lines[run.line], _row(run)
+        was_followed = line.planned or (line.announced_at, line.heard_at) == (run.start, NEVER)
+        is_same = row == line.planned or (not line.planned and run.product == line.product)
+        if was_followed and not is_same and line.heard_at < run.start <= line.announced_at:
+            as_meant(step, line.following(row), report, max(now, line.announced_at))
+
+
+def as_meant(step: Step, line: Line, report: Production, at: datetime, tell: bool = True) -> None:
     """The line may be running late, and its carts would then get the wrong process."""
-    if run.product is None or line.last_product is None:
-        return False
-    before = step.plant.product.get(line.last_product)
-    return (
-        line.unconfirmed or not before or before.process != step.plant.product[run.product].process
-    )
+    unconfirmed = False
+    if report.product is not None and line.last_product is not None:
+        before, after = (
+            step.plant.product.get(line.last_product),
+            step.plant.product[report.product],
+        )
+        unconfirmed = line.unconfirmed or not before or before.process != after.process
+    _announce(step, line.in_doubt() if line.unconfirmed else line, report, at, unconfirmed)
+    if tell:
+        _ask_to_confirm(step, line.id)
+
+
+def _ask_to_confirm(step: Step, name: str) -> None:
+    step.close(("change_unconfirmed",), line=name)
+    if (line := step.floor.lines[name]).unconfirmed:
+        text = f"{name} is planned to change to {line.product}; confirm it when it has"
+        step.alarm("change_unconfirmed", "warning", text, line=name)
 
 
 def confirm(step: Step, name: str, product: str) -> Line:

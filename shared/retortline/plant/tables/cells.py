@@ -6,8 +6,11 @@ from datetime import time, timedelta
 from typing import Any
 
 from retortline.plant.tables.grids import PaddedNumber
-from retortline.plant.tables.units import MINUTES_IN, TIME_UNITS, Unit, unit_of
+from retortline.plant.tables.units import MINUTES_IN, TIME_UNITS, Unit, plain, unit_of
 from retortline.plant.text import as_western, is_western
+
+_YES = ("yes", "y", "true", "1", "x", "si", "s", "verdadero", "fixed", "fijo", "fija", "\u2713")
+_NO = ("no", "n", "false", "0", "-", "falso")
 
 
 def as_text(cell: Any) -> str:
@@ -99,6 +102,28 @@ def as_celsius(cell: Any, unit: Unit | None) -> float:
     if unit not in (None, "celsius", "fahrenheit"):
         raise ValueError(f"should be a temperature, and not {unit}")
     return round((as_number(cell) - 32) / 1.8, 2) if unit == "fahrenheit" else as_number(cell)
+
+
+def as_label(cell: Any) -> str:
+    """Words for people, which are never a reason to refuse a table."""
+    text = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+    return (
+        " ".join("".join(c if c.isprintable() else " " for c in as_western(text)).split())[:80]
+        or "-"
+    )
+
+
+def as_flag(cell: Any) -> bool:
+    word = plain(str(cell)).removesuffix(".0")
+    if word not in _YES + _NO:
+        raise ValueError(f"{str(cell)[:40]!a} should be yes or no")
+    return word in _YES
+
+
+def as_names(cell: Any) -> list[str]:
+    """Such as `L02, L03`."""
+    parts = cell if isinstance(cell, list) else re.split(r"[\s,;|/+]+", as_text(cell))
+    return [name for part in parts if (name := as_text(part).strip()) not in ("", "-")]
 
 
 def as_codes(cell: Any) -> dict[str, str]:

@@ -3,7 +3,22 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["text", "number", "whole", "minutes", "celsius", "time", "day", "codes"]
+from retortline.plant.tables.paces import CANS, CARTS
+
+Kind = Literal[
+    "text",
+    "number",
+    "whole",
+    "minutes",
+    "celsius",
+    "time",
+    "day",
+    "codes",
+    "pace",
+    "flag",
+    "names",
+    "label",
+]
 
 
 @dataclass(frozen=True)
@@ -24,6 +39,14 @@ class Table:
     may_list_bare_ids: bool = False
     may_list_unused: tuple[str, ...] = ()
     """A row that has none of these is left out."""
+    never_ignores: str = ""
+    """A pattern for headers that look like a limit. They are read, refused, or ignored by name."""
+
+    @property
+    def days(self) -> dict[str, str]:
+        """Each column of times, and the one that may hold its days."""
+        timed = [name for name, column in self.columns.items() if column.kind == "time"]
+        return {name: f"{name}_date" if index else "date" for index, name in enumerate(timed)}
 
     @property
     def required(self) -> list[str]:
@@ -74,6 +97,14 @@ PRODUCTS = Table(
             rf"( (target|value|objetivo|{_LEAST}))?",
             hints=r"\bf ?[0o]\b|lethal|letal",
         ),
+        "name": Column(
+            "label",
+            rf"(({_PRODUCT}) )?(name|nombre|description|descripcion|denominacion)( ({_PRODUCT}))?",
+            several=True,
+        ),
+        "family": Column(
+            "label", rf"(({_PRODUCT}) )?(family|familia)( ({_PRODUCT}))?", several=True
+        ),
         "container": Column("text", r"container( size)?|can size|envase|formato( envase)?"),
         "cans_per_cart": Column("whole", r"(cans|latas|envases|botes)( (cart|carro))?"),
         "min_initial_c": Column(
@@ -92,17 +123,77 @@ PRODUCTS = Table(
         ),
     },
     may_list_bare_ids=True,
+    never_ignores=rf"(?=.*\b(({_MOST}|{_LEAST}|limit|limite|critical|critic[oa]) \w|max$|limite?$))"
+    rf".*(\b({_TEMPERATURE}|{_TIME}|pressure|presion|vent\w*|purga|hours?|horas?)\b|°)",
+)
+_ORDER = (
+    r"((work|production|manufacturing|process|prod) )?order|"
+    r"orden( (fabricacion|produccion|trabajo))?|[wm]o|o ?[fpt]"
+)
+_NUMBER = r"n|no|nr|num|numero|number|id|code|codigo"
+_MADE = rf"({_NUMBER}|ref) ({_PRODUCT}|material)|({_PRODUCT}|material)( ({_NUMBER}))?|sku"
+_AMOUNT = r"n|no|num|numero|number|quantity|qty|cantidad|total|planned"
+_PER_TIME = r"min|minute|minuto|h|hr|hour|hora"
+_PACE = (
+    rf"((minutes|minutos|min|h|hours|{_TIME}) ({CARTS})|({CARTS}|{CANS}) ({_PER_TIME}))|cpm"
+    r"|((line|filling) )?(pace|speed|rate)|(ritmo|cadencia|velocidad)( linea)?"
+)
+_STATUS = Column("text", r"((order|system) )?(status|state)|estado( orden)?|situacion")
+_CARTS = Column("whole", rf"(({_AMOUNT}) )?({CARTS})( ({_AMOUNT}))?")
+_PLANNED = r"((planned|scheduled|sched|basic) )?"
+
+
+def _when(words: str) -> tuple[Column, Column]:
+    """A column of times, and that of their days."""
+    day, clock = r"date|day|fecha|dia", r"time|hora|date ?time|fecha hora"
+    return (
+        Column("time", rf"(({clock}) )?({words})( ({clock}))?"),
+        Column("day", rf"({day}) ({words})|({words}) ({day})"),
+    )
+
+
+_START = _when(rf"{_PLANNED}start|(inicio|comienzo)( (previst[ao]|planificad[ao]))?")
+_EARLIEST = _when(
+    r"earliest( start)?|not before|(fish )?(ready|available)( from)?|disponible( desde)?"
+)
+_DUE = _when(r"due|deadline|latest (end|finish)|required|limite|entrega|vencimiento")
+_START_DAY = Column(
+    "day", f"{_DAY.called}|{_START[1].called}|scheduled date|fecha (programada|prevista)"
 )
 PRODUCTION_PLAN = Table(
     {
         "line": Column("text", _LINE, True),
-        "start": Column("time", rf"(({_MOMENT}) )?(start|inicio|comienzo)( time)?|{_MOMENT}", True),
-        "date": _DAY,
-        "product": Column("text", _PRODUCT_ID, True),
-        "minutes_per_cart": Column(
-            "minutes", rf"(minutes|minutos|min|{_TIME}) (cart|carro)|pace|ritmo|cadencia", True
+        "start": Column("time", rf"{_START[0].called}|{_MOMENT}", True),
+        "date": _START_DAY,
+        "product": Column("text", rf"{_PRODUCT_ID}|{_MADE}", True),
+        "minutes_per_cart": Column("pace", _PACE, True),
+        "carts": _CARTS,
+        "order": Column("text", rf"(({_NUMBER}) )?({_ORDER})( ({_NUMBER}))?"),
+        "status": _STATUS,
+    },
+    needs_time_of_day=True,
+)
+WORK_ORDERS = Table(
+    {
+        "order": Column("text", rf"(({_NUMBER}) )?({_ORDER})( ({_NUMBER}))?|referenc(e|ia)", True),
+        "line": Column("text", rf"{_LINE}|work ?cent(er|re)|centro trabajo|puesto trabajo", True),
+        "product": Column("text", _MADE, True),
+        "minutes_per_cart": Column("pace", _PACE, hints=r"pace|speed|cadenc|ritmo|velocidad"),
+        "carts": _CARTS,
+        "cans": Column("whole", rf"(({_AMOUNT}) )?({CANS})( ({_AMOUNT}))?"),
+        "lines": Column(
+            "names",
+            r"((other|alternative|alternate|allowed|possible) )?lines|(otras )?lineas( \w+)?",
         ),
-        "carts": Column("whole", r"((n|no|num|numero|number) )?(carts|carros)"),
+        "start": Column("time", rf"{_START[0].called}|{_MOMENT}"),
+        "date": _START_DAY,
+        "earliest": _EARLIEST[0],
+        "earliest_date": _EARLIEST[1],
+        "due": _DUE[0],
+        "due_date": _DUE[1],
+        "fixed": Column("flag", r"fixed|firm(ed)?|locked|frozen|fij[ao]|fijad[ao]|bloquead[ao]"),
+        "lot": Column("text", rf"(({_NUMBER}) )?(lot|lote|batch)( ({_NUMBER}))?"),
+        "status": _STATUS,
     }
 )
 ARRIVALS = Table(

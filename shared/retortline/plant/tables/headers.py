@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -33,7 +33,8 @@ class Heading:
 @lru_cache(maxsize=4096)
 def _heading(text: str) -> Heading:
     def words(part: str) -> list[str]:
-        return [word for word in re.findall(r"[a-z0-9°]+", part) if word not in _FILLERS]
+        found = re.findall(r"[a-z0-9°]+", part)
+        return [word for word in found if word not in _FILLERS or len(found) == 1]
 
     bare = plain(text)
     outside = words(_BRACKETS.sub(" ", bare).replace("°", " °"))
@@ -100,14 +101,9 @@ def _matched(grid: Grid, row: int, table: Table, given: Mapping[str, str]) -> He
         if name not in given and (column.several or name not in header.candidates):
             pattern = re.compile(column.called)
             take(name, [n for n, each in free.items() if any(map(pattern.fullmatch, each.names))])
-    moment = next((name for name, column in table.columns.items() if column.kind == "time"), None)
-    if (
-        moment
-        and moment not in header.candidates
-        and moment not in given
-        and "date" in header.candidates
-    ):
-        header.candidates[moment] = header.candidates.pop("date")
+    for moment, day in table.days.items():
+        if moment not in header.candidates and moment not in given and day in header.candidates:
+            header.candidates[moment] = header.candidates.pop(day)
     return header
 
 
@@ -175,3 +171,22 @@ def _problems(header: Header, table: Table, given: Mapping[str, str], flag: str)
                             else f'if not, write columns = {{ {name} = "" }}'
                         )
                     )
+
+
+def refuse_unread_limits(
+    path: Path, header: Header, table: Table, ignore: Sequence[str], given: Mapping[str, str]
+) -> None:
+    """A column whose own name is given as not to be read may stay too."""
+    allowed = {_heading(text).key for text in ignore}
+    hints = [table.columns[name].hints for name, text in given.items() if not text]
+    for index in header.ignored if table.never_ignores else ():
+        heading = header.headings[index]
+        words = heading.names[1] + " °" * (heading.unit in ("celsius", "fahrenheit"))
+        is_waived = heading.key in allowed or any(
+            h and re.search(h, heading.names[0]) for h in hints
+        )
+        if re.match(table.never_ignores, words) and not is_waived:
+            raise BadInputError(
+                f"{path}: row {header.row + 1}: {header.shown(index)} looks like a limit, and "
+                f'would not be kept. Name it under columns, or write ignore = ["{heading.text}"]'
+            )

@@ -18,7 +18,7 @@ _TOTAL = re.compile(
     r"((sub|grand? )?total(s|es)?( general)?|suma?|average|promedio)\s*:?( [\d(].*)?"
 )
 _UNSEEN = str.maketrans("\udca0", " ", "\u200b\ufeff")
-_NUMBER_KINDS = ("number", "whole", "minutes", "celsius")
+_NUMBER_KINDS = ("number", "whole", "minutes", "celsius", "pace")
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,15 @@ def add_row(
         return
     body.left_out += _side_notes(f"{path}: row {number}", header, table, cells, number)
     known = {n: cells[at] for n, at in places.items() if at < len(cells) and cells[at] != ""}
-    if not known:
+    meant = {name: cell for name, cell in known.items() if table.columns[name].kind != "label"}
+    if not meant:
         return
     if not body.rows and (units := _units(table, known)):
         if any(body.units[name] not in (None, unit) for name, unit in units.items()):
             raise BadInputError(f"{path}: row {number}: these units differ from the header's")
         body.units |= units
         body.left_out.append(f"row {number} gives units")
-    elif why := _why_no_data(table, cells, known):
+    elif why := _why_no_data(table, cells, meant):
         body.left_out.append(f"row {number} is left out: {why}")
     else:
         body.rows.append(Row(number, known))
@@ -108,7 +109,7 @@ def _units(table: Table, known: dict[str, Any]) -> dict[str, Unit | None]:
     units: dict[str, Unit | None] = {
         n: unit for n, cell in numeric.items() if (unit := unit_of(cell))
     }
-    required = (n for n in numeric if table.columns[n].kind in ("minutes", "celsius"))
+    required = (n for n in numeric if table.columns[n].kind in ("minutes", "celsius", "pace"))
     return units if all(n in units or numeric[n] in ("-", "\u2013") for n in required) else {}
 
 
@@ -120,6 +121,9 @@ def _why_no_data(table: Table, cells: list[Any], known: dict[str, Any]) -> str |
         return "it holds only dashes"
     if table.may_list_unused and known.keys().isdisjoint(table.may_list_unused):
         return "it is not filled in"
+    is_counted = isinstance(first, str) and re.fullmatch(r".+ \(\d+\)", first)
+    if is_counted and "order" in table.columns and len(known.keys() & table.required) < 2:
+        return "it heads a group"
     (name, cell), *others = known.items()
     if others:
         return None

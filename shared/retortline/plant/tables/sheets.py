@@ -1,25 +1,31 @@
 """A table's cells as values, with an account of how it was read."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
-from retortline.plant.model import Time
+from retortline.plant.problems import BadInputError
+from retortline.plant.quantities import Time
 from retortline.plant.tables import cells, times
 from retortline.plant.tables.columns import Kind, Table
 from retortline.plant.tables.grids import Uncomputed, read_grids
-from retortline.plant.tables.headers import Header, find_header
-from retortline.plant.tables.rows import Body, body_of
+from retortline.plant.tables.headers import Header, find_header, refuse_unread_limits
+from retortline.plant.tables.moments import Moments
+from retortline.plant.tables.paces import CanMinutes, as_pace
+from retortline.plant.tables.rows import Body, Row, body_of, trimmed
+from retortline.plant.tables.spellings import Spellings
+from retortline.plant.tables.statuses import leave_out_those_over
 from retortline.plant.tables.units import Unit
 from retortline.plant.text import has_unknown_letters
 from retortline.scheduling.fields import Frozen, Name, Place
 
 NOTES_SHOWN = 20
+PADDED_FROM_DIGITS = 10
+"""An order's number of this length has been padded by its system. A shorter one keeps its zeros."""
 
 
 class Source(Frozen):
@@ -30,6 +36,12 @@ class Source(Frozen):
     dates: times.DateOrder | None = None
     columns: dict[str, str] = Field(default_factory=dict)
     """The header of each column that has one of its own. An empty one is not read."""
+    ignore: tuple[str, ...] = ()
+    """Headers that look like a limit, and are not to be read."""
+
+    @property
+    def file(self) -> str:
+        return self.path.replace("\\", "/")
 
 
 class Arrival(Frozen):
@@ -38,71 +50,138 @@ class Arrival(Frozen):
     product: Name
 
 
+@dataclass(frozen=True)
+class Names:
+    """What a table may refer to."""
+
+    spellings: dict[str, Spellings]
+    """By column."""
+    cans_per_cart: dict[str, Any]
+
+    @classmethod
+    def of(cls, plant: Mapping[str, Any]) -> "Names":
+        """Takes raw data, since a plant's tables are read before it is checked."""
+        rows = {
+            kind: [r for r in given if isinstance(r, dict) and isinstance(r.get("id"), str)]
+            for kind in ("line", "product")
+            for given in [
+                plant[f"{kind}s"] if isinstance(plant.get(f"{kind}s"), list | tuple) else ()
+            ]
+        }
+        spellings = {
+            kind: Spellings((row["id"], row.get("name") and str(row["name"])) for row in listed)
+            for kind, listed in rows.items()
+        }
+        return cls(spellings, {row["id"]: row.get("cans_per_cart") for row in rows["product"]})
+
+
 @dataclass
 class Sheet:
-    path: Path
+    path: Path | str
+    """Or where in a document the list stands."""
     rows: list[dict[str, Any]] = field(default_factory=list)
     numbers: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unreadable: dict[Place, str] = field(default_factory=dict)
     """By the row's index and the column."""
 
+    def row(self, index: int) -> str:
+        number = self.numbers[index]
+        return f"row {number}" if isinstance(self.path, Path) else f"[{number}]"
+
     def where(self, place: Place) -> str:
         if not place or not isinstance(place[0], int):
             return str(self.path)
+        if not isinstance(self.path, Path):
+            return ".".join([f"{self.path}{self.row(place[0])}", *map(str, place[1:2])])
         column = "".join(f", column {name}" for name in place[1:2])
-        return f"{self.path}: row {self.numbers[place[0]]}{column}"
+        return f"{self.path}: {self.row(place[0])}{column}"
 
 
 def read_sheet(
-    source: Source, folder: Path, table: Table, zone: ZoneInfo, ids: Mapping[str, Collection[str]]
+    source: Source, folder: Path, table: Table, zone: ZoneInfo, names: Names, flag: str = ""
 ) -> Sheet:
-    """A cell of a column in `ids` is matched to the plant's own spelling, whatever its case."""
-    sheet = Sheet(folder / source.path.replace("\\", "/"))
-    header = find_header(sheet.path, read_grids(sheet.path, source.encoding), table, source.columns)
-    body = body_of(sheet.path, header, table)
-    sheet.notes = [f"{sheet.path}: {note}" for note in account(header, table, body)]
-    moment = next((name for name, column in table.columns.items() if column.kind == "time"), "")
-    for row in body.rows:
-        if (day := row.cells.pop("date", None)) is not None:
-            row.cells[moment] = (
-                day if moment not in row.cells else times.joined(day, row.cells[moment])
-            )
-    moments = [row.cells.get(moment) for row in body.rows]
-    order = source.dates or times.date_order(moments)
-    # XLS and ODS give midnight as a date alone, so the other rows tell what the column holds.
-    has_clock = sheet.path.suffix.lower() != ".xlsx" and any(
-        isinstance(m, datetime) for m in moments
+    """`flag` is how columns are named, where that is not in the plant file."""
+    path = folder / source.file
+    header = find_header(path, read_grids(path, source.encoding), table, source.columns, flag)
+    if "cans" in table.columns and not header.candidates.keys() & {"carts", "cans"}:
+        remedy = f"{flag} cans=HEADER" if flag else 'columns = { cans = "..." } in the plant file'
+        raise BadInputError(
+            f"{path}: row {header.row + 1}: no column 'carts' or 'cans'. "
+            f"If one has another header, name it, as {remedy}"
+        )
+    refuse_unread_limits(path, header, table, source.ignore, source.columns)
+    body = body_of(path, header, table)
+    leave_out_those_over(body)
+    moments = Moments(table, body, zone, source.dates, path.suffix.lower())
+    headings = {name: header.headings[index].text for name, index in header.places.items()}
+    sheet = Sheet(path, notes=[f"{path}: {note}" for note in account(header, table, body)])
+    return _filled(sheet, body, moments, names, headings)
+
+
+def listed(
+    rows: Sequence[Mapping[str, Any]], where: str, table: Table, zone: ZoneInfo, names: Names
+) -> Sheet:
+    """A key that is no column stays as it is, for the model to refuse."""
+    body = Body()
+    for number, row in enumerate(rows):
+        body.rows.append(Row(number, {k: c for k, v in row.items() if (c := trimmed(v)) != ""}))
+    leave_out_those_over(body)
+    moments = Moments(table, body, zone, None, ".xlsx")
+    return _filled(
+        Sheet(where, notes=[f"{where}: {n}" for n in body.left_out]), body, moments, names, {}
     )
-    spellings = {column: {name.casefold(): name for name in names} for column, names in ids.items()}
+
+
+def _filled(
+    sheet: Sheet, body: Body, moments: Moments, names: Names, headings: Mapping[str, str]
+) -> Sheet:
+    columns, firsts = moments.table.columns, dict[object, int]()
     for index, row in enumerate(body.rows):
         values: dict[str, Any] = {}
-        for name, cell in row.cells.items():
+        sheet.rows.append(values)
+        sheet.numbers.append(row.number)
+        # The pace comes last, since it may need the product.
+        for name, cell in sorted(row.cells.items(), key=lambda each: each[0] == "minutes_per_cart"):
+            kind, unit = columns[name].kind if name in columns else None, body.units.get(name)
             try:
                 if isinstance(cell, Uncomputed):
                     raise ValueError(
                         f"the formula in {cell.cell} was never computed; "
                         "open the file in a spreadsheet program, and save it"
                     )
-                if (
-                    type(cell) is date
-                    and name == moment
-                    and table.needs_time_of_day
-                    and not has_clock
-                ):
-                    raise ValueError(f"{cell} is only a date, and not a date with a time")
-                if name == moment:
-                    values[name] = times.as_time(cell, zone, order)
+                if kind == "time":
+                    values[name] = moments.read(name, cell)
+                elif kind == "pace":
+                    pace = as_pace(cell, headings.get(name, ""), unit)
+                    values[name] = _for_a_cart(pace, values.get("product"), names)
                 else:
-                    value = _value(table.columns[name].kind, cell, body.units[name])
-                    values[name] = (
-                        spellings[name].get(value.casefold(), value) if name in ids else value
-                    )
+                    values[name] = _spelt(name, _value(kind, cell, unit), names) if kind else cell
             except (ValueError, OverflowError) as error:
                 sheet.unreadable[index, name] = str(error)
-        sheet.rows.append(values)
-        sheet.numbers.append(row.number)
+        order = values.get("order", "")
+        # A production plan may number each line's rows from one.
+        key = (order.casefold(), None if "lines" in columns else values.get("line"))
+        if order and firsts.setdefault(key, index) != index:
+            first = sheet.row(firsts[key])
+            sheet.unreadable[index, "order"] = f"{order!r} is listed twice, first in {first}"
     return sheet
+
+
+def _for_a_cart(pace: float | CanMinutes, product: Any, names: Names) -> float:
+    if not isinstance(pace, CanMinutes):
+        return pace
+    if not isinstance(cans := names.cans_per_cart.get(product), int | float):
+        raise ValueError(f"is in cans, and no cans_per_cart is known for product {product}")
+    return round(pace.minutes * cans, 6)
+
+
+def _spelt(name: str, value: Any, names: Names) -> Any:
+    if name == "lines":
+        return [names.spellings["line"].of(each) for each in value]
+    if name == "order" and value.isdigit() and len(value) >= PADDED_FROM_DIGITS:
+        return value.lstrip("0") or "0"
+    return names.spellings[name].of(value) if name in names.spellings else value
 
 
 def _value(kind: Kind, cell: Any, unit: Unit | None) -> Any:
@@ -117,13 +196,20 @@ def _value(kind: Kind, cell: Any, unit: Unit | None) -> Any:
             return cells.as_number(cell)
         case "codes":
             return cells.as_codes(cell)
+        case "label":
+            return cells.as_label(cell)
+        case "flag":
+            return cells.as_flag(cell)
+        case "names":
+            return cells.as_names(cell)
     return cells.as_text(cell)
 
 
 def account(header: Header, table: Table, body: Body) -> Iterator[str]:
     def how(name: str, index: int) -> str:
-        is_quantity = table.columns[name].kind in ("minutes", "celsius")
+        is_quantity = table.columns[name].kind in ("minutes", "celsius", "pace")
         converted = is_quantity and body.units[name] not in (None, "minutes", "celsius")
+        converted &= table.columns[name].kind != "pace" or "/" not in header.headings[index].text
         return f"{header.shown(index)} as {name}" + f", from {body.units[name]}" * converted
 
     places = sorted(header.places.items(), key=lambda pair: pair[1])

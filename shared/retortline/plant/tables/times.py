@@ -72,8 +72,28 @@ def as_times(cell: Any, zone: ZoneInfo, order: DateOrder | None) -> tuple[dateti
     return early.astimezone(UTC), late.astimezone(UTC)
 
 
+def as_day(cell: Any, order: DateOrder | None) -> date | None:
+    """None unless the cell is a date alone."""
+    if isinstance(cell, date):
+        return None if isinstance(cell, datetime) else cell
+    text = str(cell)
+    is_written_out = (
+        ":" not in text and re.fullmatch(r"(\D*\d+){2}\D*", text) and re.search("[a-zA-Z]{3}", text)
+    )
+    if not (_NUMERIC_DATE.fullmatch(text) or re.fullmatch(r"20\d{6}", text) or is_written_out):
+        return None
+    try:
+        return date(*_date(text, order))
+    except ValueError as error:
+        raise ValueError(
+            str(error) if text in str(error) else f"{text[:40]!a} is no real date"
+        ) from None
+
+
 def joined(day: Any, cell: Any) -> Any:
     """A date and a time of day from two columns. A cell that has its own date stands alone."""
+    if cell == timedelta(days=1):
+        cell = "24:00"
     if isinstance(cell, timedelta) and cell < timedelta(days=1):
         cell = (datetime.combine(date(2000, 1, 1), time()) + cell).time()
     if isinstance(cell, time):
@@ -129,8 +149,10 @@ def _parsed(text: str, order: DateOrder | None) -> datetime:
     seconds = (parts["s"] or "00").replace(",", ".")
     offset = re.sub("(?i)UTC|GMT|z", "", parts["zone"] or "") or "Z" * bool(parts["zone"])
     offset = re.sub(r"(?<=[+-])(?=\d(:\d\d)?$)", "0", offset)
+    is_days_end = (hour, parts["m"], float(seconds)) == (24, "00", 0)
+    hour -= 24 * is_days_end
     try:
-        return datetime.fromisoformat(
+        return timedelta(days=is_days_end) + datetime.fromisoformat(
             f"{year:04}-{month:02}-{day:02}T{hour:02}:{parts['m']}:{seconds}{offset}"
         )
     except ValueError as error:

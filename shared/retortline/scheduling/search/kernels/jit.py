@@ -16,7 +16,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def _cache_directory() -> Path:
     # Numba notices a change only in the file of the function that it loads, not in the files
     # of those that it calls. A directory for each digest of all the sources closes that gap.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    sources = b"".join(
+        path.read_bytes() for path in sorted(Path(__file__).parents[3].glob("**/kernels/*.py"))
+    )
     digest = hashlib.sha256(sources).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     directory = Path(home, "retortline", digest)
@@ -51,5 +53,5 @@ def entry(function: Function) -> Function:
         config.CACHE_DIR = theirs
 
 
-def is_cached() -> bool:
-    return any(CACHE.glob(f"*/anneal*.py{sys.version_info.major}{sys.version_info.minor}.nbi"))
+def is_cached(module: str = "anneal") -> bool:
+    return any(CACHE.glob(f"*/{module}.*.py{sys.version_info.major}{sys.version_info.minor}.nbi"))

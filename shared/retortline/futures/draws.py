@@ -53,7 +53,7 @@ class Chance:
         gaps = np.diff([0, *(cart.arrival for cart in forecast)])
         made = np.array([products[cart.product] for cart in forecast])
         pace = gaps[1] if len(gaps) > 1 else line.minutes_per_cart
-        is_open = line.carts_left is None and not line.next
+        is_open = line.carts_left is None and not line.next and not line.is_booked
         if is_open and pace:
             more = math.ceil((horizon - forecast[-1].arrival) / pace)
             more = max(0, min(more, MOST_CARTS_A_LINE - len(gaps)))

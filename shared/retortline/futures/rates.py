@@ -9,7 +9,7 @@ import numpy as np
 
 from retortline.floor import margins
 from retortline.floor.state import Floor
-from retortline.optimizer.draws import Chance
+from retortline.futures.draws import Chance
 from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.plant.model import Plant
 from retortline.scheduling.plan import Late

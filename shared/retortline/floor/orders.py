@@ -1,0 +1,83 @@
+"""The work orders as they stand, and how far each has come."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from statistics import median
+
+from retortline.messages.base import NEVER, minutes_between
+from retortline.plant.work_orders import WorkOrder
+
+LEAST_CARTS_FOR_A_PACE = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Booked:
+    work: WorkOrder
+    """On the line that is to run it."""
+    place: int
+    listed: tuple[str, int]
+    """Its line and place in the plant's list, which an accepted sequence may differ from."""
+    made: int = 0
+    first_at: datetime = NEVER
+    last_at: datetime = NEVER
+    cut_short: bool = False
+
+    @property
+    def left(self) -> int:
+        return 0 if self.cut_short else max(0, self.work.carts - self.made)
+
+    @property
+    def shown_pace(self) -> float | None:
+        took = minutes_between(self.first_at, self.last_at)
+        is_shown = self.made >= LEAST_CARTS_FOR_A_PACE and took > 0
+        return max(0.01, min(1440, round(took / (self.made - 1), 2))) if is_shown else None
+
+    def with_a_cart(self, at: datetime) -> "Booked":
+        first_at, last_at = self.first_at if self.made else at, max(at, self.last_at)
+        return replace(
+            self, made=self.made + 1, first_at=first_at, last_at=last_at, cut_short=False
+        )
+
+    def left_behind(self) -> "Booked":
+        return replace(self, cut_short=True)
+
+    def moved(self, line: str, place: int) -> "Booked":
+        return replace(self, work=self.work.on(line), place=place)
+
+    def relisted(self, work: WorkOrder, place: int) -> "Booked":
+        return replace(self, work=work, place=place, listed=(work.line, place))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Offer:
+    """The standing proposal, as far as accepting it needs."""
+
+    book: str
+    queues: dict[str, tuple[str, ...]]
+
+
+Orders = Mapping[str, Booked]
+
+
+def queue_of(orders: Orders, line: str) -> list[Booked]:
+    """What the line has left to run. An order that has begun comes first."""
+    own = (each for each in orders.values() if each.work.line == line and each.left)
+    return sorted(own, key=lambda each: (not each.made, each.place))
+
+
+def last_run_on(orders: Orders, line: str) -> Booked | None:
+    own = (each for each in orders.values() if each.work.line == line and each.made)
+    return max(own, key=lambda each: (each.last_at, each.place), default=None)
+
+
+def pace_of(orders: Orders, booked: Booked) -> float | None:
+    """As stated; or else as it, its product on its line, or its line has shown."""
+    work = booked.work
+    if pace := work.minutes_per_cart or booked.shown_pace:
+        return pace
+    own = [each for each in orders.values() if each.work.line == work.line]
+    for alike in ([each for each in own if each.work.product == work.product], own):
+        if paces := [pace for e in alike if (pace := e.shown_pace or e.work.minutes_per_cart)]:
+            return median(paces)
+    return None

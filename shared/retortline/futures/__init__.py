@@ -1,0 +1,1 @@
+"""Sampled days. Throttles and sequences are priced on them."""

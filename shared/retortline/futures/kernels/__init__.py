@@ -1,0 +1,1 @@
+"""The quick policies that play a sampled day, compiled."""

@@ -1,0 +1,87 @@
+"""Work orders, and the sequences that are proposed for them."""
+
+from datetime import datetime
+
+from pydantic import Field
+
+from retortline.messages.base import Message
+from retortline.messages.inbound import Inbound
+from retortline.plant.work_orders import WorkOrder
+
+
+class WorkOrders(Inbound):
+    """The whole list, in place of the last. An order may give `cans` alone, and a `status`."""
+
+    orders: tuple[WorkOrder, ...]
+
+
+class TimedOrder(Message):
+    """An order, and when it runs at its stated pace."""
+
+    order: str
+    line: str
+    product: str
+    carts: int
+    start: datetime
+    end: datetime
+    misses_its_due: bool = False
+
+
+class Expectation(Message):
+    """What a sequence comes to, in the mean of simulated days."""
+
+    retort_minutes: float
+    batches: float
+    late_carts: float
+    changeover_minutes: float
+    end: datetime
+
+
+class Answer(Expectation):
+    change: str
+
+
+class Proposal(Message):
+    orders: tuple[TimedOrder, ...] = Field(description="Each line's in running order.")
+    given: Expectation
+    proposed: Expectation
+    given_orders: tuple[TimedOrder, ...]
+
+    @property
+    def gain(self) -> float:
+        """The share of the retort minutes that it saves."""
+        return 1 - self.proposed.retort_minutes / (self.given.retort_minutes or 1)
+
+    @property
+    def changes_nothing(self) -> bool:
+        return queues_of(self.orders) == queues_of(self.given_orders)
+
+
+class StandingProposal(Proposal):
+    """A better sequence for the orders that have not begun. Nothing follows it until accepted."""
+
+    id: str
+    at: datetime
+
+
+class QueuedOrder(Message):
+    order: str
+    product: str
+    carts: int
+    carts_left: int
+    minutes_per_cart: float | None
+    lot: str | None
+    earliest: datetime | None
+    due: datetime | None
+
+
+class Queue(Message):
+    """What a line is to run, in order."""
+
+    at: datetime
+    orders: tuple[QueuedOrder, ...]
+
+
+def queues_of(orders: tuple[TimedOrder, ...]) -> dict[str, tuple[str, ...]]:
+    lines = sorted({order.line for order in orders})
+    return {line: tuple(o.order for o in orders if o.line == line) for line in lines}

@@ -1,0 +1,1 @@
+"""Work orders, their rules, and the search for a better sequence."""

@@ -1,0 +1,172 @@
+"""An order book by number: when a sequence runs its orders, and what that costs the retorts.
+
+A line's *work time* counts only the minutes of its shifts. A *sequence* has a row for each line,
+with its orders and then -1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from retortline.futures.kernels import day
+from retortline.futures.kernels.day import NEVER, Floats, Ints, Play, Section
+from retortline.scheduling.search.kernels.jit import entry, kernel
+
+SAME_MINUTES = 1e-6
+
+
+class Book(NamedTuple):
+    product: Ints
+    first_cart: Ints
+    """One more than there are orders, so that it also tells where each one's carts end."""
+    minutes: Floats
+    """At its stated pace."""
+    earliest: Floats
+    """By order and line, in work time."""
+    due: Floats
+    """NEVER where the given sequence misses it too."""
+    may_run: NDArray[np.bool_]
+    """By order and line."""
+    fixed_at: Ints
+    """Its place, or -1."""
+    changeover: Floats
+    """From product to product. The last row is for a line that has made nothing yet."""
+    begins_with: Ints
+    """By line: its row in `changeover`."""
+    shifts: Floats
+    """By line and shift: its start in work time, and on the clock."""
+    limits: Floats
+    """The last end, and the most changeover minutes."""
+
+
+class Days(NamedTuple):
+    filled: Floats
+    """By day and cart: the work time from its order's start."""
+    delay: Floats
+    """By day and cart: people's, for a load that it begins."""
+
+
+class Desk(NamedTuple):
+    """Room to work in."""
+
+    starts: Floats
+    """For two sequences, by order, in work time."""
+    spans: Ints
+    """By order: the first of its carts that is played, and the one after the last."""
+    heads: Ints
+    """By line: its place in the sequence, and its next cart."""
+    comes_at: Floats
+
+
+@kernel
+def on_the_clock(book: Book, line: int, work: float) -> float:
+    """The very end of a shift belongs to that shift."""
+    low, high = 0, book.shifts.shape[1]
+    while high - low > 1:
+        middle = (low + high) // 2
+        if book.shifts[line, middle, 0] < work - SAME_MINUTES:
+            low = middle
+        else:
+            high = middle
+    return float(work - book.shifts[line, low, 0] + book.shifts[line, low, 1])
+
+
+@kernel
+def keeps_its_promises(book: Book, sequence: Ints) -> bool:
+    changeovers = 0.0
+    for line in range(len(sequence)):
+        work, product = 0.0, book.begins_with[line]
+        for place in range(sequence.shape[1]):
+            order = sequence[line, place]
+            if order < 0:
+                break
+            if not book.may_run[order, line] or (
+                book.fixed_at[order] >= 0 and book.fixed_at[order] != place
+            ):
+                return False
+            pause, product = book.changeover[product, book.product[order]], book.product[order]
+            changeovers += pause
+            work = max(work + pause, book.earliest[order, line]) + book.minutes[order]
+            if on_the_clock(book, line, work) > min(book.due[order], book.limits[0]) + SAME_MINUTES:
+                return False
+    return bool(changeovers <= book.limits[1] + SAME_MINUTES)
+
+
+@kernel
+def lay_out(book: Book, filled: Floats, sequence: Ints, starts: Floats) -> None:
+    """When each order starts on one day."""
+    for line in range(len(sequence)):
+        work, product = 0.0, book.begins_with[line]
+        for order in sequence[line]:
+            if order < 0:
+                break
+            pause, product = book.changeover[product, book.product[order]], book.product[order]
+            starts[order] = max(work + pause, book.earliest[order, line])
+            work = starts[order] + filled[book.first_cart[order + 1] - 1]
+
+
+@kernel
+def _look_ahead(
+    book: Book, filled: Floats, sequence: Ints, starts: Floats, desk: Desk, line: int
+) -> None:
+    """To the line's next cart that is played. At a new order its head has no cart yet."""
+    while sequence[line, desk.heads[line, 0]] >= 0:
+        order = sequence[line, desk.heads[line, 0]]
+        cart = max(desk.heads[line, 1], desk.spans[order, 0])
+        desk.heads[line, 1] = cart
+        if cart < desk.spans[order, 1]:
+            desk.comes_at[line] = on_the_clock(book, line, starts[order] + filled[cart])
+            return
+        desk.heads[line, 0] += 1
+        desk.heads[line, 1] = 0
+    desk.comes_at[line] = NEVER
+
+
+@kernel
+def play_spans(
+    book: Book,
+    section: Section,
+    days: Days,
+    number: int,
+    sequence: Ints,
+    starts: Floats,
+    desk: Desk,
+    play: Play,
+) -> None:
+    """The carts of `desk.spans` on one day, from an empty floor until the last has started."""
+    filled = days.filled[number]
+    day.begin(play)
+    for line in range(len(sequence)):
+        desk.heads[line, 0] = desk.heads[line, 1] = 0
+        _look_ahead(book, filled, sequence, starts, desk, line)
+    while True:
+        line = 0
+        for other in range(1, len(sequence)):
+            if desk.comes_at[other] < desk.comes_at[line]:
+                line = other
+        if desk.comes_at[line] == NEVER:
+            break
+        product = book.product[sequence[line, desk.heads[line, 0]]]
+        delay = days.delay[number, desk.heads[line, 1]]
+        day.arrive(section, play, desk.comes_at[line], line, product, delay)
+        desk.heads[line, 1] += 1
+        _look_ahead(book, filled, sequence, starts, desk, line)
+    day.run_until(section, play, NEVER)
+
+
+@entry
+def play_days(
+    book: Book, section: Section, days: Days, sequence: Ints, desk: Desk, play: Play, out: Floats
+) -> None:
+    """Each day's figures go into its row of `out`."""
+    for order in range(len(book.product)):
+        desk.spans[order, 0], desk.spans[order, 1] = (
+            book.first_cart[order],
+            book.first_cart[order + 1],
+        )
+    for number in range(len(out)):
+        lay_out(book, days.filled[number], sequence, desk.starts[0])
+        play_spans(book, section, days, number, sequence, desk.starts[0], desk, play)
+        for figure in range(out.shape[1]):
+            out[number, figure] = play.figures[figure]

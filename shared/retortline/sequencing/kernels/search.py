@@ -1,0 +1,101 @@
+"""Changing a sequence a little at a time, and keeping what does better on sampled days.
+
+Each change is tried on days of its own, so the sequence is tuned to none of them. The noise of a
+few days takes the place of an annealer's temperature, and more days cool it.
+"""
+
+import numpy as np
+
+from retortline.futures.kernels.day import LATE, MINUTES, NEVER, Floats, Play, Section
+from retortline.scheduling.search.kernels.jit import entry, kernel
+from retortline.sequencing.kernels.book import (
+    Book,
+    Days,
+    Desk,
+    lay_out,
+    on_the_clock,
+    play_spans,
+)
+from retortline.sequencing.kernels.moves import Walk, below, copy, draw_a_change, length
+
+
+@kernel
+def _choose_spans(book: Book, filled: Floats, walk: Walk, desk: Desk) -> None:
+    """The carts around the change. They are the same ones for both sequences."""
+    first, last = NEVER, -NEVER
+    for side in range(2):
+        sequence, others = (walk.tried, walk.sequence) if side else (walk.sequence, walk.tried)
+        for line in range(len(sequence)):
+            for place in range(length(sequence[line])):
+                order = sequence[line, place]
+                moved_by = abs(desk.starts[0, order] - desk.starts[1, order])
+                is_beside = (
+                    order == others[line, place + 1] or order == others[line, max(0, place - 1)]
+                )
+                if moved_by > walk.slip or not (order == others[line, place] or is_beside):
+                    start = desk.starts[side, order]
+                    first = min(first, on_the_clock(book, line, start))
+                    end = start + filled[book.first_cart[order + 1] - 1]
+                    last = max(last, on_the_clock(book, line, end))
+    for line in range(len(walk.sequence)):
+        for place in range(length(walk.sequence[line])):
+            order = walk.sequence[line, place]
+            start, cart, end = (
+                desk.starts[0, order],
+                book.first_cart[order],
+                book.first_cart[order + 1],
+            )
+            if on_the_clock(book, line, start + filled[end - 1]) < first - walk.margin:
+                cart = end
+            elif on_the_clock(book, line, start) > last + walk.margin:
+                end = cart
+            while (
+                cart < end and on_the_clock(book, line, start + filled[cart]) < first - walk.margin
+            ):
+                cart += 1
+            while (
+                cart < end
+                and on_the_clock(book, line, start + filled[end - 1]) > last + walk.margin
+            ):
+                end -= 1
+            desk.spans[order, 0], desk.spans[order, 1] = cart, end
+
+
+@kernel
+def _loss(book: Book, section: Section, days: Days, walk: Walk, desk: Desk, play: Play) -> float:
+    """By the change, on one day."""
+    number, loss = below(walk, len(days.filled)), 0.0
+    lay_out(book, days.filled[number], walk.sequence, desk.starts[0])
+    lay_out(book, days.filled[number], walk.tried, desk.starts[1])
+    _choose_spans(book, days.filled[number], walk, desk)
+    for side in range(2):
+        sequence = walk.tried if side else walk.sequence
+        play_spans(book, section, days, number, sequence, desk.starts[side], desk, play)
+        loss = play.figures[MINUTES] + walk.late_price * play.figures[LATE] - loss
+    return loss
+
+
+@entry
+def walk_on(
+    book: Book,
+    section: Section,
+    days: Days,
+    walk: Walk,
+    desk: Desk,
+    play: Play,
+    steps: int,
+    most_days: int,
+    allowed_loss: float,
+) -> None:
+    for _ in range(steps):
+        if not draw_a_change(book, walk):
+            return
+        loss, played = 0.0, 0
+        while played < most_days:
+            loss += _loss(book, section, days, walk, desk, play) - allowed_loss
+            played += 1
+            # It is given up once the days that are left could hardly make up for its loss.
+            if loss > walk.noise * np.sqrt(played * (1 - played / most_days)):
+                break
+        if loss < 0:
+            copy(walk.tried, walk.sequence)

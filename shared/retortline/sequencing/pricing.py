@@ -1,0 +1,113 @@
+"""An order book as the kernels take it, and what a sequence of it costs on sampled days."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from retortline.futures.kernels.day import LATE, MINUTES, NEVER, Floats, Ints, Play
+from retortline.futures.section import play_for, section_of
+from retortline.plant.work_orders import WorkOrder
+from retortline.sequencing.kernels.book import Book, Days, Desk, play_days
+from retortline.sequencing.timetable import Timetable, changeovers
+from retortline.timings.times import TO_STEAM, Times
+from retortline.tuning import SEQUENCING
+
+
+@dataclass
+class Pricer:
+    timetable: Timetable
+    times: Times
+    down: Collection[str] = ()
+
+    def __post_init__(self) -> None:
+        self.orders, self.lines = self.timetable.orders, list(self.times.plant.line)
+        last = self.timetable.last_products.values()
+        self.products = sorted({*(order.product for order in self.orders), *last})
+        self.book = self._book()
+        span = 2 * self.book.limits[0] + 1440
+        self.section = section_of(self.times, self.products, self.timetable.start, span, self.down)
+        self.book.may_run[:] &= self.section.reaches.any(axis=1)
+
+    def _book(self) -> Book:
+        table, orders, lines, plant = self.timetable, self.orders, self.lines, self.times.plant
+        slots, products = list(table.slots(orders)), self.products
+        shifts = np.full(
+            (len(lines), max(len(each.starts) for each in table.work.values()), 2), NEVER
+        )
+        for row, work in zip(shifts, (table.work[line] for line in lines), strict=True):
+            # Beyond its last shift a line's clock is never, so that nothing is planned there.
+            row[: len(work.starts), 0] = np.minimum(work.starts, NEVER)
+            row[: len(work.on_the_clock), 1] = work.on_the_clock
+        pauses = [[plant.changeover_minutes(a, b) for b in products] for a in products]
+        places = [sum(other.line == o.line for other in orders[:n]) for n, o in enumerate(orders)]
+        begins = (table.last_products.get(line) for line in lines)
+        return Book(
+            product=np.array([products.index(order.product) for order in orders], np.int64),
+            first_cart=np.cumsum([0, *(order.carts for order in orders)], dtype=np.int64),
+            minutes=np.array([order.minutes for order in orders], float),
+            earliest=np.array(
+                [[table.work[n].at(table.minute(o.earliest)) for n in lines] for o in orders], float
+            ),
+            due=np.array(
+                [
+                    table.minute(s.order.due) if s.order.due and not table.misses(s) else NEVER
+                    for s in slots
+                ]
+            ),
+            may_run=np.array(
+                [[n == o.line or (n in o.lines and not o.fixed) for n in lines] for o in orders]
+            ),
+            fixed_at=np.array(
+                [n if o.fixed else -1 for n, o in zip(places, orders, strict=True)], np.int64
+            ),
+            changeover=np.array([*pauses, [0] * len(products)], float),
+            begins_with=np.array(
+                [products.index(p) if p else len(products) for p in begins], np.int64
+            ),
+            shifts=shifts,
+            limits=np.array([max(slot.end for slot in slots), changeovers(slots)], float),
+        )
+
+    def encoded(self, orders: Sequence[WorkOrder]) -> Ints:
+        number = {order.order: index for index, order in enumerate(self.orders)}
+        sequence = np.full((len(self.lines), self.book.may_run.sum(axis=0).max() + 2), -1, np.int64)
+        for row, line in zip(sequence, self.lines, strict=True):
+            own = [number[order.order] for order in orders if order.line == line]
+            row[: len(own)] = own
+        return sequence
+
+    def decoded(self, sequence: Ints) -> list[WorkOrder]:
+        rows = zip(self.lines, sequence.tolist(), strict=True)
+        return [self.orders[n].on(line) for line, row in rows for n in row if n >= 0]
+
+    def days(self, count: int, *seed: int) -> Days:
+        """Lines that run a little off their pace, unevenly, and stop now and then."""
+        chance, first, guess = np.random.default_rng(seed), self.book.first_cart, SEQUENCING
+        carts, shape = np.diff(first), (count, first[-1])
+        paces = self.book.minutes / carts * chance.normal(1, guess.pace_error, (count, len(carts)))
+        took = np.repeat(paces, carts, axis=1) * chance.uniform(
+            1 - guess.jitter, 1 + guess.jitter, shape
+        )
+        stop_chance = np.repeat(self.book.minutes / carts / guess.minutes_between_stops, carts)
+        took += (chance.random(shape) < stop_chance) * chance.exponential(guess.stop_minutes, shape)
+        filled = np.cumsum(took, axis=1)
+        filled -= np.repeat((filled - took)[:, first[:-1]], carts, axis=1)
+        return Days(filled, chance.choice(np.array(self.times.delays(TO_STEAM), float), shape))
+
+    def room(self) -> tuple[Desk, Play]:
+        """For one thread."""
+        orders, lines, crew = len(self.orders), len(self.lines), self.times.rules.crew
+        spans, heads = np.zeros((orders, 2), np.int64), np.zeros((lines, 2), np.int64)
+        desk = Desk(np.zeros((2, orders)), spans, heads, np.zeros(lines))
+        return desk, play_for(self.section, crew.retorts if crew else 1)
+
+    def figures(self, sequence: Ints, days: Days) -> Floats:
+        """By day: retort minutes, batches and late carts."""
+        out = np.zeros((len(days.filled), 3))
+        play_days(self.book, self.section, days, sequence, *self.room(), out)
+        return out
+
+    def costs(self, sequence: Ints, days: Days) -> Floats:
+        figures = self.figures(sequence, days)
+        return figures[:, MINUTES] + SEQUENCING.late_price * figures[:, LATE]
