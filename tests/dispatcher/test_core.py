@@ -4,7 +4,12 @@ from retortline.dispatcher.core import Dispatcher
 from retortline.floor import margins
 from retortline.optimizer.core import replan
 from retortline.optimizer.policy import Policy
+from retortline.plant.files import REFERENCE_PLANT, read_plant
+from retortline.plant.model import Plant
+from retortline.simulation.closed_loop import run
 from retortline.timings.times import Times
+from retortline.twin.cannery import Cannery
+from retortline.twin.scenarios import IDEAL
 from tests.plants import Floorplay, at
 
 
@@ -126,3 +131,14 @@ def test_a_cart_that_nobody_fetches_is_warned_of_well_before_its_deadline(shift)
         (shift.dispatch if shift.now.minute % 15 else shift.plan)()
         shift.wait(1)
     assert (shift.kinds(), shift.now <= at(60)) == (["wait_running_out"], True)
+
+
+@pytest.mark.parametrize("objective", ["live", "energy"])
+def test_without_an_optimizer_the_rule_is_paced_and_every_cart_goes_through(objective):
+    data = read_plant(REFERENCE_PLANT).model_dump() | {"objective": objective}
+    gentler = [{"plateau_minutes": 200, "temperature_c": 110}]
+    data["products"] = [each | {"gentler_profiles": gentler} for each in data["products"]]
+    cannery = Cannery(Plant.model_validate(data), IDEAL, at(0), 0.7, thermometers=False)
+    run(cannery, None, 7)
+    figures = cannery.figures()
+    assert figures.carts_out > 20 and figures.held_carts == 0 and figures.late_carts == 0

@@ -163,3 +163,9 @@ def test_cutting_ends_at_the_lowest_rates_when_nothing_is_ever_enough():
     rationing = Rationing(overloaded([]), Effort(steps=100, threads=1))
     rationing.unavoidable, rationing.enough = 1e6, lambda trial: False
     assert rationing.cut(rationing.attempt({}, ())).rates == {"L1": 0, "L2": 0}
+
+
+def test_a_plan_that_the_milp_could_not_make_says_so():
+    slow = snapshot([cart("C1")], [retort("R1", extra_come_up_minutes=5)])
+    assert solving.NOT_BY_THE_MILP in solve(slow, engine="milp", steps=10).warnings
+    assert not solve(slow, engine="search", steps=10).warnings

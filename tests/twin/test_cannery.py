@@ -9,9 +9,9 @@ from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.plant.model import Plant
 from retortline.simulation.closed_loop import run
 from retortline.twin.cannery import Cannery
-from retortline.twin.lines import JITTER, MINUTES_PER_CART, STOP_MINUTES, Filled, RandomLine
+from retortline.twin.lines import JITTER, MINUTES_PER_CART, Filled, RandomLine
 from retortline.twin.retorts import SteamPlant, Vessel
-from retortline.twin.scenarios import IDEAL
+from retortline.twin.scenarios import IDEAL, Stops
 from tests.plants import T0, at, plant_data, small_plant
 
 CAUGHT_AS = {
@@ -111,7 +111,7 @@ def test_the_twins_steam_is_its_own():
 
 
 def test_a_lines_stop_does_not_grow_when_its_pace_falls():
-    longest = MINUTES_PER_CART[1] * (1 + JITTER) + STOP_MINUTES[1]
+    longest = MINUTES_PER_CART[1] * (1 + JITTER) + Stops().minutes[1]
     for seed in range(300):
         line = RandomLine("L1", ["A", "B"], 1, seed)
         made = [*line.advance(0, 60, 3), *line.advance(60, 300, 1)]

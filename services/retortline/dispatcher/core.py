@@ -68,7 +68,8 @@ class Dispatcher:
                     id=f"no-schedule@{now}", at=now, received=now, alarm="no_schedule", text=text
                 )
                 messages.append(Outgoing(REPORTS, alarm))
-            snapshot = snapshot_of(self.plant, floor, now, "kept", forecast=False)
+            # Routes that could not give way would tie carts to busy retorts, and make them late.
+            snapshot = snapshot_of(self.plant, floor, now, "movable", forecast=False)
             schedule = schedule_of(
                 solve_by_rule(snapshot, self.plant.objective, PACING),
                 floor,

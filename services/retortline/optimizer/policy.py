@@ -22,7 +22,7 @@ class Policy:
 
 
 LIVE = Policy()
-FALLBACK = Policy(by_rule=True, pacing=PACING, routes="kept", throttles=False)
+FALLBACK = Policy(by_rule=True, pacing=PACING, throttles=False)
 PAPER = Policy(objective="makespan", routes="kept", reacts=False, throttles=False)
 
 

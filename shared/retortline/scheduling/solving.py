@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 
 MILP_WORTHWHILE_SECONDS = 4
 """With less time than this, starting a solver costs `auto` more than it gains."""
+NOT_BY_THE_MILP = (
+    "the search made this plan, since the MILP cannot model slower retorts or people's delays"
+)
 RELIEF_TRIALS = 100
 CHECKING_SECONDS_A_CART = 5e-5
 
@@ -65,16 +68,14 @@ def solve(
     compile_search()
     deadline = time.monotonic() + seconds
     problem = Problem(snapshot, objective)
-    if engine == "milp" and not milp.can_model(problem):
-        raise ValueError(
-            "the MILP models neither retorts that are slower than the rest nor allowances "
-            "for people: choose the engine auto or search"
-        )
     effort = Effort(math.inf if steps else deadline, steps, seed, threads)
     plan = _optimise(problem, engine, solver, effort, deadline, start_from)
     if relief and plan.lateness > 0:
         plan = _adopting(problem, _with_relief(snapshot, plan, effort, 2 * seconds))
-    return released(problem, plan)
+    plan = released(problem, plan)
+    if engine == "milp" and not milp.can_model(problem):
+        return plan.model_copy(update={"warnings": (*plan.warnings, NOT_BY_THE_MILP)})
+    return plan
 
 
 def solve_by_rule(snapshot: Snapshot, objective: Objective, pacing: Pacing) -> Plan:

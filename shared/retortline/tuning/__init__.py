@@ -36,7 +36,7 @@ class Learning:
 
 @dataclass(frozen=True)
 class Orders:
-    guessed_delays: tuple[float, ...] = (15, 3, 3, 2, 2, 1, 1, 0.5)
+    guessed_delays: tuple[float, ...] = (15, 3, 2, 2, 1, 1, 0.5, 0.5)
     """Minutes that people are taken to need. Each one that is seen replaces one of these.
 
     They are on purpose not the twin's.
