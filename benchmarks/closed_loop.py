@@ -119,7 +119,7 @@ def against_the_curve(scenario, hours):
 
 
 def usual():
-    against_the_curve("usual", 24)
+    against_the_curve("usual", 48)
 
 
 def habits():

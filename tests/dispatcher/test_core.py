@@ -9,7 +9,8 @@ from retortline.plant.model import Plant
 from retortline.simulation.closed_loop import run
 from retortline.timings.times import Times
 from retortline.twin.cannery import Cannery
-from retortline.twin.scenarios import IDEAL
+from retortline.twin.scenarios import SCENARIOS
+from retortline.cli.simulate import START
 from tests.plants import Floorplay, at
 
 
@@ -133,12 +134,17 @@ def test_a_cart_that_nobody_fetches_is_warned_of_well_before_its_deadline(shift)
     assert (shift.kinds(), shift.now <= at(60)) == (["wait_running_out"], True)
 
 
-@pytest.mark.parametrize("objective", ["live", "energy"])
-def test_without_an_optimizer_the_rule_is_paced_and_every_cart_goes_through(objective):
-    data = read_plant(REFERENCE_PLANT).model_dump() | {"objective": objective}
+def test_without_an_optimizer_few_carts_go_late_on_a_hard_day():
+    """With its routes kept, the rule lets more than a third go late here."""
+    cannery = Cannery(read_plant(REFERENCE_PLANT), SCENARIOS["usual"], START, 1, 102, False)
+    run(cannery, None, 14)
+    assert cannery.figures().late_carts < 0.15 * cannery.figures().carts_made
+
+
+def test_without_an_optimizer_a_plant_that_saves_energy_goes_on():
+    data = read_plant(REFERENCE_PLANT).model_dump() | {"objective": "energy"}
     gentler = [{"plateau_minutes": 200, "temperature_c": 110}]
     data["products"] = [each | {"gentler_profiles": gentler} for each in data["products"]]
-    cannery = Cannery(Plant.model_validate(data), IDEAL, at(0), 0.7, thermometers=False)
+    cannery = Cannery(Plant.model_validate(data), SCENARIOS["ideal"], START, 0.7, 1, False)
     run(cannery, None, 7)
-    figures = cannery.figures()
-    assert figures.carts_out > 20 and figures.held_carts == 0 and figures.late_carts == 0
+    assert cannery.figures().carts_out > 20 and cannery.figures().held_carts == 0

@@ -46,6 +46,7 @@ def local(moment):
     "text",
     [
         f"{HEADER}\n70,L1,A,4,15\n71,L2,815,6,10\n",
+        f"{HEADER}\n70.0,L1,A,4.0,15.0\n71.0,L2,815.0,6.0,10.0\n",
         "WO No.,Work center,Item,Qty cans,Speed (cans/h)\n70,l1,a,4700,4800\n71,L2,815,3600,3600\n",
         "OF;Línea;Artículo;Latas;Latas/min\n70;L1;A;4.800;80\n71;L2;815;3.001;60\n",
         "Order,Line,Material,Carts,Carts per hour\n0000000070,L1,A,4,4\n0000000071,L2,000815,6,6\n",

@@ -59,11 +59,12 @@ def test_arrivals_are_forecast_from_what_is_left(play):
     assert forecast(play) == [("D", 75), ("D", 95), ("B", 130), ("B", 150)]
 
 
-def test_an_order_waits_for_its_fish_and_its_shift():
+@pytest.mark.parametrize("key", ["earliest", "start"])
+def test_a_first_order_waits_for_its_time_and_its_shift(key):
     play = Floorplay(
         small_plant(shifts=[{"start": "07:00", "end": "08:10"}, {"start": "09:00", "end": "15:00"}])
     )
-    play.send("work-orders", orders=[order("1", "A", earliest=at(40))])
+    play.send("work-orders", orders=[order("1", "A", **{key: at(40)})])
     assert forecast(play) == [("A", 60), ("A", 130)]
 
 

@@ -14,7 +14,7 @@ FILLS = (
     "#7fd1c7", "#d9c7a3", "#d6e67d", "#b4bfd9", "#ffd9a8", "#c9d0d7",
 )  # fmt: skip
 LEGEND = (
-    (swatch(FILLS[0]), "a colour can share a retort"),
+    (swatch(FILLS[0]), "same colour, same load"),
     (tag("rect", y=10, width=20, height=4, fill=c.LATE), "misses its due time"),
 )
 

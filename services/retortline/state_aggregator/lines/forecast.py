@@ -58,7 +58,9 @@ def _runs(times: Times, orders: Orders, line: Line) -> Iterator[_Run]:
         run = _Run(line.product, line.minutes_per_cart, left)
         if line.order and running and not running.made:
             pause = plant.changeover_minutes(last.work.product, line.product) if last else 0
-            run = run._replace(pause_minutes=pause, earliest=running.work.earliest)
+            # Until a line has made a cart, only its order's start says when it will begin.
+            not_before = filter(None, (running.work.earliest, None if last else running.work.start))
+            run = run._replace(pause_minutes=pause, earliest=max(not_before, default=None))
         yield run
     yield from (
         _Run(r.product, r.minutes_per_cart, r.carts, r.changeover_minutes) for r in line.next

@@ -95,7 +95,8 @@ def _follow(step: Step, name: str) -> None:
     """For a line that has never reported, and has no plan, its first order is its announcement."""
     line, head = step.floor.lines[name], next(iter(queue_of(step.floor.orders, name)), None)
     is_planned = any(run.line == name for run in step.plant.production_plan)
-    if line.heard_at != NEVER or is_planned or not (head or line.order):
+    has_reported = line.heard_at != NEVER or (line.announced_at != NEVER and not line.planned)
+    if has_reported or is_planned or not (head or line.order):
         put_line(step, line)
         return
     order, lot = (head.work.order, head.work.lot) if head else (None, None)

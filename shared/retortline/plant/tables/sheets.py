@@ -1,5 +1,6 @@
 """A table's cells as values, with an account of how it was read."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -179,6 +180,8 @@ def _for_a_cart(pace: float | CanMinutes, product: Any, names: Names) -> float:
 def _spelt(name: str, value: Any, names: Names) -> Any:
     if name == "lines":
         return [names.spellings["line"].of(each) for each in value]
+    if name == "order" and re.fullmatch(r"\d+\.0", value):  # As data tools write a whole number.
+        value = value.removesuffix(".0")
     if name == "order" and value.isdigit() and len(value) >= PADDED_FROM_DIGITS:
         return value.lstrip("0") or "0"
     return names.spellings[name].of(value) if name in names.spellings else value
