@@ -1,5 +1,6 @@
 import pytest
 
+from retortline.cli.simulate import START
 from retortline.dispatcher.core import Dispatcher
 from retortline.floor import margins
 from retortline.optimizer.core import replan
@@ -10,7 +11,6 @@ from retortline.simulation.closed_loop import run
 from retortline.timings.times import Times
 from retortline.twin.cannery import Cannery
 from retortline.twin.scenarios import SCENARIOS
-from retortline.cli.simulate import START
 from tests.plants import Floorplay, at
 
 

@@ -35,6 +35,9 @@ def test_all_that_passes_over_the_broker_fits_its_schema(rig):
     link.bus.stop()
     onlooker.send("commands/replan", "{")
     onlooker.wait("rejected")
+    order = {"order": 7, "line": "L1", "product": "A", "carts": 9, "minutes_per_cart": 20}
+    onlooker.send("work-orders", {"orders": [order | {"status": "released"}]})
+    onlooker.wait("sequence", seconds=120)
 
     document, seen = json.loads((API / "asyncapi.json").read_text()), set()
     patterns = {

@@ -1,18 +1,34 @@
 """Work orders, and the sequences that are proposed for them."""
 
 from datetime import datetime
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, GetJsonSchemaHandler
 
 from retortline.messages.base import Message
 from retortline.messages.inbound import Inbound
 from retortline.plant.work_orders import WorkOrder
 
 
-class WorkOrders(Inbound):
-    """The whole list, in place of the last. An order may give `cans` alone, and a `status`."""
+class _AsItMayBeSent:
+    """The gateway turns cans into carts, and leaves out an order that is over."""
 
-    orders: tuple[WorkOrder, ...]
+    def __get_pydantic_json_schema__(
+        self, model: Any, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        columns = handler.resolve_ref_schema(handler(model))["properties"]
+        return {
+            "type": "object",
+            "properties": columns | {"status": {"type": "string"}},
+            "required": ["order", "line", "product"],
+            "anyOf": [{"required": ["carts"]}, {"required": ["cans"]}],
+        }
+
+
+class WorkOrders(Inbound):
+    """The whole list, in place of the last."""
+
+    orders: tuple[Annotated[WorkOrder, _AsItMayBeSent()], ...]
 
 
 class TimedOrder(Message):

@@ -21,7 +21,11 @@ class Spellings:
         """The text itself, if it is unknown. An export may pad an id, or give `[id] name`."""
         whole = text.casefold()
         in_brackets = re.match(r"\[(.+?)\]", whole)
-        for said in (whole, re.sub(r"^(\d+)\.0$", r"\1", whole), *(in_brackets.groups() if in_brackets else ())):
+        for said in (
+            whole,
+            re.sub(r"^(\d+)\.0$", r"\1", whole),
+            *(in_brackets.groups() if in_brackets else ()),
+        ):
             if said in self._ids:
                 return self._ids[said]
             if (
