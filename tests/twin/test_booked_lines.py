@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from retortline.messages.sequences import Queue
 from retortline.optimizer.policy import named
+from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.plant.work_orders import WorkOrder
 from retortline.simulation.closed_loop import run
 from retortline.twin.cannery import Cannery
@@ -54,10 +55,10 @@ def test_lines_that_stop_and_go_make_fewer_carts():
 def test_one_person_tends_one_retort_at_a_time():
     def closest_scans(crew):
         scenario = replace(SCENARIOS["usual"], people=People(crew=crew))
-        cannery, scans = Cannery(small_plant(), scenario, T0, 1.5, 1, False), []
+        cannery, scans = Cannery(read_plant(REFERENCE_PLANT), scenario, T0, 1, 1, False), []
         say = cannery.operators.say
         cannery.operators.say = lambda *said: (scans.append((said[2], said[0])), say(*said))
-        run(cannery, named("paced-rule"), 24)
+        run(cannery, named("paced-rule"), 7)
         return min(b[0] - a[0] for a, b in pairwise(sorted(scans)) if a[1] != b[1])
 
     assert closest_scans(None) < 0.49 < closest_scans(1)

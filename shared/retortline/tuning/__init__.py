@@ -36,11 +36,8 @@ class Learning:
 
 @dataclass(frozen=True)
 class Orders:
-    guessed_delays: tuple[float, ...] = (15, 3, 2, 2, 1, 1, 0.5, 0.5)
-    """Minutes that people are taken to need. Each one that is seen replaces one of these.
-
-    They are on purpose not the twin's.
-    """
+    guessed_delays: tuple[float, ...] = (12, 2, 2, 2, 1, 1, 1, 1)
+    """Minutes that people are taken to need. Each one that is seen replaces one of these."""
     usual_share: float = 0.9
     """This share of delays is always allowed for."""
     rare_share: float = 0.99
