@@ -3,7 +3,7 @@
 import json
 import tomllib
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, ValidationError
 
 from retortline.plant.model import Plant, bad_references
-from retortline.plant.order_books import orders_of, read_orders
+from retortline.plant.order_books import Tell, names_of, orders_of, read_orders
 from retortline.plant.problems import BadInputError, faults_of, place_text
 from retortline.plant.tables import sheets
 from retortline.plant.tables.columns import ARRIVALS, POINTS, PRODUCTION_PLAN, PRODUCTS, Table
@@ -21,8 +21,6 @@ from retortline.scheduling.fields import Fault, Place, did_you_mean
 from retortline.scheduling.snapshot import Snapshot
 
 REFERENCE_PLANT = Path(__file__).with_name("reference.json")
-Tell = Callable[[str], None]
-"""Hears how each table was read."""
 Parsed = TypeVar("Parsed", bound=BaseModel)
 
 
@@ -159,8 +157,7 @@ def _table(path: Path, data: dict[str, Any], section: Place, given: Any, table: 
 def read_arrivals(source: Source, plant: Plant, tell: Tell = lambda _: None) -> list[Arrival]:
     """A log of past carts, in order of time."""
     ids: dict[str, list[str]] = {"line": list(plant.line), "product": list(plant.product)}
-    names = Names.of(plant.model_dump(include={"lines", "products"}))
-    sheet = sheets.read_sheet(source, Path(), ARRIVALS, ZoneInfo(plant.timezone), names)
+    sheet = sheets.read_sheet(source, Path(), ARRIVALS, ZoneInfo(plant.timezone), names_of(plant))
     for note in sheet.notes:
         tell(note)
     faults = {}

@@ -18,9 +18,10 @@ from retortline.plant.work_orders import MOST_CARTS, MOST_ORDERS, WorkOrder, in_
 from retortline.scheduling.fields import Fault, Place, did_you_mean
 
 Tell = Callable[[str], None]
+"""Hears how each table was read."""
 
 
-def _names(plant: Plant) -> Names:
+def names_of(plant: Plant) -> Names:
     return Names.of(plant.model_dump(include={"lines", "products"}))
 
 
@@ -30,7 +31,7 @@ def read_orders(
     """In running order."""
     zone = ZoneInfo(plant.timezone)
     return _orders(
-        sheets.read_sheet(source, folder, WORK_ORDERS, zone, _names(plant), flag), plant, tell
+        sheets.read_sheet(source, folder, WORK_ORDERS, zone, names_of(plant), flag), plant, tell
     )
 
 
@@ -39,7 +40,7 @@ def orders_of(rows: Any, where: str, plant: Plant, tell: Tell = lambda _: None) 
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise BadInputError(f"{where}: should be a list of orders")
     zone = ZoneInfo(plant.timezone)
-    return _orders(sheets.listed(rows, where, WORK_ORDERS, zone, _names(plant)), plant, tell)
+    return _orders(sheets.listed(rows, where, WORK_ORDERS, zone, names_of(plant)), plant, tell)
 
 
 def _orders(sheet: Sheet, plant: Plant, tell: Tell) -> list[WorkOrder]:

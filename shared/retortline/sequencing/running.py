@@ -32,12 +32,13 @@ def what_is_left(plant: Plant, floor: Floor, now: datetime) -> Pricer | None:
             is_begun = index == 0 and bool(
                 last or (line.product == each.work.product and not line.order)
             )
-            rest = {"carts": each.left, "minutes_per_cart": pace_of(floor.orders, each)}
-            rest_of = {
+            rest = {
+                "carts": each.left,
+                "minutes_per_cart": pace_of(floor.orders, each),
                 "fixed": each.work.fixed or is_begun,
                 "lines": tuple(n for n in each.work.lines if n in queues),
             }
-            orders.append(each.work.model_copy(update=rest | rest_of))
+            orders.append(each.work.model_copy(update=rest))
         if last and queue and not queue[0].made:
             last_products[name] = last.work.product
     if not orders:

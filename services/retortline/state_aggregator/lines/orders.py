@@ -14,13 +14,8 @@ def on_listed(step: Step, event: events.OrdersListed) -> None:
     floor, book = step.floor, short_id(*(order.model_dump_json() for order in event.orders))
     if event.from_file:
         step.close(("bad_work_orders",))
-    if book == (
-        floor.head.filed_book
-        if event.from_file
-        else floor.head.sent_book
-        if event.retained
-        else None
-    ):
+    known = floor.head.filed_book if event.from_file else floor.head.sent_book
+    if (event.from_file or event.retained) and book == known:
         return
     old, new = floor.orders, {}
     for place, work in enumerate(event.orders):
