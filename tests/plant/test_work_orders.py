@@ -77,6 +77,7 @@ def test_every_form_holds_the_same_orders(read, text):
         ("order,line,product,kilos\n7,L1,A,900\n", "no column 'carts' or 'cans'"),
         ("order,line,product,carts,Pace (kg/h)\n7,L1,A,4,900\n", "is in kg/h"),
         ("order,line,product,carts,Speed\n7,L1,A,4,200\n", "has no unit"),
+        ("order,line,product,carts,Target pace\n7,L1,A,4,20\n", "did you mean 'minutes_per_cart'"),
         ("order,line,product,carts,Carts/h\n7,L1,A,4,0\n", "greater than 0"),
     ],
 )

@@ -15,7 +15,7 @@ from retortline.plant.order_books import read_orders
 from retortline.plant.tables.sheets import Source
 from retortline.plant.work_orders import WorkOrder
 from retortline.sequencing.pricing import Pricer
-from retortline.sequencing.proposal import better_orders, proposal_of
+from retortline.sequencing.proposal import better_orders, compile_sequencing, proposal_of
 from retortline.sequencing.running import propose
 from retortline.sequencing.search import COMPARED, Effort, days_of, walked
 from retortline.sequencing.timetable import Timetable
@@ -134,6 +134,15 @@ def test_two_lines_of_one_product_fill_a_retort_between_them():
     assert proposal.orders[0].product == proposal.orders[2].product
     # Alone, a line fills five places within its wait. 72 carts need at least eight loads.
     assert proposal.given.batches > 72 / 5.5 and 8 <= proposal.proposed.batches < 10
+
+
+def test_a_retort_that_no_line_reaches_does_not_stop_a_proposal():
+    data = EXAMPLE.model_dump()
+    data["retorts"][0]["lines"] = ()
+    plant = type(EXAMPLE).model_validate(data)
+    compile_sequencing(plant)
+    pricer = priced(plant, ORDERS)
+    assert proposal_of(pricer, better_orders(pricer, QUICK), 1).gain > 0.05
 
 
 def test_where_nothing_is_better_the_given_sequence_stands():

@@ -86,7 +86,7 @@ def compile_sequencing(plant: Plant) -> None:
     """So that no time limit counts it."""
     order = WorkOrder(
         order="1",
-        line=plant.retorts[0].lines[0],
+        line=next(line for retort in plant.retorts for line in retort.lines),
         product=plant.products[0].id,
         carts=1,
         minutes_per_cart=1,

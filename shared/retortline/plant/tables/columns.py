@@ -178,7 +178,7 @@ WORK_ORDERS = Table(
         "order": Column("text", rf"(({_NUMBER}) )?({_ORDER})( ({_NUMBER}))?|referenc(e|ia)", True),
         "line": Column("text", rf"{_LINE}|work ?cent(er|re)|centro trabajo|puesto trabajo", True),
         "product": Column("text", _MADE, True),
-        "minutes_per_cart": Column("pace", _PACE, hints=r"pace|speed|cadenc|ritmo|velocidad"),
+        "minutes_per_cart": Column("pace", _PACE, hints=r"\bpace|speed|cadenc|ritmo|velocidad"),
         "carts": _CARTS,
         "cans": Column("whole", rf"(({_AMOUNT}) )?({CANS})( ({_AMOUNT}))?"),
         "lines": Column(
