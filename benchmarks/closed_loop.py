@@ -1,7 +1,7 @@
 """Policies against the twin, on the reference plant, with the same seeds for each.
 
 python -m benchmarks.closed_loop [PART ...]
-The parts are usual, habits, fallback, true_file, ideal, wrong_files, throttles and tune.
+The parts are usual, habits, fallback, true_file, ideal, wrong_files, throttles, backlog and tune.
 Finished runs are kept in build/, so a stopped benchmark goes on where it was; `make bench`
 starts afresh.
 """
@@ -9,6 +9,7 @@ starts afresh.
 import json
 import os
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from operator import sub, truediv
@@ -18,10 +19,11 @@ from typing import NamedTuple
 
 from benchmarks.tables import UNTUNED_SEEDS, print_table, shown
 from retortline.cli.simulate import START
+from retortline.optimizer.core import compile_replanning, replan
 from retortline.optimizer.policy import named, rule
 from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.plant.model import Plant
-from retortline.simulation.closed_loop import run
+from retortline.simulation.closed_loop import ClosedLoop, run
 from retortline.twin.cannery import Cannery
 from retortline.twin.scenarios import SCENARIOS, Truth
 
@@ -172,6 +174,25 @@ def throttles():
     print_table("Throttles", rows)
 
 
+def backlog():
+    """The lines run at ten times their pace, unthrottled, until 790 carts wait."""
+    plant = read_plant(REFERENCE_PLANT)
+    cannery = Cannery(plant, SCENARIOS["usual"], START, 10, UNTUNED_SEEDS[0], False)
+    loop = ClosedLoop(
+        plant, named("paced-rule"), START, lambda m: cannery.hear(m.topic, m.encoded())
+    )
+    while len(list(loop.ledger.floor.queue())) < 790:
+        for message in cannery.advance():
+            loop.take(message)
+        loop.settle()
+    compile_replanning()
+    floor, began = loop.ledger.floor, time.perf_counter()
+    replan(plant, floor, floor.head.now, None, named("live"))
+    print_table(
+        "A replan with 790 waiting carts", [{"Seconds": f"{time.perf_counter() - began:.2f}"}]
+    )
+
+
 def tune():
     times, crowds = ("10-2", "15-3", "22-5", "25-8", "35-12"), ("", "-1", "-2", "-3")
     for scenario, load in (("usual", 1), *RULES):
@@ -193,7 +214,7 @@ def tune():
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (usual, habits, fallback, true_file, ideal, wrong_files, throttles)
+        for part in (usual, habits, fallback, true_file, ideal, wrong_files, throttles, backlog)
     }
     for chosen in sys.argv[1:] or parts:
         (parts | {"tune": tune})[chosen]()

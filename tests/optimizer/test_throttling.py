@@ -43,11 +43,26 @@ def test_a_surge_is_throttled_steadily_with_no_late_cart_and_then_cleared():
     assert rates["L1"][-1] == rates["L2"][-1] == 1
 
 
-def test_priorities_lowest_rates_and_steps_hold_and_lifts_are_gradual():
+def test_of_two_lines_that_are_alike_the_one_with_priority_is_slowed_less():
+    def lead_of_l1(first):
+        lines = [{"id": name, "priority": 50 if name == first else 1} for name in ("L1", "L2")]
+        cannery = Cannery(small_plant(retorts=RETORTS, lines=lines), IDEAL, T0, 8, 4, False)
+        leads = []
+
+        def note(_):
+            rates = {name: throttle.rate for name, throttle in cannery.throttles.items()}
+            leads.append(rates.get("L1", 1) - rates.get("L2", 1))
+
+        run(cannery, LIVE, 4, note)
+        return sum(leads) / len(leads)
+
+    assert lead_of_l1("L1") > 0 > lead_of_l1("L2")
+
+
+def test_lowest_rates_and_steps_hold_and_lifts_are_gradual():
     lines = [{"id": "L1", "priority": 50}, {"id": "L2", "min_rate": 0.2, "rate_step": 0.2}]
     rates, _ = rates_over_time(IDEAL, hours=4, load=8, lines=lines)
     assert {1} < set(rates["L2"]) <= {0.2, 0.4, 0.6, 0.8, 1}
-    assert min(rates["L2"]) < min(rates["L1"])
     assert all(
         later - earlier <= 1.75 * (earlier + THROTTLES.lift) - earlier
         for earlier, later in pairwise(rates["L2"])

@@ -171,3 +171,13 @@ def test_a_corrected_row_of_the_production_plan_counts_from_the_restart():
     play.record(first_event(planned("D"), play.now, 8))
     line = play.floor.lines["L1"]
     assert (line.product, line.unconfirmed, play.floor.carts["C1"].product) == ("D", True, "A")
+
+
+def test_part_filled_carts_leave_more_carts_to_come():
+    products = [product | {"cans_per_cart": 1000} for product in plant_data()["products"]]
+    play = Floorplay(small_plant(products=products))
+    play.send("work-orders", orders=[order("1", "A", carts=4)])
+    fill(play, "C1", cans=500)
+    assert left(play) == [("1", 3)]
+    fill(play, "C2", cans=500)
+    assert left(play) == [("1", 3)]

@@ -12,9 +12,9 @@ from retortline.messages.base import minutes
 from retortline.messages.outbound import Schedule
 from retortline.plant.model import Plant
 from retortline.timings.times import Times
+from retortline.tuning import ORDERS
 
 START_BEFORE_DEADLINE = minutes(20)
-LOADS_LOOKED_AT = 8
 
 
 @dataclass
@@ -103,7 +103,7 @@ def _improvise(
     joinable = [
         berth
         for name, berths in options.items()
-        for berth in berths[-LOADS_LOOKED_AT:]
+        for berth in berths[-ORDERS.loads_looked_at :]
         if berth.products
         and berth.size < plant.retort[name].capacity
         and (berth.start <= cart.deadline or berth is berths[-1])

@@ -25,7 +25,6 @@ from retortline.timings.times import Times
 from retortline.tuning import LIVE
 
 THROTTLE_LASTS_TURNS = 3
-MOST_STEPS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -124,7 +123,7 @@ def _plan(plant: Plant, snapshot: Snapshot, start_from: list[Batch], policy: Pol
     # Counted in steps, not seconds, so that the same events always give the same decisions.
     # One thread leaves a core to the services that answer scans.
     steps = min(
-        MOST_STEPS,
+        LIVE.most_steps,
         LIVE.steps_per_cart * max(25, min(len(snapshot.carts), 6 * len(snapshot.retorts))),
     )
     if objective == "live":

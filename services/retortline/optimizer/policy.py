@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass, field
 from retortline.floor.planning import Routes
 from retortline.scheduling.plan import Objective
 from retortline.scheduling.rule import PACING, Pacing
-from retortline.tuning import PACED
+from retortline.tuning import PACED, UNPACED_DUE_MINUTES
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,6 @@ def rule(due_minutes: float, last_call_minutes: float, most_beside: float = math
     """It picks each retort at the last moment, a freedom that `live` does without."""
     pacing = Pacing(due_minutes, last_call_minutes, most_beside)
     return Policy(by_rule=True, pacing=pacing, routes="ignored", throttles=False)
-
-
-UNPACED_DUE_MINUTES = 15
 
 
 def named(name: str) -> Policy:

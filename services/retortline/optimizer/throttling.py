@@ -19,7 +19,6 @@ from retortline.scheduling.search.kernels.layout import Array
 from retortline.scheduling.snapshot import Snapshot
 from retortline.tuning import THROTTLES
 
-CHANGES_AN_HOUR = 4
 HOLD = minutes(THROTTLES.hold_minutes)
 CART_WITHOUT_ROOM_WORTH = 1e4
 """Floor space and carts are limits, so no output makes up for them."""
@@ -95,7 +94,7 @@ def _choices(plant: Plant, line: Line, rate: float, now: datetime) -> list[float
     slowest = min(each for each in rates if each > 0)
     aims = [aim for aim in THROTTLES.rates_tried if aim == 0 or aim >= slowest]
     near = {min(rates, key=lambda each: abs(each - aim)) for aim in aims}
-    may_cut = _recent_changes(line, now) < CHANGES_AN_HOUR
+    may_cut = _recent_changes(line, now) < THROTTLES.changes_an_hour
     return sorted(each for each in near if may_cut or each >= rate)
 
 
@@ -199,7 +198,7 @@ def _towards(plant: Plant, line: Line, rate: float, aim: float, now: datetime) -
     is_fresh = line.rate_changes and now - line.rate_changes[-1] < HOLD
     is_held = is_fresh and ceiling < rate + 2 * THROTTLES.lift
     # A lift leaves the hour's last change for a cut.
-    if is_held or _recent_changes(line, now) >= CHANGES_AN_HOUR - 1:
+    if is_held or _recent_changes(line, now) >= THROTTLES.changes_an_hour - 1:
         return rate
     above = [each for each in _rates(plant, line) if each > rate]
     return max((each for each in above if each <= min(aim, ceiling)), default=above[0])

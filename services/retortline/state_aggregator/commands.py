@@ -62,7 +62,7 @@ def _correct(step: Step, command: commands.Correct) -> None:
     cart = step.floor.carts.get(command.cart)
     corrections.correct(step, command)
     if cart and cart.line and not cart.product and command.product and step.floor.orders:
-        orders.on_cart(step, cart.line, command.product, cart.lot, was_named=False)
+        orders.on_cart(step, cart.line, command.product, cart, was_named=False)
 
 
 def _confirm(step: Step, command: commands.Confirm) -> None:

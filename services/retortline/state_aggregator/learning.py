@@ -12,11 +12,6 @@ from retortline.timings import times as t
 from retortline.timings.steam import weakening
 from retortline.tuning import LEARNING
 
-LONGEST_DELAY_MINUTES = 25
-"""An order that stands for longer was not going to be followed."""
-LONGEST_CART_MINUTES = 3
-LONGEST_CHANGEOVER_MINUTES = 120
-
 
 def _observe(step: Step, kind: str, of: str, value: float, overlaps: float | None = None) -> None:
     if step.plant.learning:
@@ -37,7 +32,7 @@ def on_orders(step: Step, event: Ordered) -> None:
 def _delay(step: Step, kind: str, asked_at: datetime) -> None:
     took = minutes_between(asked_at, step.event.at)
     in_break = any(step.plant.breaks_between(asked_at, step.event.at))
-    if 0 <= took <= LONGEST_DELAY_MINUTES and not in_break:
+    if 0 <= took <= LEARNING.longest_delay_minutes and not in_break:
         _observe(step, kind, "", took)
 
 
@@ -46,9 +41,35 @@ def on_loaded(step: Step, retort: Retort) -> None:
     if retort.asked == "load" and retort.asked_at:
         if retort.loaded_at is None or retort.loaded_at < retort.asked_at:
             _delay(step, t.TO_LOAD, retort.asked_at)
-        elif (gap := minutes_between(retort.loaded_at, at)) <= LONGEST_CART_MINUTES:
+        elif (gap := minutes_between(retort.loaded_at, at)) <= LEARNING.longest_cart_minutes:
             _observe(step, t.CART, "", gap)
+    at_the_door(step, retort.id)
     step.put_retort(step.floor.retorts[retort.id].loaded(at))
+
+
+def _wants_somebody_since(retort: Retort) -> datetime | None:
+    if retort.phase == "done" and retort.tended_at < retort.since:
+        return retort.since
+    is_unheeded = retort.asked and retort.asked_at and retort.tended_at < retort.asked_at
+    return retort.asked_at if is_unheeded else None
+
+
+def at_the_door(step: Step, name: str) -> None:
+    """Retorts whose scans fall between two of this one's are being tended beside it."""
+    at, retorts = step.event.at, step.floor.retorts
+    before = retorts[name].tended_at
+    if 0 < minutes_between(before, at) <= 2 * step.times.cart_minutes:
+        tended = 1 + sum(before < other.tended_at <= at for other in retorts.values())
+        left = sum(
+            LEARNING.left_waiting_minutes
+            < minutes_between(since, at)
+            <= LEARNING.longest_delay_minutes
+            for other in retorts.values()
+            if (since := _wants_somebody_since(other))
+        )
+        if tended + left > 1:
+            _observe(step, t.TENDED, "", tended, left)
+    step.put_retort(retorts[name].tended(at))
 
 
 def on_phase(step: Step, before: Retort, phase: str, at: datetime) -> None:
@@ -108,5 +129,7 @@ def on_changeover(step: Step, line: Line, at: datetime) -> None:
     """The first run that is heard of may have begun long before, so its length is not known."""
     if line.product and line.run_began_at is not None and line.made > line.run_began_at:
         _observe(step, t.RUN, "", line.made - line.run_began_at)
-        if (pause := minutes_between(line.filling_since, at)) <= LONGEST_CHANGEOVER_MINUTES:
+        if (
+            pause := minutes_between(line.filling_since, at)
+        ) <= LEARNING.longest_changeover_minutes:
             _observe(step, t.CHANGEOVER, "", pause)

@@ -6,8 +6,8 @@ from datetime import datetime
 from retortline.messages.base import NEVER, Message
 from retortline.messages.inbound import Production, Run
 from retortline.messages.outbound import Throttle
+from retortline.tuning import LEARNING
 
-PACE_MEMORY = 15
 RATE_CHANGES_KEPT = 8
 
 
@@ -184,7 +184,11 @@ class Line:
         return line
 
     def paced(self, slowness: float | None) -> "Line":
-        seen = self.slowness if slowness is None else (*self.slowness, slowness)[-PACE_MEMORY:]
+        seen = (
+            self.slowness
+            if slowness is None
+            else (*self.slowness, slowness)[-LEARNING.pace_memory :]
+        )
         return replace(self, slowness=seen, too_fast=0)
 
     def came_too_fast(self) -> "Line":

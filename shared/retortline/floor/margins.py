@@ -6,8 +6,6 @@ from retortline.scheduling.snapshot import Allowances
 from retortline.timings.times import TO_LOAD, TO_STEAM, Times
 from retortline.tuning import LIVE, ORDERS
 
-LEAST_LOADING_MINUTES = 5
-
 
 def reaction_minutes(times: Times) -> float:
     return ORDERS.step_minutes / 2 + times.delay(TO_STEAM)
@@ -22,7 +20,7 @@ def loading_minutes(times: Times, carts: int) -> float:
     """How long before its start a load is called for."""
     crew = times.rules.crew
     learned = times.rare_delay() + carts * times.cart_minutes + reaction_minutes(times)
-    return max(crew.loading_minutes if crew else LEAST_LOADING_MINUTES, learned)
+    return max(crew.loading_minutes if crew else ORDERS.least_loading_minutes, learned)
 
 
 def _most_beside(times: Times) -> int | None:

@@ -7,8 +7,7 @@ from statistics import median
 
 from retortline.messages.base import NEVER, minutes_between
 from retortline.plant.work_orders import WorkOrder
-
-LEAST_CARTS_FOR_A_PACE = 3
+from retortline.tuning import LEARNING
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,24 +18,31 @@ class Booked:
     listed: tuple[str, int]
     """Its line and place in the plant's list, which an accepted sequence may differ from."""
     made: int = 0
+    unfilled: float = 0
+    """The room that its part-filled carts had left, in carts."""
     first_at: datetime = NEVER
     last_at: datetime = NEVER
     cut_short: bool = False
 
     @property
     def left(self) -> int:
-        return 0 if self.cut_short else max(0, self.work.carts - self.made)
+        return 0 if self.cut_short else max(0, self.work.carts - self.made + int(self.unfilled))
 
     @property
     def shown_pace(self) -> float | None:
         took = minutes_between(self.first_at, self.last_at)
-        is_shown = self.made >= LEAST_CARTS_FOR_A_PACE and took > 0
+        is_shown = self.made >= LEARNING.least_carts_for_a_pace and took > 0
         return max(0.01, min(1440, round(took / (self.made - 1), 2))) if is_shown else None
 
-    def with_a_cart(self, at: datetime) -> "Booked":
+    def with_a_cart(self, at: datetime, fill: float) -> "Booked":
         first_at, last_at = self.first_at if self.made else at, max(at, self.last_at)
         return replace(
-            self, made=self.made + 1, first_at=first_at, last_at=last_at, cut_short=False
+            self,
+            made=self.made + 1,
+            unfilled=round(self.unfilled + 1 - fill, 6),
+            first_at=first_at,
+            last_at=last_at,
+            cut_short=False,
         )
 
     def left_behind(self) -> "Booked":

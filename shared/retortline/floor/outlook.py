@@ -6,11 +6,9 @@ from retortline.floor.lines import Line
 from retortline.floor.retorts import Retort
 from retortline.messages.base import minutes, minutes_between
 from retortline.timings.times import Times
+from retortline.tuning import LEARNING
 
 ANY_MOMENT = minutes(1)
-JITTER_SHARE = 0.2
-"""A cart overdue by more than this share of its pace means that its line has stopped."""
-USUAL_STOP_MINUTES = 25
 
 
 def heated_at(times: Times, retort: Retort, now: datetime) -> datetime | None:
@@ -54,6 +52,6 @@ def delay(line: Line, now: datetime) -> timedelta:
     overdue = minutes_between(first, now)
     if overdue < 0:
         return timedelta()
-    if overdue <= JITTER_SHARE * pace / line.filling_rate:
+    if overdue <= LEARNING.jitter_share * pace / line.filling_rate:
         return minutes(overdue) + ANY_MOMENT
-    return minutes(max(USUAL_STOP_MINUTES + overdue / 3, overdue + 5))
+    return minutes(max(LEARNING.usual_stop_minutes + overdue / 3, overdue + 5))

@@ -59,6 +59,7 @@ def _rules(times: Times) -> PlantRules:
     learned: dict[str, object] = {
         "come_up_minutes": min(steam.come_up_minutes for steam in steams),
         "turnaround_minutes": times.turnaround,
+        "crew": times.crew,
     }
     if any(steam != times.filed_steam for steam in steams):
         stretch = max(LEAST_STRETCH_MINUTES, stretch)

@@ -29,6 +29,8 @@ class Retort:
     asked: Literal["load", "start"] | None = None
     asked_at: datetime | None = None
     loaded_at: datetime | None = None
+    tended_at: datetime = NEVER
+    """The last scan at either of its doors."""
 
     @property
     def available(self) -> bool:
@@ -68,3 +70,6 @@ class Retort:
 
     def loaded(self, at: datetime) -> "Retort":
         return replace(self, loaded_at=at)
+
+    def tended(self, at: datetime) -> "Retort":
+        return replace(self, tended_at=max(at, self.tended_at))

@@ -52,7 +52,8 @@ class Futures:
         ).reshape(-1, len(encoding.retorts))
         cooking = Counter(cart.inside for cart in floor.carts.values() if not cart.needs_cycle)
         products = {name: number for number, name in enumerate(plant.product)}
-        work = max(1, len(self._carts) * len(self._lines))
+        backlog = 1 + sum(cart.arrival <= 0 for cart in self._carts) // THROTTLES.long_queue
+        work = max(1, len(self._carts) * len(self._lines) * backlog)
         count = max(THROTTLES.least_futures, min(THROTTLES.futures, THROTTLES.most_work // work))
         chance, horizon = Chance(times, floor, count), plant.rules.forecast_minutes
         longest_wait = max(product.max_wait_minutes for product in plant.products)

@@ -49,7 +49,7 @@ def section_of(
         due=float(PACED.due_minutes),
         last_call=float(PACED.last_call_minutes),
         most_beside=int(PACED.most_beside),
-        loading=float(rules.crew.loading_minutes) if rules.crew else 0.0,
+        loading=float(times.crew.loading_minutes) if times.crew else 0.0,
     )
 
 

@@ -97,7 +97,7 @@ class Pricer:
 
     def room(self) -> tuple[Desk, Play]:
         """For one thread."""
-        orders, lines, crew = len(self.orders), len(self.lines), self.times.rules.crew
+        orders, lines, crew = len(self.orders), len(self.lines), self.times.crew
         spans, heads = np.zeros((orders, 2), np.int64), np.zeros((lines, 2), np.int64)
         desk = Desk(np.zeros((2, orders)), spans, heads, np.zeros(lines))
         return desk, play_for(self.section, crew.retorts if crew else 1)

@@ -11,7 +11,7 @@ from retortline.plant.model import Plant
 from retortline.plant.work_orders import WorkOrder
 from retortline.sequencing.kernels.book import Days
 from retortline.sequencing.pricing import Pricer
-from retortline.sequencing.search import STATED, Effort, best_sequence, days_of, walked
+from retortline.sequencing.search import CONFIRMED, STATED, Effort, best_sequence, days_of, walked
 from retortline.sequencing.timetable import Timetable, changeovers
 from retortline.timings.times import Times
 from retortline.tuning import SEQUENCING
@@ -77,7 +77,7 @@ def better_orders(
     start = pricer.encoded(start_from) if start_from else None
     found = pricer.decoded(best_sequence(pricer, effort, start))
     is_better = is_clearly_better(
-        pricer, found, pricer.orders, days_of(pricer, STATED, effort.seed), 0
+        pricer, found, pricer.orders, days_of(pricer, CONFIRMED, effort.seed), 0
     )
     return found if is_better else pricer.decoded(pricer.encoded(pricer.orders))
 

@@ -17,8 +17,8 @@ from retortline.sequencing.kernels.search import walk_on
 from retortline.sequencing.pricing import Pricer
 from retortline.tuning import SEQUENCING
 
-SEARCHED, COMPARED, STATED = range(3)
-"""Three sets of days, none of which has a day of another."""
+SEARCHED, COMPARED, STATED, CONFIRMED = range(4)
+"""Four sets of days, none of which has a day of another."""
 STEPS_BETWEEN_LOOKS_AT_THE_CLOCK = 10
 MOST_DRAWS = 4_000_000
 

@@ -64,9 +64,9 @@ def answers(pricer: Pricer, orders: Sequence[WorkOrder], seed: int) -> list[Answ
     stronger = replace(pricer)
     stronger.section = pricer.section._replace(stretch=pricer.section.stretch / 2)
     found.append(answer("A boiler that halves the stretch", stronger))
-    if crew := pricer.times.rules.crew:
+    if crew := pricer.times.crew:
         data = pricer.times.plant.model_dump()
-        data["rules"]["crew"]["retorts"] = crew.retorts + 1
+        data["rules"]["crew"] = dict(crew) | {"retorts": crew.retorts + 1}
         helped = replace(pricer, times=Times(Plant.model_validate(data), pricer.times.observed))
         return [*found, answer("One more operator", helped)]
     quicker = days._replace(delay=days.delay / 2)

@@ -57,6 +57,12 @@ def estimates(times: Times) -> Iterator[Timing]:
         ("order_to_loading_minutes", t.TO_LOAD, None, times.delay(t.TO_LOAD)),
         ("loading_minutes_a_cart", t.CART, None, times.cart_minutes),
         ("changeover_minutes", t.CHANGEOVER, None, times.changeover()),
+        (
+            "retorts_tended",
+            t.TENDED,
+            rules.crew.retorts if rules.crew else None,
+            times.retorts_tended,
+        ),
         ("run_carts", t.RUN, None, quantile(runs, 0.5) if runs else None),
     ):
         yield row(name, "", in_file, value, times.series(kind).values)

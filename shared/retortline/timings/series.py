@@ -10,7 +10,7 @@ class Series(Message):
     values: tuple[float, ...] = ()
     """The oldest first."""
     overlaps: tuple[float, ...] = ()
-    """For come-ups: how many others each overlapped."""
+    """For come-ups: how many others each overlapped. For retorts tended: how many had nobody."""
 
     def plus(self, value: float, overlaps: float | None = None) -> "Series":
         kept = LEARNING.observations_kept

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from statistics import median
 
 from retortline.plant.model import Plant
-from retortline.scheduling.rules import cooling_minutes
+from retortline.scheduling.rules import Crew, cooling_minutes
 from retortline.timings.series import EMPTY, Series, middle, quantile
 from retortline.timings.steam import Steam, fitted
 from retortline.tuning import LEARNING, ORDERS
@@ -13,6 +14,7 @@ COME_UP, EXTRA_COME_UP = "come_up", "extra_come_up"
 COOLING, PRODUCT_COOLING, EXTRA_COOLING = "cooling", "product_cooling", "extra_cooling"
 OVERRUN, TURNAROUND, RUN, CHANGEOVER = "overrun", "turnaround", "run", "changeover"
 TO_STEAM, TO_LOAD, CART = "order_to_steam", "order_to_loading", "cart"
+TENDED = "tended"
 
 
 def key(kind: str, subject: str = "") -> str:
@@ -104,6 +106,24 @@ class Times:
     @cached_property
     def cart_minutes(self) -> float:
         return self._middle(CART, "", 0)
+
+    @cached_property
+    def retorts_tended(self) -> int | None:
+        """The most that are ever tended at once, if others have been seen to wait for that."""
+        seen = self.series(TENDED)
+        most = max(seen.values, default=0)
+        pairs = zip(seen.values, seen.overlaps, strict=True)
+        signs = [left > 0 for tended, left in pairs if tended == most]
+        return int(most) if sum(signs) >= LEARNING.signs_of_a_crew else None
+
+    @cached_property
+    def crew(self) -> Crew | None:
+        """The file's, which is a rule of the plant, or else the one that has been seen."""
+        if self.rules.crew or not self.retorts_tended:
+            return self.rules.crew
+        carts = median(retort.capacity for retort in self.plant.retorts)
+        minutes = self.delay(TO_LOAD) + carts * self.cart_minutes
+        return Crew(retorts=self.retorts_tended, loading_minutes=round(minutes, 1))
 
     def carts_left(self, made: int) -> int | None:
         """Of a run that has made so many, by the runs that got as far. None if too few did."""

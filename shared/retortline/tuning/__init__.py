@@ -32,12 +32,33 @@ class Learning:
     least_runs: int = 6
     run_share: float = 0.7
     """A run is forecast to last as long as this share did. A cart missed costs more than one."""
+    longest_delay_minutes: float = 25
+    """An order that stands for longer was not going to be followed."""
+    longest_cart_minutes: float = 3
+    """Scans at one retort that are further apart are two visits."""
+    longest_changeover_minutes: float = 120
+    left_waiting_minutes: float = 1.5
+    """A retort whose work stands untouched for this long has nobody."""
+    signs_of_a_crew: int = 4
+    """So often must a retort have had nobody while the most that are ever tended were."""
+    pace_memory: int = 15
+    trust_in_announced_pace: int = 5
+    least_carts_for_a_pace: int = 3
+    jitter_share: float = 0.2
+    """A cart overdue by more than this share of its pace means that its line has stopped."""
+    usual_stop_minutes: float = 25
 
 
 @dataclass(frozen=True)
 class Orders:
-    guessed_delays: tuple[float, ...] = (12, 2, 2, 2, 1, 1, 1, 1)
-    """Minutes that people are taken to need. Each one that is seen replaces one of these."""
+    guessed_delays: tuple[float, ...] = (7, 4, 3, 2, 1.5, 1, 0.5, 0)
+    """Minutes that people are taken to need. Each one that is seen replaces one of these.
+
+    They are eighths of an exponential wait, and on purpose not the twin's.
+    """
+    least_loading_minutes: float = 5
+    loads_looked_at: int = 8
+    """For a cart that no plan foresaw."""
     usual_share: float = 0.9
     """This share of delays is always allowed for."""
     rare_share: float = 0.99
@@ -89,6 +110,7 @@ class LiveCosts:
     """Starts this soon are then kept, while the rest of the commit horizon is placed."""
     steps_per_cart: int = 120
     """More gave plans that did no better on the floor."""
+    most_steps: int = 1_000_000
     far_steps: float = 0.25
     """The rest gets this share of the steps, since every replan goes over it again."""
 
@@ -100,6 +122,8 @@ class Throttles:
     least_futures: int = 4
     most_work: int = 400_000
     """Futures times carts times lines. A larger plant draws fewer, and its sums vary less."""
+    long_queue: int = 100
+    """Each time that this many carts wait, a future is as much work again."""
     rates_tried: tuple[float, ...] = (0, 0.1, 0.2, 0.35, 0.5, 0.75, 1)
     """A line tries those that it can run at. Finer steps drown in the futures' noise."""
     least_at_stake: float = 2.4
@@ -115,6 +139,8 @@ class Throttles:
     """A lift goes ahead unless it clearly loses. A line can be cut again, and at once."""
     at_risk_share: float = 0.4
     """The slack alert names a cart that is late in this share of the futures."""
+    changes_an_hour: int = 4
+    """A line that has had so many is not cut again."""
     hold_minutes: float = 15
     """A rate stands this long before it is lifted, so that a line is not jerked about."""
     lift: float = 0.5
@@ -171,3 +197,4 @@ class Sequencing:
 
 LEARNING, ORDERS, LIVE, THROTTLES = Learning(), Orders(), LiveCosts(), Throttles()
 PACED, SEQUENCING = PacedRule(), Sequencing()
+UNPACED_DUE_MINUTES = 15

@@ -56,7 +56,7 @@ def on_filled(step: Step, scan: CartFilled) -> None:
         cart = step.doubt(cart, "label_reused", text)
     holds.as_its_lot(step, cart)
     if product and step.floor.orders:
-        orders.on_cart(step, line.id, product, cart.lot, was_named=bool(scan.product))
+        orders.on_cart(step, line.id, product, cart, was_named=bool(scan.product))
     if not thawing_known(step.plant, cart) and not step.is_open("thawing_unknown", line=line.id):
         text = f"{line.id} gives no time of thawing, so its carts will need a histamine result"
         step.alarm("thawing_unknown", "warning", text, line=line.id)
@@ -154,6 +154,7 @@ def on_unloaded(step: Step, scan: CartUnloaded) -> None:
     if is_of_the_load and scan.at >= floor.retorts[name].since:
         phases.at_the_door(step, name, coming_out=True)
         cycles.follow(step, name, opened=True)
+    learning.at_the_door(step, name)
     step.put_retort(floor.retorts[name].emptied_of(scan.cart))
     cart = floor.carts.get(scan.cart) or _unseen(step, scan.cart, None)
     is_here, is_new = cart.inside == name, scan.cart not in floor.carts

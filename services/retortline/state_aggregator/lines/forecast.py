@@ -11,9 +11,9 @@ from retortline.floor.orders import Booked, Orders, last_run_on, pace_of, queue_
 from retortline.messages.base import minutes
 from retortline.state_aggregator.step import Step
 from retortline.timings.times import Times
+from retortline.tuning import LEARNING
 
 CART_LIMIT = 400
-TRUST_IN_ANNOUNCED_PACE = 5
 """The announced pace counts as this many carts that kept to it."""
 
 
@@ -23,7 +23,11 @@ def slowness(line: Line) -> float:
         return 1
     seen = len(line.slowness)
     typical = median(line.slowness)
-    weight = seen / (seen + TRUST_IN_ANNOUNCED_PACE) if abs(typical - 1) < 0.2 or seen < 3 else 1
+    weight = (
+        seen / (seen + LEARNING.trust_in_announced_pace)
+        if abs(typical - 1) < 0.2 or seen < 3
+        else 1
+    )
     return 1 + (typical - 1) * weight
 
 

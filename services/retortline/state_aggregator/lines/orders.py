@@ -1,5 +1,6 @@
 """Work orders: a new list, each cart's order, and a sequence that a person accepts."""
 
+from retortline.floor.carts import Cart
 from retortline.floor.orders import Booked, Offer, last_run_on, pace_of, queue_of
 from retortline.messages import commands, events
 from retortline.messages.base import NEVER
@@ -65,16 +66,18 @@ def on_plant_changed(step: Step) -> None:
     }
 
 
-def on_cart(step: Step, name: str, product: str, lot: str | None, was_named: bool) -> None:
+def on_cart(step: Step, name: str, product: str, cart: Cart, was_named: bool) -> None:
     """A cart beyond an order's count is still that order's, unless the next has its product."""
-    orders = step.floor.orders
+    orders, lot = step.floor.orders, cart.lot
     queue, last = queue_of(orders, name), last_run_on(orders, name)
     candidates = [e for e in (*queue[:1], last, *queue[1:]) if e and e.work.product == product]
     by_lot = [e for e in candidates if lot and (e.work.lot or "").casefold() == lot.casefold()]
     if not (found := next(iter(by_lot or candidates), None)):
         return
     begun = [each for each in queue if each.made and each is not found and found.left]
-    changed = [found.with_a_cart(step.event.at), *(each.left_behind() for each in begun)]
+    full = step.plant.product[product].cans_per_cart if product in step.plant.product else None
+    fill = min(1, cart.cans / full) if cart.cans and full else 1
+    changed = [found.with_a_cart(step.event.at, fill), *(each.left_behind() for each in begun)]
     step.floor.orders = orders | {each.work.order: each for each in changed}
     _follow(step, name)
     if was_named and step.floor.lines[name].order == found.work.order:

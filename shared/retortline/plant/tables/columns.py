@@ -41,6 +41,9 @@ class Table:
     """A row that has none of these is left out."""
     never_ignores: str = ""
     """A pattern for headers that look like a limit. They are read, refused, or ignored by name."""
+    needs_one_of: tuple[str, ...] = ()
+    numbers_each_line: bool = False
+    """Whether two lines may both have an order of one number."""
 
     @property
     def days(self) -> dict[str, str]:
@@ -172,6 +175,7 @@ PRODUCTION_PLAN = Table(
         "status": _STATUS,
     },
     needs_time_of_day=True,
+    numbers_each_line=True,
 )
 WORK_ORDERS = Table(
     {
@@ -194,7 +198,8 @@ WORK_ORDERS = Table(
         "fixed": Column("flag", r"fixed|firm(ed)?|locked|frozen|fij[ao]|fijad[ao]|bloquead[ao]"),
         "lot": Column("text", rf"(({_NUMBER}) )?(lot|lote|batch)( ({_NUMBER}))?"),
         "status": _STATUS,
-    }
+    },
+    needs_one_of=("carts", "cans"),
 )
 ARRIVALS = Table(
     {

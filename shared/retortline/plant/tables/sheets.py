@@ -105,10 +105,13 @@ def read_sheet(
     """`flag` is how columns are named, where that is not in the plant file."""
     path = folder / source.file
     header = find_header(path, read_grids(path, source.encoding), table, source.columns, flag)
-    if "cans" in table.columns and not header.candidates.keys() & {"carts", "cans"}:
-        remedy = f"{flag} cans=HEADER" if flag else 'columns = { cans = "..." } in the plant file'
+    if table.needs_one_of and not header.candidates.keys() & set(table.needs_one_of):
+        last, either = table.needs_one_of[-1], " or ".join(map(repr, table.needs_one_of))
+        remedy = (
+            f"{flag} {last}=HEADER" if flag else f'columns = {{ {last} = "..." }} in the plant file'
+        )
         raise BadInputError(
-            f"{path}: row {header.row + 1}: no column 'carts' or 'cans'. "
+            f"{path}: row {header.row + 1}: no column {either}. "
             f"If one has another header, name it, as {remedy}"
         )
     refuse_unread_limits(path, header, table, source.ignore, source.columns)
@@ -161,8 +164,7 @@ def _filled(
             except (ValueError, OverflowError) as error:
                 sheet.unreadable[index, name] = str(error)
         order = values.get("order", "")
-        # A production plan may number each line's rows from one.
-        key = (order.casefold(), None if "lines" in columns else values.get("line"))
+        key = (order.casefold(), values.get("line") if moments.table.numbers_each_line else None)
         if order and firsts.setdefault(key, index) != index:
             first = sheet.row(firsts[key])
             sheet.unreadable[index, "order"] = f"{order!r} is listed twice, first in {first}"
