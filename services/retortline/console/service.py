@@ -16,6 +16,12 @@ from retortline.runtime.lease import Lease
 from retortline.runtime.settings import Settings
 
 
+def _unless_expired(order: Order, now: datetime) -> Order:
+    if order.action_at(now) == order.action:
+        return order
+    return Order(at=order.at, action="wait", reason="its last order has expired")
+
+
 class ConsoleService(Follower):
     name = topics.CONSOLE
 
@@ -98,7 +104,7 @@ class ConsoleService(Follower):
             self.mirror.floor,
             now,
             self.schedule,
-            dict(self._orders),
+            {name: _unless_expired(order, now) for name, order in self._orders.items()},
             dict(self._routes),
             stale,
             dict(self._listening.heard),

@@ -1,7 +1,7 @@
 """The floor and the schedule in; the routes, orders and pins that have changed out."""
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from retortline.dispatcher.orders import LOAD_THESE, Action, Orders, waiting
 from retortline.dispatcher.routes import Berth, Berths
@@ -23,12 +23,15 @@ FRESH_FOR_TURNS = 2
 RETIMINGS_A_STEP = 100
 """A new start alone can wait for the next step, where a flood of them would hold up a scan."""
 FORGOTTEN_AFTER = minutes(8)
+SIMULATED_ORDERS_LAST = minutes(5)
+"""A simulation's clock moves by minutes."""
 REPORTS = topics.reports(topics.DISPATCHER)
 
 
 class Dispatcher:
-    def __init__(self, plant: Plant) -> None:
-        self.plant = plant
+    def __init__(self, plant: Plant, orders_last: timedelta = SIMULATED_ORDERS_LAST) -> None:
+        self.plant, self._orders_last = plant, orders_last
+        self._sent: dict[str, Order] = {}
         self.routes: dict[str, Route] = {}
         self.orders: dict[str, Order] = {}
         self.unrecorded: dict[str, Assignment] = {}
@@ -174,7 +177,18 @@ class Dispatcher:
     def _order(self, retort: str, order: Order, now: datetime) -> Iterator[Outgoing]:
         if self.orders.get(retort) != order:
             self.orders[retort] = order
-            yield Outgoing(topics.order(retort), order.model_copy(update={"at": now}), retain=True)
+            yield self._lasting(retort, order.model_copy(update={"at": now}), now)
+        elif order.action != "wait" and self._sent[retort].expires_at < now + self._orders_last / 2:
+            yield self._lasting(retort, self._sent[retort], now)
+
+    def _lasting(self, retort: str, order: Order, now: datetime) -> Outgoing:
+        self._sent[retort] = order.model_copy(update={"expires_at": now + self._orders_last})
+        return Outgoing(topics.order(retort), self._sent[retort], retain=True)
+
+    def renew(self, now: datetime) -> list[Outgoing]:
+        """A `wait` needs no renewal, since that is what an expired order means."""
+        standing = [(name, order) for name, order in self._sent.items() if order.action != "wait"]
+        return [self._lasting(name, order, now) for name, order in standing]
 
 
 def _asks_for(order: Order | None) -> Action:

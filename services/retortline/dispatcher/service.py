@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from prometheus_client import Counter, Gauge
 
-from retortline.dispatcher.core import Dispatcher
+from retortline.dispatcher.core import SIMULATED_ORDERS_LAST, Dispatcher
 from retortline.messages import topics
 from retortline.messages.base import NEVER
 from retortline.messages.outbound import Route
@@ -23,6 +23,7 @@ STALE = Gauge("retortline_state_stale", "1 while the dispatcher's plant state is
 
 CROWDED_CARTS, PAUSE_IN_STEPS = 300, 20
 """A step over a crowded floor is slow, so it is followed by a pause in which scans come first."""
+ORDERS_LAST, RENEW_SECONDS = timedelta(seconds=15), 2
 REPLAN_GRACE_SECONDS = 5
 """A clock that jumps makes the schedule old at once, so the optimizer gets a moment to answer."""
 
@@ -32,7 +33,9 @@ class DispatcherService(Follower):
 
     def __init__(self, settings: Settings, lease: Lease) -> None:
         super().__init__(settings, lease)
-        self._core = Dispatcher(self.plant)
+        is_simulated = settings.clock == "topic"
+        self._core = Dispatcher(self.plant, SIMULATED_ORDERS_LAST if is_simulated else ORDERS_LAST)
+        self._renewal_due = Every(RENEW_SECONDS)
         self._acted_on: tuple[object, ...] = ()
         self._schedule_fresh_at = self._next_step_at = 0.0
         self._review_due = Every(1)
@@ -76,6 +79,8 @@ class DispatcherService(Follower):
             if len(floor.carts) + 2 * len(floor.retorts) > CROWDED_CARTS:
                 self._next_step_at = began + min(2, PAUSE_IN_STEPS * (time.monotonic() - began))
         self.publish(messages)
+        if self._renewal_due():
+            self.publish(self._core.renew(now))
         ROUTES.inc(sum(isinstance(message.payload, Route) for message in messages))
         ON_RULE.set(self._core.on_rule_since is not None)
         settled = situation == self._acted_on and self._core.is_recorded(floor)

@@ -82,7 +82,7 @@ class Operators:
             trip, post.unscanned = post.unscanned[0], None
             if trip.inside == vessel.id and not vessel.is_heated:
                 self._scan(vessel, "in", trip, now)
-        if post.job is None and (job := self._job(vessel)):
+        if post.job is None and (job := self._job(vessel, now)):
             people, chance = self.people, post.chance
             if people.crew and sum(bool(p.job) for p in self._posts.values()) >= people.crew:
                 post.unattended_since = min(now, post.unattended_since)
@@ -106,13 +106,15 @@ class Operators:
             now = max(now, minutes_between(self.start, end))
         return self.people.back_from_meal(now)
 
-    def _job(self, vessel: Vessel) -> Job | None:
+    def _job(self, vessel: Vessel, now: float) -> Job | None:
         order = self._posts[vessel.id].order
         if vessel.is_heated:
             return None
         if any(trip.started is not None for trip in vessel.load):
             return "unload"
-        if not order or order.action == "wait" or vessel.phase == "down":
+        if not order or vessel.phase == "down":
+            return None
+        if order.action_at(self.start + minutes(now)) == "wait":
             return None
         if self._next_cart(vessel, order):
             return "load"
@@ -137,7 +139,7 @@ class Operators:
 
     def work(self, vessel: Vessel, now: float) -> None:
         """One cart, or the start. Whoever is at the retort goes on with what the screen says."""
-        post, job = self._posts[vessel.id], self._job(vessel)
+        post, job = self._posts[vessel.id], self._job(vessel, now)
         did, post.job, post.due = post.job, None, math.inf
         if job == did == "unload":
             self._unload(vessel, now)
@@ -145,7 +147,7 @@ class Operators:
             self._load(vessel, post.order, now)
         elif job == did == "start" and post.order:
             self._start(vessel, post.order, now)
-        if job := self._job(vessel):
+        if job := self._job(vessel, now):
             self._begin(post, job, now)
         elif did == "load" and post.order and self._starts_unasked(vessel, post, now):
             self._start(vessel, post.order, now)

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Literal
 
-from retortline.messages.base import Message
+from retortline.messages.base import NEVER, Message
 from retortline.messages.inbound import Phase
 from retortline.scheduling.plan import Late, Objective
 
@@ -206,6 +206,11 @@ class Order(Message):
     program: str | None = None
     awaited: int = 0
     reason: str = ""
+    expires_at: datetime = NEVER
+    """It is sent again with a later one for as long as it stands. Once expired, it is `wait`."""
+
+    def action_at(self, now: datetime) -> Literal["wait", "load", "start"]:
+        return self.action if now < self.expires_at else "wait"
 
 
 class Rejected(Message):
