@@ -10,8 +10,9 @@ test: .venv/.has-test
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 # The PLC servers and the accessibility checker that some tests use. They need Node.
-peers:
+peers: | $(BIN)/pip
 	cd tests/peers && npm install --silent --omit=optional --no-package-lock
+	$(BIN)/python -m pip install --quiet --upgrade --target tests/peers/.python --requirement tests/peers/requirements.txt
 
 # The tests again, on the lowest versions that pyproject.toml allows.
 lowest: | $(BIN)/pip
@@ -40,7 +41,7 @@ chaos: .venv/.has-test peers
 fuzz: .venv/.has-test .venv/.has-fuzz
 	$(BIN)/python -m tests.fuzz -max_total_time=600 $(ARGS)
 
-bench: .venv/.has-test .venv/.has-bench
+bench: .venv/.has-test .venv/.has-bench peers
 	rm -rf build/closed-loop
 	$(BIN)/python -m benchmarks.solvers
 	$(BIN)/python -m benchmarks.closed_loop
@@ -49,6 +50,7 @@ bench: .venv/.has-test .venv/.has-bench
 	$(BIN)/python -m benchmarks.services
 	$(BIN)/python -m benchmarks.readings
 	$(BIN)/python -m benchmarks.judge
+	$(BIN)/python -m benchmarks.devices
 
 api: .venv/.has-product
 	rm -rf docs/api

@@ -1,8 +1,10 @@
-"""PLCs served by npm's node-opcua and modbus-serial, and the points that fit them."""
+"""PLCs served by the peers, and the points that fit them."""
 
 import json
 import shutil
 import subprocess
+import sys
+from ctypes.util import find_library
 from pathlib import Path
 
 import pytest
@@ -11,8 +13,8 @@ from retortline.hosting.servers import free_ports
 
 PEERS = Path(__file__).with_name("peers")
 needs_peers = pytest.mark.skipif(
-    not (shutil.which("node") and (PEERS / "node_modules").is_dir()),
-    reason="needs Node and the packages that `make peers` installs",
+    not (shutil.which("node") and (PEERS / ".python").is_dir() and find_library("modbus")),
+    reason="needs Node, libmodbus and the packages that `make peers` installs",
 )
 STEPS = {0: "idle", 10: "come_up", 20: "plateau", 30: "cooling", 40: "done"}
 TAGS = {
@@ -29,6 +31,7 @@ TAGS = {
     "Out": ("String", "", 40, "scans/R1-out", "code"),
     "Beat": ("Int16", 0, 50, "heartbeat", "bridge"),
 }
+WRITTEN = ("Action", "Speed", "Beat", "Degrees", "Minutes", "Carts")
 MORE = {
     "Step": {"values": STEPS},
     "Action": {"values": {0: "wait", 1: "load", 2: "start"}},
@@ -38,32 +41,53 @@ MORE = {
 MODBUS_TYPES = {"Float": "float32", "Int16": "int16", "UInt16": "uint16", "String": "text:12"}
 
 
+S7_FORMS = {"Float": "DBD", "Int16": "DBW", "UInt16": "DBW", "String": "DBB"}
+
+
 class Plc:
-    """`kind` is `modbus`, `opc` or `secure-opc`."""
+    """`kind` is modbus, rtu, serial, opc, secure-opc, s7, enip or sparkplug.
 
-    def __init__(self, folder, kind):
-        self.folder, self.kind, self.process = folder, kind, None
-        (self.port,) = free_ports(1)
-        self.values = {name: tag[1] for name, tag in TAGS.items()}
+    Each tag has a type, a first value, a register, and perhaps a topic and a field.
+    """
 
-    def device(self, port=None):
-        def address(name, kind, first):
-            if self.kind == "modbus":
-                return {
-                    "address": f"holding:{first}",
-                    "type": MODBUS_TYPES[kind],
-                    "word_order": "little",
-                }
-            return {"address": f"nsu=urn:hall;s={name}"}
+    def __init__(self, folder, kind, tags=TAGS, port=None):
+        self.folder, self.kind, self.process, self.tags = folder, kind, None, tags
+        self.port = port or free_ports(1)[0]
+        self.values = {name: tag[1] for name, tag in tags.items()}
 
-        points = [
-            {"topic": topic, "field": field} | address(name, kind, first) | MORE.get(name, {})
-            for name, (kind, _, first, topic, field) in TAGS.items()
-        ]
+    def point(self, name, topic=None, field=None, **more):
+        kind, _, word, *meaning = self.tags[name]
+        if self.kind in ("modbus", "rtu", "serial"):
+            place = {
+                "address": f"holding:{word}",
+                "type": MODBUS_TYPES[kind],
+                "word_order": "little",
+            }
+        elif self.kind == "s7":
+            place = {"address": f"DB10.{S7_FORMS[kind]}{2 * word}"}
+            place["type"] = MODBUS_TYPES[kind].replace("text", "string")
+        else:
+            place = {"address": f"nsu=urn:hall;s={name}" if "opc" in self.kind else name}
+        topic, field = (topic, field) if topic else meaning
+        return {"topic": topic, "field": field} | place | MORE.get(name, {}) | more
+
+    def device(self, port=None, points=None, **more):
+        if points is None:
+            points = [
+                self.point(n) for n in self.tags if self.kind != "sparkplug" or n not in WRITTEN
+            ]
         place = f"127.0.0.1:{port or self.port}"
         (self.folder / "plc.password").write_text("open sesame\n")
         how = {
             "modbus": {"url": f"modbus://{place}/1"},
+            "rtu": {"url": f"modbus+rtu://{place}/7", "timeout_seconds": 1},
+            "serial": {
+                "url": f"modbus+rtu://{self.folder}/tty?unit=7&parity=N",
+                "timeout_seconds": 1,
+            },
+            "s7": {"url": f"s7://{place}/0/1"},
+            "enip": {"url": f"enip://{place}/0"},
+            "sparkplug": {"url": "sparkplug://Plant/Edge/Hall"},
             "opc": {"url": f"opc.tcp://{place}", "security": "none"},
             "secure-opc": {
                 "url": f"opc.tcp://{place}",
@@ -71,25 +95,37 @@ class Plc:
                 "password_file": "plc.password",
             },
         }
-        return {"id": "hall", "poll_seconds": 0.1, "points": points} | how[self.kind]
+        return {"id": "hall", "poll_seconds": 0.1, "points": points} | how[self.kind] | more
 
     def start(self, namespaces=("urn:hall", "urn:other"), **more):
         """It keeps what its sensors and readers hold, and has forgotten what was written."""
-        values = self.values | {name: TAGS[name][1] for name in ("Action", "Speed", "Beat")}
+        tags = {
+            name: [tag[0], tag[1] if name in WRITTEN else self.values[name], tag[2]]
+            for name, tag in self.tags.items()
+        }
         settings = {
             "protocol": self.kind,
             "secure": self.kind == "secure-opc",
             "port": self.port,
             "folder": str(self.folder),
             "namespaces": namespaces,
-            "tags": {name: [tag[0], values[name], tag[2]] for name, tag in TAGS.items()},
+            "tags": tags,
         }
-        command = ["node", PEERS / "servers.js", json.dumps(settings | more)]
+        (path := self.folder / f"plc-{self.port}.json").write_text(json.dumps(settings | more))
+        command = ["node", PEERS / "servers.js", path]
+        if self.kind in ("s7", "enip", "rtu", "serial"):
+            command = [sys.executable, PEERS / "servers.py", path]
         self.process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
         )
         assert self._answer() == "ready"
         return self
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()
 
     def _answer(self):
         return json.loads(next(line for line in self.process.stdout if line.startswith("@"))[1:])
@@ -97,7 +133,7 @@ class Plc:
     def change(self, **changes):
         print(json.dumps(changes), file=self.process.stdin, flush=True)
         answer = self._answer()
-        self.values, self.writes = answer["values"], answer["writes"]
+        self.values, self.writes, self.history = answer.values()
         return self.values
 
     def set(self, **values):

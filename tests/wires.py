@@ -13,12 +13,16 @@ class Wire:
         self._server, self._target = socket.create_server(("127.0.0.1", 0)), port
         self.port, self.is_cut, self._open = self._server.getsockname()[1], False, set()
         self.delay_seconds, self.on_sent = 0, lambda data: None
+        self.rewrite, self.most_connections = lambda data: data, None
         threading.Thread(target=self._accept, daemon=True).start()
 
     def _accept(self):
         with contextlib.suppress(OSError):
             while True:
                 near = self._server.accept()[0]
+                if self.most_connections and len(self._open) >= 2 * self.most_connections:
+                    near.close()
+                    continue
                 try:
                     far = socket.create_connection(("127.0.0.1", self._target))
                 except OSError:
@@ -36,7 +40,7 @@ class Wire:
             while data := source.recv(65536):
                 time.sleep(self.delay_seconds)
                 if not self.is_cut:
-                    sink.sendall(data)
+                    sink.sendall(data if is_outward else self.rewrite(data))
                     if is_outward:
                         self.on_sent(data)
         self._open.discard(source)

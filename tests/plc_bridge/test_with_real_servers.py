@@ -81,7 +81,7 @@ class Floor:
 @contextlib.contextmanager
 def running(folder, kind, services=(GATEWAY, AGGREGATOR), others=(), **more):
     with (
-        contextlib.closing(Plc(folder, kind).start()) as plc,
+        Plc(folder, kind).start() as plc,
         contextlib.closing(Wire(plc.port)) as wire,
         Rig(folder, plant_with(plc.device(wire.port), *others, **more)) as rig,
     ):
@@ -206,7 +206,7 @@ def test_nothing_is_lost_or_doubled_while_the_rest_is_away_and_a_dead_device_del
 
 
 def test_probe_shows_the_other_word_order_and_the_neighbouring_address_and_writes_nothing(tmp_path):
-    with contextlib.closing(Plc(tmp_path, "modbus").start()) as plc:
+    with Plc(tmp_path, "modbus").start() as plc:
         plc.set(Temp=121.4, Step=25)
         device = plc.device()
         device["points"][0]["word_order"] = "big"
@@ -229,7 +229,7 @@ def test_probe_shows_the_other_word_order_and_the_neighbouring_address_and_write
 
 
 def test_errors_say_which_side_refused_what(tmp_path):
-    with contextlib.closing(Plc(tmp_path, "secure-opc").start(distrusts=True)) as plc:
+    with Plc(tmp_path, "secure-opc").start(distrusts=True) as plc:
         rig = Rig(tmp_path, plant_with(plc.device()))
         assert "we refused the server: its certificate has not been trusted" in probe(rig).stdout
         assert "nothing is trusted" in probe(rig, "--trust", "hall=00").stderr
@@ -245,7 +245,7 @@ def test_errors_say_which_side_refused_what(tmp_path):
 
 def test_the_manual_leads_from_an_address_to_a_first_reading(tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "first-reading.md").read_text()
-    with contextlib.closing(Plc(tmp_path, "secure-opc").start()) as plc:
+    with Plc(tmp_path, "secure-opc").start() as plc:
         thumbprint, shown = "", []
         for kind, block in re.findall(r"```(sh|toml|csv)\n(.*?)```", page, re.S):
             block = block.replace("192.0.2.5:4840", f"127.0.0.1:{plc.port}")

@@ -292,7 +292,20 @@ def parser() -> argparse.ArgumentParser:
         probe, "--data", "where certificates are kept", type=Path, default="data", metavar="DIR"
     )
     probe.add_argument("--json", action="store_true")
-    probe.add_argument("--tags", metavar="DEVICE", help="list an OPC UA server's tags as a table")
+    probe.add_argument(
+        "--browse",
+        "--tags",
+        nargs="?",
+        const="",
+        metavar="DEVICE",
+        help="list its tags, as a table to fill in",
+    )
+    _setting(
+        probe, "--mqtt", "the broker, for Sparkplug", default="mqtt://127.0.0.1:1883", metavar="URL"
+    )
+    _setting(
+        probe, "--passwords", "the folder that `retortline access` wrote", type=Path, metavar="DIR"
+    )
     probe.add_argument(
         "--trust",
         action="append",

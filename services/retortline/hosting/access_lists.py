@@ -41,6 +41,19 @@ class Account(NamedTuple):
     name: str
     writes: Sequence[str]
     reads: Sequence[str]
+    outside: Sequence[str] = ()
+    """Whole rules, for topics that are not the plant's own."""
+
+
+def _sparkplug_accounts(plant: Plant) -> Iterator[Account]:
+    """The bridge's share first, and then each edge node's own."""
+    nodes = {d.place.sparkplug[:2]: d.id for d in reversed(plant.devices) if d.place.sparkplug}
+    hears = [f"read spBv1.0/{group}/+/{node}/#" for group, node in nodes]
+    asks = [f"write spBv1.0/{group}/NCMD/{node}" for group, node in nodes]
+    yield Account(t.BRIDGE, [], [], [*hears, *asks])
+    for (group, node), name in nodes.items():
+        own = [f"readwrite spBv1.0/{group}/+/{node}/#", "read spBv1.0/STATE/#"]
+        yield Account(f"sparkplug-{name}", [], [], own)
 
 
 def _sender(name: str, writes: Sequence[str], reads: Sequence[str] = ()) -> Account:
@@ -85,9 +98,11 @@ def accounts(plant: Plant) -> Iterator[Account]:
             for device in plant.devices
             for topic in (t.device_status, t.device_points)
         ]
+        listener, *nodes = _sparkplug_accounts(plant)
         yield _service(
             t.BRIDGE, [*own.sent, *about], [*own.heard, *map(t.receipts, own.sent), t.CLOCK]
-        )
+        )._replace(outside=listener.outside)
+        yield from nodes
     yield Account("subscriber", [], PUBLIC)
     yield _sender("planning", [t.WORK_ORDERS], [t.SEQUENCE, t.queue(t.ANY)])
     for station in plant.stations:
@@ -129,6 +144,7 @@ def write_accounts(plant: Plant, folder: Path, with_twin: bool, readable: bool) 
         rules.append(f"\nuser {user}")
         rules += [f"topic write {t.prefix(plant.id)}{topic}" for topic in account.writes]
         rules += [f"topic read {t.prefix(plant.id)}{topic}" for topic in account.reads]
+        rules += [f"topic {rule}" for rule in account.outside]
     write_private(folder / "mosquitto.passwd", "\n".join(logins) + "\n")
     write_private(folder / "mosquitto.acl", "\n".join(rules).lstrip() + "\n")
     for name in ("metrics", "records", "grafana"):

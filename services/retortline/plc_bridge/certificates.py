@@ -1,7 +1,7 @@
 """The bridge's own OPC UA certificate, and the servers' that a person has trusted."""
 
 import hashlib
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 from cryptography import x509
@@ -57,6 +57,14 @@ class Certificates:
         self.own.write_bytes(
             builder.sign(key, hashes.SHA256()).public_bytes(serialization.Encoding.DER)
         )
+
+    def expired_on(self, device: str | None = None) -> date | None:
+        """Our own, or else that device's trusted one."""
+        path = self._trusted(device) if device else self.own
+        if not path.exists():
+            return None
+        until = x509.load_der_x509_certificate(path.read_bytes()).not_valid_after_utc
+        return until.date() if until < datetime.now(UTC) else None
 
     def _trusted(self, device: str) -> Path:
         return self.folder / "trusted" / f"{device}.der"

@@ -1,6 +1,8 @@
 """Between a tag's raw value and what it means."""
 
 import math
+from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 from retortline.messages.inbound import COLDEST_C, HOTTEST_C
@@ -35,7 +37,7 @@ class Meaning(NamedTuple):
 def as_code(raw: Raw) -> str:
     if isinstance(raw, str):
         return raw.partition("\0")[0].strip()
-    return str(int(raw)) if math.isfinite(raw) and raw == int(raw) else f"{raw:g}"
+    return str(int(raw)) if math.isfinite(raw) and raw == int(raw) else f"{raw:.10g}"
 
 
 def _as_key(code: str) -> str:
@@ -44,7 +46,9 @@ def _as_key(code: str) -> str:
 
 def meaning_of(point: Point, sample: Sample) -> Meaning:
     if sample.raw is None:
-        return Meaning(None, None, sample.problem)
+        return Meaning(
+            None, None, sample.problem and sample.problem.encode(errors="replace").decode()
+        )
     shown = (
         sample.raw
         if not isinstance(sample.raw, float) or math.isfinite(sample.raw)
@@ -56,7 +60,25 @@ def meaning_of(point: Point, sample: Sample) -> Meaning:
         return Meaning(shown, None, str(error))
 
 
+def phase_of(steps: Sequence[Meaning]) -> Meaning:
+    """From the Booleans that make it up."""
+    if problem := next((step.problem for step in steps if step.problem), None):
+        return Meaning(None, None, problem)
+    phases = sorted({str(step.value) for step in steps if step.value})
+    if len(phases) > 1:
+        return Meaning(None, None, f"two of its phases are on at once: {', '.join(phases)}")
+    return Meaning(None, phases[0] if phases else "idle")
+
+
 def _value(point: Point, raw: Raw) -> Value:
+    if point.bit is not None:
+        if isinstance(raw, bool) or not isinstance(raw, int):
+            raise ValueError("holds no whole number, so it has no bits")
+        raw = bool(raw >> point.bit & 1)
+    if point.when:
+        if raw not in (0, 1):
+            raise ValueError(f"{as_code(raw)[:40]!r} is not a Boolean")
+        return point.when if raw else None
     if point.values is not None:
         meanings = {_as_key(code): value for code, value in point.values.items()}
         if _as_key(as_code(raw)) not in meanings:
@@ -75,13 +97,18 @@ def _value(point: Point, raw: Raw) -> Value:
         number = float(as_code(raw) if isinstance(raw, str) else raw)
     except ValueError:
         raise ValueError(f"{str(raw)[:40]!r} is not a number") from None
-    number *= point.scale if point.values is None else 1
-    least, most = next(
-        (r for end, r in RANGES.items() if point.field.endswith(end)), (-math.inf, math.inf)
-    )
+    if point.values is None:
+        number = number * point.scale + point.offset
+        number = round(number, 9) if point.offset else number
+    least, most = _range(point.field)
     if not (math.isfinite(number) and least <= number <= most) or 0 < abs(number) < SMALLEST:
         raise ValueError(f"{number:g} cannot be right for {point.field}")
     return round(number, 4)
+
+
+@cache
+def _range(field: str) -> tuple[float, float]:
+    return next((r for end, r in RANGES.items() if field.endswith(end)), (-math.inf, math.inf))
 
 
 def raw_of(point: Point, value: Value) -> Raw:
@@ -89,8 +116,12 @@ def raw_of(point: Point, value: Value) -> Raw:
     if point.values is None:
         if point.field in TEXTS:
             return "0" if value is None and point.field == "program" else value or ""
-        return round(float(value or 0) / point.scale, 6)
+        return 0 if value is None else round((float(value) - point.offset) / point.scale, 6)
     for code, meant in point.values.items():
-        if meant == value or str(meant).casefold() == str(value).casefold():
+        if meant == value or (
+            meant and value and _as_key(as_code(meant)) == _as_key(as_code(value))
+        ):
             return int(key) if (key := _as_key(code)).lstrip("-").isdecimal() else code
+    if value is None and "0" not in map(_as_key, point.values):
+        return 0
     raise ValueError(f"its values have no code for {value}")

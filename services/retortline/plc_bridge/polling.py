@@ -1,7 +1,6 @@
 """Each device in a task of its own, so that a dead one delays no other."""
 
 import asyncio
-import contextlib
 import logging
 import threading
 import time
@@ -10,15 +9,17 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from retortline.messages import topics
-from retortline.messages.devices import PointValue
-from retortline.plant.devices import Device, Point
+from retortline.plant.devices import HEARTBEAT, Device, Point
 from retortline.plant.model import Plant
-from retortline.plc_bridge.meanings import Meaning, meaning_of, raw_of
-from retortline.plc_bridge.protocols import Connection, DeviceError, Folders, connection_to
+from retortline.plc_bridge.advice import Advice
+from retortline.plc_bridge.meanings import Meaning
+from retortline.plc_bridge.points import read_points, write_point
+from retortline.plc_bridge.protocols import DeviceError, Site, connection_to
 from retortline.plc_bridge.reading import HEARTBEAT_SECONDS, Poll, Reader, Standing, Told
-from retortline.plc_bridge.writing import Advice, Writer
+from retortline.plc_bridge.writing import Writer
 
-RECONNECT_SECONDS = 1
+TEND_SECONDS, KEEP_ALIVE_SECONDS = 0.5, 2
+STEPS_OF_A_HANDSHAKE = 3
 FROZEN = f"its heartbeat has stood still for {HEARTBEAT_SECONDS} seconds, so its values are old"
 
 log = logging.getLogger(__name__)
@@ -32,63 +33,84 @@ class Polled:
     standing: dict[str, Standing]
     problem: str | None = None
     """With the device as a whole."""
-    points: list[PointValue] = field(default_factory=list)
-
-
-def in_reading_order(device: Device) -> list[Point]:
-    """Scans first: a changeover that came before a cart is then never missed."""
-    return sorted(device.points, key=lambda point: not point.topic.startswith("scans/"))
-
-
-def described(point: Point, meaning: Meaning) -> PointValue:
-    return PointValue(topic=point.topic, field=point.field, **meaning._asdict())
-
-
-async def read_points(
-    connection: Connection, points: Sequence[Point]
-) -> dict[tuple[str, str], Meaning]:
-    samples = zip(points, await connection.read(points), strict=True)
-    return {(point.topic, point.field): meaning_of(point, sample) for point, sample in samples}
+    points: list[tuple[Point, Meaning]] = field(default_factory=list)
+    unshown_orders: dict[str, str] = field(default_factory=dict)
 
 
 class _Poller:
     def __init__(self, pollers: "Pollers", device: Device) -> None:
-        self.pollers, self.device, self.points = pollers, device, in_reading_order(device)
+        self.pollers, self.device = pollers, device
+        # Scans first: a changeover that came before a cart is then never missed.
+        self.points = sorted(device.points, key=lambda point: not point.is_scan)
         own = {point.topic for point in device.points}
         self.reader = Reader(device, {t: s for t, s in pollers.standing.items() if t in own})
         self.writer = Writer(pollers.plant, device)
-        self.connection = connection_to(device, pollers.folders)
+        self.connection = connection_to(device, pollers.site)
         self.current_as_of = 0.0
         """When the last delivered poll began. Infinite while there is no connection."""
-        self._refusals: dict[tuple[str, str], str] = {}
+        self._between_polls = [
+            p
+            for p in self.points
+            if p.is_written or p.topic == HEARTBEAT or p.topic.endswith("/ack")
+        ]
 
     async def run(self) -> None:
+        try:
+            while True:
+                await self._use_a_connection()
+                self.current_as_of = float("inf")
+                await asyncio.sleep(self.connection.rest_seconds)
+        finally:
+            await self.connection.end()
+
+    async def _use_a_connection(self) -> None:
+        try:
+            await self.connection.open()
+            self.writer.forget()
+            await self._keep_polling()
+        except DeviceError as error:
+            self._deliver([], str(error))
+        except Exception as error:  # No library's surprise may end a device's task.
+            log.exception("%s", self.device.id)
+            self._deliver([], repr(error)[:200])
+        finally:
+            await self.connection.close()
+
+    async def _keep_polling(self) -> None:
+        """Between slow polls, orders are still tended and the connection is kept in use."""
+        connection, poll_at = self.connection, 0.0
+        longest_pause = TEND_SECONDS if self._between_polls else KEEP_ALIVE_SECONDS
         while True:
-            try:
-                await self.connection.open()
-                self.writer.forget()
-                while True:
-                    began = time.monotonic()
-                    await self._poll(began)
-                    await asyncio.sleep(max(0, began + self.device.poll_seconds - time.monotonic()))
-            except DeviceError as error:
-                self._deliver({}, str(error))
-            except Exception as error:  # No library's surprise may end a device's task.
-                log.exception("%s", self.device.id)
-                self._deliver({}, repr(error)[:200])
-            finally:
-                await self.connection.close()
-            self.current_as_of = float("inf")
-            await asyncio.sleep(RECONNECT_SECONDS)
+            began = time.monotonic()
+            if began >= poll_at or connection.has_more or self.writer.has_news:
+                poll_at = began + self.device.poll_seconds
+                await self._poll(began)
+            elif self._between_polls:
+                await self._write(await self._read(self._between_polls))
+            elif not connection.may_idle:
+                await connection.read(self.points[:1])
+            wake_at = began if connection.has_more else min(poll_at, began + longest_pause)
+            await asyncio.sleep(max(0, wake_at - time.monotonic()))
+
+    async def _read(self, points: Sequence[Point]) -> dict[tuple[str, str], Meaning]:
+        return (await self._read_each(points))[1]
+
+    async def _read_each(
+        self, points: Sequence[Point]
+    ) -> tuple[list[Meaning], dict[tuple[str, str], Meaning]]:
+        began = time.monotonic()
+        meanings = await read_points(self.connection, points)
+        poll = {point.key: meaning for point, meaning in zip(points, meanings, strict=True)}
+        self.writer.see(poll, began)
+        return meanings, poll
 
     async def _poll(self, began: float) -> None:
-        poll = await read_points(self.connection, self.points)
+        meanings, poll = await self._read_each(self.points)
         frozen = self.reader.is_frozen(poll, began)
         await self._wait_for_changeovers(poll, began)
-        self._deliver({} if frozen else poll, FROZEN if frozen else None)
+        self._deliver([] if frozen else meanings, FROZEN if frozen else None)
         self.current_as_of = began
-        if self.pollers.may_write():
-            await self._write(poll, frozen)
+        await self._write(poll)
 
     async def _wait_for_changeovers(self, poll: Poll, began: float) -> None:
         """A cart waits for its line's product, if another device has that, to be read after it."""
@@ -109,41 +131,53 @@ class _Poller:
                         break
                     await asyncio.sleep(0.01)
 
-    async def _write(self, poll: dict[tuple[str, str], Meaning], frozen: bool) -> None:
-        advice, now = self.pollers.advice(), self.pollers.now()
-        if now is None:
-            return
-        taken = []
-        for point, value in self.writer.due(poll, advice, now, time.time()):
-            key = (point.topic, point.field)
-            try:
-                refusal = await self.connection.write(point, raw_of(point, value))
-            except ValueError as error:
-                refusal = str(error) if value is not None else None
-            self._refusals.pop(key, None)
-            if refusal:
-                self._refusals[key] = refusal
-            else:
-                taken.append((point, value))
-        if taken:
-            poll |= await read_points(self.connection, [point for point, _ in taken])
-        for point, value in taken:
-            self.writer.note(point, value, poll[point.topic, point.field])
-        if not frozen and (acks := list(self.writer.acknowledgements(poll, advice, now))):
+    async def _write(self, poll: Poll) -> None:
+        """A PLC whose heartbeat stands still gets no order: what is read back proves nothing."""
+        is_alive = not self.reader.is_frozen(poll, time.monotonic()) and self.reader.is_beating(
+            poll
+        )
+        for _ in range(STEPS_OF_A_HANDSHAKE):
+            advice, now = self.pollers.advice(), self.pollers.now()
+            if now is None or not self.pollers.may_write():
+                return
+            advice = advice if is_alive else advice.without_orders()
+            if not (writes := self.writer.due(advice, now, time.monotonic())):
+                break
+            for tag, value in writes:
+                tag.writing(value, time.monotonic())
+                try:
+                    await write_point(self.connection, tag.point, value)
+                    tag.answered(None, time.monotonic())
+                except ValueError as error:
+                    tag.answered(str(error), time.monotonic())
+            if checked := [tag.point for tag, _ in writes if tag is not self.writer.heartbeat]:
+                await self._read(checked)
+        if now and is_alive and (acks := list(self.writer.acknowledgements(poll, advice, now))):
             self.pollers.deliver(Polled(self.device.id, now, acks, {}), False)
 
-    def _deliver(self, poll: Poll, problem: str | None) -> None:
+    def _deliver(self, meanings: Sequence[Meaning], problem: str | None) -> None:
         if (now := self.pollers.now()) is None:
             return
-        messages, points = self.reader.messages(poll, now), []
-        for point in self.device.points if poll else ():
-            key = (point.topic, point.field)
-            trouble = self._refusals.get(key) or (None if point.is_written else poll[key].problem)
-            if point.field == "count" and (missed := self.reader.missed_scans.get(point.topic)):
-                trouble = f"{missed} of its scans came and went between two polls"
-            points.append(described(point, poll[key]._replace(problem=trouble)))
+        read = list(zip(self.points, meanings, strict=False))
+        messages = self.reader.messages({point.key: meaning for point, meaning in read}, now)
+        failures = self.writer.failures(self.pollers.advice())
+        troubles = dict(failures)
+        for topic, missed in self.reader.missed_scans.items():
+            troubles[topic, "count"] = f"{missed} of its scans came and went between two polls"
+        points = [
+            (point, meaning._replace(problem=troubles.get(point.key)))
+            if point.is_written or point.key in troubles
+            else (point, meaning)
+            for point, meaning in read
+        ]
+        unshown = {
+            retort: f"{name}: {why}"
+            for (topic, name), why in failures.items()
+            if (retort := topics.match(topics.order(topics.ANY), topic))
+        }
         standing = dict(self.reader.standing)
-        self.pollers.deliver(Polled(self.device.id, now, messages, standing, problem, points), True)
+        polled = Polled(self.device.id, now, messages, standing, problem, points, unshown)
+        self.pollers.deliver(polled, True)
 
 
 @dataclass
@@ -151,7 +185,7 @@ class Pollers:
     """Its callbacks are called on the pollers' own thread."""
 
     plant: Plant
-    folders: Folders
+    site: Site
     standing: dict[str, Standing]
     now: Callable[[], datetime | None]
     advice: Callable[[], Advice]
@@ -168,12 +202,17 @@ class Pollers:
         self._thread.start()
 
     async def _run(self, pollers: list[_Poller]) -> None:
-        tasks = asyncio.gather(*(poller.run() for poller in pollers))
+        tasks = [asyncio.create_task(poller.run()) for poller in pollers]
         while not self._stopping.is_set():
             await asyncio.sleep(0.05)
-        tasks.cancel()
-        with contextlib.suppress(asyncio.CancelledError):
-            await tasks
+        # A library may swallow one cancellation.
+        while tasks := [task for task in tasks if task.cancel()]:
+            await asyncio.wait(tasks, timeout=1.5)
+
+    @property
+    def may_show_start(self) -> bool:
+        connected = (each for each in self.owner.values() if each.current_as_of != float("inf"))
+        return any(poller.writer.may_show_start for poller in connected)
 
     def stop(self) -> None:
         self._stopping.set()

@@ -10,34 +10,36 @@ from retortline.plant.devices import Device, Point
 from retortline.plant.model import Plant
 from retortline.plc_bridge.certificates import Certificates, fingerprint
 from retortline.plc_bridge.meanings import Meaning, meaning_of
-from retortline.plc_bridge.polling import described, read_points
+from retortline.plc_bridge.points import described, read_points
 from retortline.plc_bridge.protocols import (
-    Connection,
+    BaseConnection,
     DeviceError,
-    Folders,
+    FoundTag,
     Sample,
+    Site,
     connection_to,
     opc_tcp,
 )
+from retortline.runtime.addresses import Address
 
 
-def folders_of(plant: Plant, plant_folder: Path, data: Path) -> Folders:
-    return Folders(plant_folder, data / plant.id / "plc-bridge" / "certificates")
+def site_of(plant: Plant, plant_folder: Path, data: Path, broker: Address) -> Site:
+    return Site(plant_folder, data / plant.id / "plc-bridge" / "certificates", broker)
 
 
 @asynccontextmanager
-async def _opened(connection: Connection) -> AsyncIterator[None]:
+async def _opened(connection: BaseConnection) -> AsyncIterator[None]:
     try:
         await connection.open()
         yield
     finally:
-        await connection.close()
+        await connection.end()
 
 
-async def _with_hints(connection: Connection, point: Point, meaning: Meaning) -> Meaning:
+async def _with_hints(connection: BaseConnection, point: Point, meaning: Meaning) -> Meaning:
     if point.is_written and meaning.raw is not None:
         return meaning._replace(problem=None)  # It may hold anything until it is first written.
-    if meaning.problem:
+    if meaning.problem and not point.when:
         hints = []
         for name, raw in (await connection.alternatives(point)).items():
             other = meaning_of(point, Sample(raw))
@@ -49,14 +51,13 @@ async def _with_hints(connection: Connection, point: Point, meaning: Meaning) ->
     return meaning
 
 
-async def _probe(device: Device, folders: Folders) -> list[PointValue]:
-    connection = connection_to(device, folders)
+async def _probe(device: Device, site: Site) -> list[PointValue]:
+    connection = connection_to(device, site)
     try:
         async with _opened(connection):
-            poll = await read_points(connection, device.points)
+            meanings = zip(device.points, await read_points(connection, device.points), strict=True)
             return [
-                described(p, await _with_hints(connection, p, poll[p.topic, p.field]))
-                for p in device.points
+                described(p, await _with_hints(connection, p, meaning)) for p, meaning in meanings
             ]
     except DeviceError as error:
         failed = Meaning(None, None, str(error))
@@ -64,21 +65,21 @@ async def _probe(device: Device, folders: Folders) -> list[PointValue]:
         return [described(point, failed) for point in device.points] or [nothing]
 
 
-async def probe(plant: Plant, folders: Folders) -> dict[str, list[PointValue]]:
-    found = await asyncio.gather(*(_probe(device, folders) for device in plant.devices))
+async def probe(plant: Plant, site: Site) -> dict[str, list[PointValue]]:
+    found = await asyncio.gather(*(_probe(device, site) for device in plant.devices))
     return {device.id: points for device, points in zip(plant.devices, found, strict=True)}
 
 
-async def trust(device: Device, folders: Folders, thumbprint: str) -> None:
-    _, shown = await opc_tcp.Connection(device, folders).secure_endpoint()
+async def trust(device: Device, site: Site, thumbprint: str) -> None:
+    _, shown = await opc_tcp.Connection(device, site).secure_endpoint()
     if fingerprint(shown) != "".join(filter(str.isalnum, thumbprint)).upper():
         raise DeviceError(
             f"the server shows the thumbprint {fingerprint(shown)}, so nothing is trusted"
         )
-    Certificates(folders.certificates).trust(device.id, shown)
+    Certificates(site.certificates).trust(device.id, shown)
 
 
-async def tags(device: Device, folders: Folders) -> list[opc_tcp.Tag]:
-    connection = opc_tcp.Connection(device, folders)
+async def tags(device: Device, site: Site) -> list[FoundTag]:
+    connection = connection_to(device, site)
     async with _opened(connection):
         return [tag async for tag in connection.tags()]

@@ -16,6 +16,8 @@ LARGE_STEP = 0.2
 LONG_GAP = timedelta(seconds=30)
 """What changed during a longer gap between two polls may have done so in any order."""
 HEARTBEAT_SECONDS = 10
+COUNT_FOLLOWS_WITHIN = timedelta(seconds=10)
+COUNTERS_END_AT = {2**bits - 1 for bits in (7, 8, 15, 16, 31, 32)}
 UNSURE_PRODUCT = "(changed while unread)"
 
 Poll = Mapping[tuple[str, str], Meaning]
@@ -60,17 +62,25 @@ def _rank(told: Told) -> int:
     return 6
 
 
+def _was_reset(before: float | None, count: Value) -> bool:
+    """Or set back to what it was before that. Either way its standing code is no new scan."""
+    if before is None or not isinstance(count, float):
+        return False
+    return before not in COUNTERS_END_AT if count < before else before == 0 and count > 1
+
+
 class Reader:
     def __init__(self, device: Device, standing: dict[str, Standing]) -> None:
         """`standing` is shared by all devices, and kept through restarts."""
         self.standing = standing
         self.missed_scans: dict[str, int] = {}
-        self._topics: dict[str, list[str]] = {}
+        self._topics: dict[str, set[str]] = {}
         for point in device.points:
             if point.kind in READ and not point.topic.endswith("/ack"):
-                self._topics.setdefault(point.topic, []).append(point.field)
+                self._topics.setdefault(point.topic, set()).add(point.field)
         self._last: dict[str, _Last] = {}
         self._counts: dict[str, Value] = {}
+        self._uncounted_since: dict[str, datetime] = {}
         self._beat: tuple[Value, float] | None = None
         self._beating = False
 
@@ -82,14 +92,18 @@ class Reader:
             self._beating, self._beat = self._beat is not None, (beat.value, seconds)
         return self._beat is None or seconds - self._beat[1] > HEARTBEAT_SECONDS
 
+    def is_beating(self, poll: Poll) -> bool:
+        return (HEARTBEAT, "plc") not in poll or self._beating
+
     def messages(self, poll: Poll, now: datetime) -> list[Told]:
         """An empty poll stands for a device that cannot be read."""
-        if (HEARTBEAT, "plc") in poll and not self._beating:
+        if not self.is_beating(poll):
             return []
         told: list[Told] = []
         for topic, names in self._topics.items():
             meanings = {
-                name: poll.get((topic, name), Meaning(None, None, "unread")) for name in names
+                name: poll.get((topic, name), Meaning(None, None, "unread"))
+                for name in sorted(names)
             }
             good = {name: each.value for name, each in meanings.items() if not each.problem}
             if topic.startswith("scans/"):
@@ -158,8 +172,17 @@ class Reader:
             return
         code, count, before = good["code"], good.get("count"), self.standing.get(topic)
         is_new = bool(code) and (not before or (code, count) != (before.code, before.count))
-        if before and is_new and "count" in meanings and count == before.count:
-            return  # The PLC has written the code, and not yet the count that says it is whole.
+        # The PLC writes the code, and then the count that says it is whole. If none comes, its
+        # counter was reset, and has got as far as it was.
+        lacks_count = before and is_new and "count" in meanings and count == before.count
+        if (
+            lacks_count
+            and now - self._uncounted_since.setdefault(topic, now) < COUNT_FOLLOWS_WITHIN
+        ):
+            return
+        self._uncounted_since.pop(topic, None)
+        if before and code == before.code and _was_reset(before.count, count):
+            is_new = False
         counted_before, self._counts[topic] = self._counts.get(topic), count
         if before and is_new and code == before.code and count != counted_before:
             return  # The code may have changed just after it was read. The next poll tells.

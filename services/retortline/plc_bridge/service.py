@@ -7,6 +7,7 @@ import threading
 import time
 from collections import Counter as Count
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from prometheus_client import Counter, Gauge
@@ -17,11 +18,12 @@ from retortline.messages.devices import DevicePoints, DeviceStatus, bridged
 from retortline.messages.inbound import Clock
 from retortline.messages.outbound import Order, Receipt, Rejected, ServiceStatus, Throttle
 from retortline.plant.problems import BadInputError
+from retortline.plc_bridge.advice import Advice
+from retortline.plc_bridge.points import described
 from retortline.plc_bridge.polling import Polled, Pollers
-from retortline.plc_bridge.probing import folders_of
+from retortline.plc_bridge.probing import site_of
 from retortline.plc_bridge.reading import Standing
 from retortline.plc_bridge.spool import RESEND_SECONDS, Spool
-from retortline.plc_bridge.writing import Advice
 from retortline.runtime.bus import Bus, Received
 from retortline.runtime.lease import Lease
 from retortline.runtime.redis_link import StoreAwayError
@@ -35,6 +37,7 @@ SPOOLED = Gauge("retortline_spooled_messages", "Messages on the bridge's disk th
 
 RETAINED_WITHIN_SECONDS = 0.5
 PROBLEMS_TOLD = 5
+WITHDRAW_SECONDS = 1
 
 log = logging.getLogger(__name__)
 
@@ -79,8 +82,7 @@ class BridgeService(Service):
         self._standing_key = self.store.link.key("standing-codes")
         self._saved, self._unshared = self._standing(), dict[str, Standing]()
         self._clock: datetime | None = None
-        self._said, self._advice = Advice(), Advice()
-        self._dispatching, self._connected_at = False, (0, 0.0)
+        self._advice, self._connected_at = Advice(), (0, 0.0)
         self._polled: queue.SimpleQueue[tuple[Polled, bool]] = queue.SimpleQueue()
         self._status: dict[str, DeviceStatus] = {}
         self._polls: Count[str] = Count()
@@ -88,9 +90,9 @@ class BridgeService(Service):
         self._saving_due, self._count_due = Every(10), Every(1)
         self._pollers = Pollers(
             self.plant,
-            folders_of(settings.plant, settings.plant_folder, settings.data),
+            site_of(settings.plant, settings.plant_folder, settings.data, settings.mqtt),
             dict(self._saved),
-            lambda: self._clock if settings.clock == "topic" else datetime.now(UTC),
+            self._now,
             lambda: self._advice,
             self.may_act,
             self._take,
@@ -109,6 +111,9 @@ class BridgeService(Service):
             standing[topic] = max(ours, theirs, key=lambda each: (each.number, each.seen_at))
         return standing
 
+    def _now(self) -> datetime | None:
+        return self._clock if self.settings.clock == "topic" else datetime.now(UTC)
+
     def _take(self, polled: Polled, is_whole: bool) -> None:
         self._polled.put((polled, is_whole))
         self.inbox.put(None)
@@ -118,19 +123,27 @@ class BridgeService(Service):
         return (*clock, *own.heard, *map(topics.receipts, own.sent))
 
     def handle(self, message: Received) -> None:
-        topic, payload, said = message.topic, message.payload, self._said
+        topic, payload, advice = message.topic, message.payload, self._advice
         if topic == topics.REJECTED or topic.startswith(topics.receipts("")):
             _confirm(self._spool, message)
         elif topic == topics.CLOCK and payload:
             self._clock = Clock.model_validate_json(payload).now
         elif topic == topics.status(topics.DISPATCHER):
-            self._dispatching = bool(payload) and ServiceStatus.model_validate_json(payload).online
+            if not (payload and ServiceStatus.model_validate_json(payload).online):
+                self._advice = advice.without_orders()
         elif line := topics.match(topics.throttle(topics.ANY), topic):
-            said.throttles.pop(line, None)
-            said.throttles.update({line: Throttle.model_validate_json(payload)} if payload else {})
+            throttle = Throttle.model_validate_json(payload) if payload else None
+            self._advice = advice.with_throttle(line, throttle)
         elif retort := topics.match(topics.order(topics.ANY), topic):
-            said.orders.pop(retort, None)
-            said.orders.update({retort: Order.model_validate_json(payload)} if payload else {})
+            try:
+                order = Order.model_validate_json(payload)
+            except ValueError:
+                self._advice = advice.without_orders(retort)
+                if payload:
+                    raise
+            else:
+                heard = (message.retained, self._now(), time.monotonic())
+                self._advice = advice.with_order(retort, order, *heard)
 
     def work(self) -> None:
         self._advise()
@@ -144,18 +157,15 @@ class BridgeService(Service):
             SPOOLED.set(len(self._spool))
 
     def _advise(self) -> None:
-        """An order is stale once the broker or the dispatcher is gone."""
+        """An order is stale once the broker is gone."""
         connected, now = self.bus.connected.is_set(), time.monotonic()
         if not connected:
-            self._dispatching = False
+            self._advice = self._advice.without_orders()
         elif self._connected_at[0] != self.bus.connections:
             self._connected_at = (self.bus.connections, now)
         heard = connected and now - self._connected_at[1] > RETAINED_WITHIN_SECONDS
-        orders = dict(self._said.orders) if self._dispatching else {}
-        waited = not connected and now - self.began > 10 * RETAINED_WITHIN_SECONDS
-        self._advice = Advice(
-            dict(self._said.throttles), orders, self._advice.heard or heard or waited
-        )
+        if heard or (not connected and now - self.began > 10 * RETAINED_WITHIN_SECONDS):
+            self._advice = replace(self._advice, has_throttles=True)
 
     def _store(self, polls: list[Polled]) -> None:
         """When a code was last seen changes at every poll, and is saved only now and then."""
@@ -181,9 +191,17 @@ class BridgeService(Service):
 
     def _report(self, polled: Polled) -> None:
         name = polled.device
-        bad = [f"{p.topic} {p.field}: {p.problem}" for p in polled.points if p.problem]
+        bad = list(
+            dict.fromkeys(
+                f"{p.topic} {p.field}: {m.problem}" for p, m in polled.points if m.problem
+            )
+        )
         problems = [polled.problem] if polled.problem else bad[:PROBLEMS_TOLD]
-        status = DeviceStatus(online=not polled.problem, problems=tuple(p[:400] for p in problems))
+        status = DeviceStatus(
+            online=not polled.problem,
+            problems=tuple(p[:400] for p in problems),
+            unshown_orders={retort: why[:200] for retort, why in polled.unshown_orders.items()},
+        )
         if status != self._status.get(name):
             self._status[name] = status
             self.bus.publish(Outgoing(topics.device_status(name), status, retain=True))
@@ -200,11 +218,16 @@ class BridgeService(Service):
         # A simulation waits for these, to know that what it has changed has been read and sent.
         if self._points_due[name]() or (self.settings.clock == "topic" and self._spool.is_all_sent):
             points = DevicePoints(
-                at=polled.at, polls=self._polls[name], points=tuple(polled.points)
+                at=polled.at,
+                polls=self._polls[name],
+                points=tuple(described(*each) for each in polled.points),
             )
             self.bus.publish_if_connected(Outgoing(topics.device_points(name), points))
 
     def close(self) -> None:
+        self._advice, deadline = self._advice.without_orders(), time.monotonic() + WITHDRAW_SECONDS
+        while self._pollers.may_show_start and self.may_act() and time.monotonic() < deadline:
+            time.sleep(0.02)
         self._pollers.stop()
         self._store([self._polled.get()[0] for _ in range(self._polled.qsize())])
         self._spool.close()

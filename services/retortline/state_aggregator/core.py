@@ -77,7 +77,15 @@ def _on_planned(step: Step, event: events.Planned) -> None:
 
 def _on_device(step: Step, event: events.DeviceReported) -> None:
     """One alarm stands for as long as a device has any problem, however that changes."""
-    is_told = any(alarm.device == event.device for alarm in step.floor.alarms.values())
+    unshown = {r: why for r, why in event.status.unshown_orders.items() if r in step.plant.retort}
+    own = [alarm for alarm in step.floor.alarms.values() if alarm.device == event.device]
+    told = {alarm.retort for alarm in own if alarm.retort}
+    for retort in told - unshown.keys():
+        step.close(("order_not_shown",), retort=retort)
+    for retort in sorted(unshown.keys() - told):
+        text = f"the panel of {retort} does not show its order: {unshown[retort]}"
+        step.alarm("order_not_shown", "critical", text, retort=retort, device=event.device)
+    is_told = any(alarm.kind == "device_fault" for alarm in own)
     if event.status.online and not event.status.problems:
         step.close(("device_fault",), device=event.device)
     elif not is_told:

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from retortline.messages import topics
-from retortline.messages.base import Message
+from retortline.messages.base import Message, unless_unset
 from retortline.plant.devices import READ
 from retortline.plant.model import Plant
 
@@ -18,6 +18,9 @@ class DeviceStatus(Message):
     problems: Annotated[
         tuple[Annotated[str, Field(max_length=400)], ...], Field(max_length=10)
     ] = ()
+    unshown_orders: dict[str, Annotated[str, Field(max_length=200)]] = unless_unset(
+        {}, "By retort: why its panel does not show its order"
+    )
 
 
 class PointValue(Message):

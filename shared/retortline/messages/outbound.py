@@ -50,6 +50,7 @@ AlarmKind = Literal[
     "thawing_unknown",
     "change_unconfirmed",
     "bad_work_orders",
+    "order_not_shown",
 ]
 
 

@@ -2,13 +2,21 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
-from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
+from retortline.plant.device_places import (
+    LOGIX_TAG,
+    MODBUS_ADDRESS,
+    OPC_UA_NODE,
+    S7_ADDRESS,
+    Place,
+    place_of,
+)
 from retortline.plant.ids import Id
-from retortline.scheduling.fields import Fault, Frozen, Name, Number, did_you_mean, refuse
+from retortline.scheduling.fields import Fault, Frozen, Name, Number, Whole, did_you_mean, refuse
 
 HEARTBEAT = "heartbeat"
 """Not a topic. Its field `bridge` is written, and its field `plc` must keep changing."""
@@ -28,15 +36,13 @@ WRITTEN = {
     "retorts/{retort}/order": ("action", "carts", *_SETTINGS),
 }
 """The fields of each kind of topic. A message needs the first of those that are read."""
-PORTS = {"opc.tcp": 4840, "modbus": 502}
 MEANINGS = {
     "phase": ("idle", "come_up", "plateau", "cooling", "done", "down"),
     "action": ("wait", "load", "start"),
 }
 
-_MODBUS_ADDRESS = re.compile(r"(holding|input|coil|discrete):(\d{1,5})")
 _MODBUS_TYPE = re.compile(r"u?int(16|32)|float32|text:([1-9]\d?|1\d\d|2[0-3]\d|240)")
-_NODE = re.compile(r"(ns=\d+;|nsu=[^;]+;)?(i=\d+|[sgb]=.+)")
+_S7_TYPE = re.compile(r"u?int(8|16|32)|float32|(text|string):([1-9]\d?|1\d\d|2[0-4]\d|25[0-4])")
 
 
 class Point(Frozen):
@@ -47,11 +53,21 @@ class Point(Frozen):
     word_order: Literal["big", "little"] | None = None
     scale: Number = 1
     values: dict[str, str | float | None] | None = None
+    offset: Number = 0
+    bit: Annotated[Whole, Field(ge=0, le=63)] | None = None
+    index: Annotated[Whole, Field(ge=0, le=65_535)] | None = None
+    byte_order: Literal["big", "little"] | None = None
+    when: Literal["idle", "come_up", "plateau", "cooling", "done", "down"] | None = None
 
-    @field_validator("field", "type", "word_order", mode="before")
+    @field_validator("field", "type", "word_order", "byte_order", "when", mode="before")
     @classmethod
     def _any_case(cls, word: Any) -> Any:
         return word.strip().lower() if isinstance(word, str) else word
+
+    @field_validator("values", mode="before")
+    @classmethod
+    def _codes_as_text(cls, values: Any) -> Any:
+        return {str(k): v for k, v in values.items()} if isinstance(values, dict) else values
 
     @field_validator("scale")
     @classmethod
@@ -60,7 +76,11 @@ class Point(Frozen):
             raise ValueError("cannot be 0")
         return scale
 
-    @property
+    @cached_property
+    def key(self) -> tuple[str, str]:
+        return self.topic, self.field
+
+    @cached_property
     def kind(self) -> str:
         """Its topic, with a placeholder for the id."""
         first, _, rest = self.topic.partition("/")
@@ -68,13 +88,42 @@ class Point(Frozen):
         subject = {"scans": "station", "lines": "line", "retorts": "retort"}.get(first)
         return f"{first}/{{{subject}}}{slash}{last}" if subject else self.topic
 
-    @property
+    @cached_property
     def subject(self) -> str:
         return [*self.topic.split("/"), ""][1]
 
-    @property
+    @cached_property
     def is_written(self) -> bool:
-        return self.kind in WRITTEN or (self.topic, self.field) == (HEARTBEAT, "bridge")
+        return self.kind in WRITTEN or self.key == (HEARTBEAT, "bridge")
+
+    @cached_property
+    def is_scan(self) -> bool:
+        return self.topic.startswith("scans/")
+
+    @property
+    def is_process(self) -> bool:
+        return self.field in ("temperature_c", "temperature_f", "plateau_minutes")
+
+    @property
+    def changes_count(self) -> bool:
+        """Whether each of its values is an event, and none may be passed over."""
+        return self.field in ("code", "count", "product", "phase")
+
+    @property
+    def is_s7_string(self) -> bool:
+        return (self.type or "").startswith("string:")
+
+    @cached_property
+    def text_length(self) -> int | None:
+        length = (self.type or "").partition(":")[2]
+        return int(length) if length.isdecimal() else None
+
+    @cached_property
+    def size(self) -> int:
+        """Of its `type`, in bytes."""
+        if self.text_length:
+            return self.text_length + 2 * self.is_s7_string
+        return int(re.sub(r"\D", "", self.type or "") or 8) // 8
 
 
 class Device(Frozen):
@@ -84,20 +133,19 @@ class Device(Frozen):
     user: Name | None = None
     password_file: str | None = None
     poll_seconds: Annotated[Number, Field(ge=0.02, le=60)] = 0.5
+    timeout_seconds: Annotated[Number, Field(ge=0.05, le=120)] = 2
+    write_function: Literal[6, 16] = 6
     points: Annotated[tuple[Point, ...], Field(max_length=20_000)] = ()
 
     @field_validator("url")
     @classmethod
     def _known_protocol(cls, url: str) -> str:
-        parts = urlsplit(url)
-        if "@" in parts.netloc:
-            raise ValueError("give the user as `user`, and the password in a `password_file`")
-        if parts.scheme not in PORTS or not parts.hostname or parts.port == 0:
-            raise ValueError("should be opc.tcp://HOST:PORT or modbus://HOST:PORT/UNIT")
-        unit = parts.path.strip("/") or "1"
-        if parts.scheme == "modbus" and not (unit.isdecimal() and int(unit) <= 255):
-            raise ValueError("what follows the port should be the unit id, from 0 to 255")
+        place_of(url)
         return url
+
+    @cached_property
+    def place(self) -> Place:
+        return place_of(self.url)
 
     @property
     def protocol(self) -> str:
@@ -105,12 +153,13 @@ class Device(Frozen):
 
     @model_validator(mode="after")
     def _points_fit(self) -> Self:
-        check = _modbus_faults if self.protocol == "modbus" else _opc_ua_faults
+        check = _CHECKS[self.protocol.removesuffix("+rtu")]
         faults: list[Fault] = [
             (("points", index, key), cause)
             for index, point in enumerate(self.points)
             for key, cause in (*_topic_faults(point), *check(point))
         ]
+        faults += _shared_words(self.points)
         if (self.user is None) != (self.password_file is None):
             faults.append((("user",), "give both user and password_file, or neither"))
         refuse("Device", faults)
@@ -123,6 +172,8 @@ def _topic_faults(point: Point) -> Iterator[tuple[str, str]]:
         yield "topic", f"should be one of {', '.join([*READ, *WRITTEN, HEARTBEAT])}"
     elif point.field not in fields:
         yield "field", f"should be one of {', '.join(fields)}"
+    elif point.when and (point.field != "phase" or point.values):
+        yield "when", "is for one of the Booleans of a phase, which has no values"
     elif (known := MEANINGS.get(point.field)) and point.values:
         for meaning in map(str, point.values.values()):
             if meaning.lower() not in known:
@@ -134,12 +185,12 @@ def _topic_faults(point: Point) -> Iterator[tuple[str, str]]:
 
 
 def _opc_ua_faults(point: Point) -> Iterator[tuple[str, str]]:
-    if not _NODE.fullmatch(point.address):
+    if not OPC_UA_NODE.fullmatch(point.address):
         yield "address", "should be a node id, such as nsu=urn:hall;s=R01.Temp"
 
 
 def _modbus_faults(point: Point) -> Iterator[tuple[str, str]]:
-    address = _MODBUS_ADDRESS.fullmatch(point.address.lower())
+    address = MODBUS_ADDRESS.fullmatch(point.address.lower())
     if not address or int(address[2]) > 65_535:
         hint = "; a manual's 40001 is holding:0" * point.address.isdecimal()
         yield "address", f"should be holding:N, input:N, coil:N or discrete:N, from 0{hint}"
@@ -151,15 +202,77 @@ def _modbus_faults(point: Point) -> Iterator[tuple[str, str]]:
         yield "type", "should be int16, uint16, int32, uint32, float32 or text:LENGTH"
     elif (point.type or "") in ("int32", "uint32", "float32") and not point.word_order:
         yield "word_order", "a value of two words must state it: big or little"
-    elif point.field in MEANINGS and not point.values and not (point.type or "").startswith("text"):
+    else:
+        yield from _number_faults(point)
+
+
+def _number_faults(point: Point) -> Iterator[tuple[str, str]]:
+    if point.bit is not None and ("int" not in (point.type or "") or point.bit >= 8 * point.size):
+        yield "bit", f"{point.type} has no bit {point.bit}"
+    elif point.field in MEANINGS and not (point.values or point.when or point.text_length):
         yield "values", f"a {point.field} in a register needs its codes"
+
+
+def _s7_faults(point: Point) -> Iterator[tuple[str, str]]:
+    address = S7_ADDRESS.fullmatch(point.address)
+    width = address[2].upper() if address else ""
+    if not address or (width == "X") != (address[4] is not None):
+        yield "address", "should be such as DB10.DBD4, DB10.DBW8, DB10.DBB20 or DB10.DBX0.3"
+    elif width == "X":
+        return
+    elif not _S7_TYPE.fullmatch(point.type or ""):
+        yield (
+            "type",
+            "should be as for Modbus, or int8, uint8 or string:LENGTH",
+        )
+    elif not point.text_length and {"W": 2, "D": 4}.get(width, point.size) != point.size:
+        yield "type", f"has {point.size} bytes, which a DB{width} has not"
+    else:
+        yield from _number_faults(point)
+
+
+def _logix_faults(point: Point) -> Iterator[tuple[str, str]]:
+    if not LOGIX_TAG.fullmatch(point.address):
+        yield "address", "should be a Logix tag, such as Temp[1] or Program:Main.Step"
+
+
+def _sparkplug_faults(point: Point) -> Iterator[tuple[str, str]]:
+    if point.is_written:
+        yield "topic", "is written, and Sparkplug is only read"
+
+
+_CHECKS = {
+    "opc.tcp": _opc_ua_faults,
+    "modbus": _modbus_faults,
+    "s7": _s7_faults,
+    "enip": _logix_faults,
+    "sparkplug": _sparkplug_faults,
+}
+
+
+def _shared_words(points: tuple[Point, ...]) -> Iterator[Fault]:
+    """A bit is written with its whole word, which could undo what the PLC has just set in it."""
+    read = {(point.address.lower(), point.index) for point in points if not point.is_written}
+    for number, point in enumerate(points):
+        if (
+            point.is_written
+            and point.bit is not None
+            and (point.address.lower(), point.index) in read
+        ):
+            yield (
+                ("points", number, "bit"),
+                "is written, so its word cannot also hold a point that is read",
+            )
 
 
 def clashes(devices: tuple[Device, ...], known: Mapping[str, Collection[str]]) -> Iterator[Fault]:
     """Unknown ids, a field that is given twice, and a message that would lack its main field."""
     owners: dict[str, str] = {}
+    lines: dict[str, object] = {}
     for number, device in enumerate(devices):
-        given: set[tuple[str, str]] = set()
+        given, of_booleans = set[tuple[str, str]](), set[tuple[str, str]]()
+        if lines.setdefault(device.place.line, device.place.serial) != device.place.serial:
+            yield ("devices", number, "url"), "another device uses that port with other settings"
         for index, point in enumerate(device.points):
             place, kind = ("devices", number, "points", index), re.search("{(.*)}", point.kind)
             name = (point.topic, re.sub("_f$", "_c", point.field))
@@ -168,9 +281,10 @@ def clashes(devices: tuple[Device, ...], known: Mapping[str, Collection[str]]) -
                 yield (*place, "topic"), f"unknown {kind[1]} {point.subject!r}{hint}"
             elif kind and owners.setdefault(point.topic, device.id) != device.id:
                 yield (*place, "topic"), f"is on {owners[point.topic]} too, and makes one message"
-            elif name in given:
+            elif name in given and not (point.when and name in of_booleans):
                 yield (*place, "field"), f"{point.field} of {point.topic} is given twice"
             given.add(name)
+            of_booleans |= {name} if point.when else set()
         for index, point in enumerate(device.points):
             if point.kind in READ and (point.topic, READ[point.kind][0]) not in given:
                 cause = f"{point.topic} also needs a point for {READ[point.kind][0]}"

@@ -159,6 +159,10 @@ class Bus:
         """Not again at each reconnect, by when it may be untrue."""
         self._send(message.topic, message.encoded(), message.retain)
 
+    def publish_unconfirmed(self, topic: str, payload: bytes) -> None:
+        """At QoS 0, where another protocol demands that."""
+        self._client.publish(self.prefix + topic, payload)
+
     def _send(self, topic: str, payload: bytes, retain: bool) -> None:
         self._last_sent = self._client.publish(self.prefix + topic, payload, qos=1, retain=retain)
         if retain and not payload:

@@ -1,14 +1,16 @@
 """One file for each protocol, named after its URL scheme, with a `Connection` class."""
 
 import importlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import AsyncIterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple
 
 from retortline.plant.devices import Device, Point
+from retortline.runtime.addresses import Address
 
-TIMEOUT_SECONDS = 2
+MOST_TAGS = 20_000
 
 Raw = bool | int | float | str
 
@@ -24,30 +26,88 @@ class Sample(NamedTuple):
     problem: str | None = None
 
 
+class FoundTag(NamedTuple):
+    name: str
+    address: str
+    sample: Sample
+    element: int | None = None
+
+
 @dataclass(frozen=True)
-class Folders:
-    plant: Path
+class Site:
+    """What lies around the devices of one bridge."""
+
+    plant_folder: Path
     certificates: Path
+    broker: Address
+    lines: dict[str, Any] = field(default_factory=dict)
+    """Connections that several devices share, by their place."""
 
 
-class Connection(Protocol):
+class BaseConnection:
     """Each method raises `DeviceError` when the connection is lost, and it is then opened anew."""
 
-    async def open(self) -> None: ...
+    may_idle: ClassVar[bool] = False
+    """Whether it stays open without being used."""
 
-    async def close(self) -> None: ...
+    def __init__(self, device: Device, site: Site) -> None:
+        self.device, self.site = device, site
+
+    async def open(self) -> None:
+        raise NotImplementedError
+
+    async def close(self) -> None:
+        raise NotImplementedError
+
+    async def end(self) -> None:
+        """It will not be opened again."""
+        await self.close()
 
     async def read(self, points: Sequence[Point]) -> list[Sample]:
         """No point is read before one of a scan that is listed earlier."""
+        raise NotImplementedError
 
-    async def write(self, point: Point, raw: Raw) -> str | None:
-        """Why the device refused it, if it did."""
+    async def write(self, point: Point, raw: Raw) -> None:
+        """Raises `ValueError` if the device refuses it."""
+        raise NotImplementedError
 
     async def alternatives(self, point: Point) -> dict[str, Raw]:
         """What the point would give if it were set up in another likely way."""
+        return {}
+
+    def tags(self) -> AsyncIterator[FoundTag]:
+        raise NotImplementedError
+
+    @property
+    def has_more(self) -> bool:
+        """Whether the next read has news that should not wait for the next poll."""
+        return False
+
+    @property
+    def rest_seconds(self) -> float:
+        """After a failure."""
+        return 1
 
 
-def connection_to(device: Device, folders: Folders) -> Connection:
-    module = importlib.import_module(f"{__name__}.{device.protocol.replace('.', '_')}")
-    connection: Connection = module.Connection(device, folders)
+def found_tags(name: str, address: str, held: Sequence[Sample] | Sample) -> list[FoundTag]:
+    if isinstance(held, Sample):
+        return [FoundTag(name, address, held)]
+    return [FoundTag(f"{name}[{n}]", address, each, n) for n, each in enumerate(held)]
+
+
+def picked(point: Point, values: Sequence[Sample] | Sample) -> Sample:
+    """For a protocol that gives an array whole."""
+    if isinstance(values, Sample):
+        is_meant = point.index is None or values.problem
+        return values if is_meant else Sample(None, "is no array, so it has no index")
+    if point.index is None:
+        return Sample(None, "is an array; give the point its index")
+    if point.index >= len(values):
+        return Sample(None, f"is an array of only {len(values)} elements")
+    return values[point.index]
+
+
+def connection_to(device: Device, site: Site) -> BaseConnection:
+    module = importlib.import_module(f"{__name__}.{re.sub('[.+]', '_', device.protocol)}")
+    connection: BaseConnection = module.Connection(device, site)
     return connection

@@ -1,21 +1,22 @@
-"""Modbus TCP."""
+"""Modbus TCP. All the units behind one address share a connection, and are asked in turn."""
 
+import asyncio
 import contextlib
 import logging
-import math
 import struct
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
-from urllib.parse import urlsplit
+from dataclasses import dataclass, field
+from typing import Any
 
 from pymodbus import ModbusException
 from pymodbus.client import AsyncModbusTcpClient
 
-from retortline.plant.devices import PORTS, Device, Point
-from retortline.plc_bridge.protocols import TIMEOUT_SECONDS, DeviceError, Folders, Raw, Sample
+from retortline.plant.devices import Device, Point
+from retortline.plc_bridge.blocks import BlockConnection, Span, turned
+from retortline.plc_bridge.data_types import FORMATS, as_text, fitted
+from retortline.plc_bridge.protocols import DeviceError, Raw, Site
 
-FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
-MOST_IN_A_READ = 120
+BITS = {"coil": "read_coils", "discrete": "read_discrete_inputs"}
+"""Their spans have two bytes for each bit, so that all tables are counted alike."""
 EXCEPTIONS = {
     1: "it has no such table",
     2: "it has no such address",
@@ -25,158 +26,124 @@ EXCEPTIONS = {
     10: "its gateway has no path to that unit",
     11: "the unit behind its gateway does not answer",
 }
+UNIT_IS_AWAY = (10, 11)
+ONLY_16 = "it does not know function 6; give the device write_function = 16"
 
 # Each failure is raised, and told once. The library would log it at every poll.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 
-class Span(NamedTuple):
-    table: str
-    first: int
-    words: int
-
-    @classmethod
-    def of(cls, point: Point) -> "Span":
-        table, _, number = point.address.lower().partition(":")
-        kind, _, length = (point.type or "").partition(":")
-        if table in ("coil", "discrete"):
-            return cls(table, int(number), 1)
-        size = int(length) if kind == "text" else struct.calcsize(FORMATS[kind])
-        return cls(table, int(number), math.ceil(size / 2))
+@dataclass
+class _Line:
+    client: Any = None
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+    units: set[str] = field(default_factory=set)
+    open_units: set[str] = field(default_factory=set)
 
 
-def decoded(point: Point, words: Sequence[Any]) -> Raw:
-    if isinstance(words[0], bool):
-        return words[0]
-    kind, _, length = (point.type or "").partition(":")
-    turned = point.word_order == "little" and kind != "text"
-    data = struct.pack(f">{len(words)}H", *(reversed(words) if turned else words))
-    if kind == "text":
-        return data[: int(length)].partition(b"\0")[0].decode(errors="replace")
-    number: Raw = struct.unpack(FORMATS[kind], data)[0]
-    return number
+class Connection(BlockConnection):
+    longest_block = 240
 
+    def __init__(self, device: Device, site: Site) -> None:
+        super().__init__(device, site)
+        self._line: _Line = site.lines.setdefault(f"{device.protocol} {device.place.line}", _Line())
+        self._line.units.add(device.id)
+        self._has_answered = False
 
-def encoded(point: Point, raw: Raw) -> list[int]:
-    """Raises `ValueError` if it does not fit."""
-    kind, size = (point.type or "").partition(":")[0], 2 * Span.of(point).words
-    try:
-        if kind == "text":
-            data = str(raw).encode().ljust(size, b"\0")
-        else:
-            data = struct.pack(
-                FORMATS[kind], float(raw) if kind == "float32" else round(float(raw))
-            )
-        words = list(struct.unpack(f">{size // 2}H", data))
-    except (struct.error, OverflowError, ValueError):
-        raise ValueError(f"{raw!r} does not fit {point.type}") from None
-    return words[::-1] if point.word_order == "little" and kind != "text" else words
+    def new_client(self, **settings: Any) -> Any:
+        return AsyncModbusTcpClient(self.device.place.host, port=self.device.place.port, **settings)
 
-
-def _runs(points: Sequence[Point]) -> Iterator[tuple[Span, list[Point]]]:
-    """Neighbours are read at once. A gap may be an address that the device does not have."""
-    for scans in (True, False):
-        chosen = (p for p in points if p.topic.startswith("scans/") == scans)
-        run, members = Span("", 0, 0), list[Point]()
-        for point in sorted(chosen, key=Span.of):
-            span = Span.of(point)
-            words = max(run.words, span.first + span.words - run.first)
-            if (
-                span.table == run.table
-                and span.first <= run.first + run.words
-                and words <= MOST_IN_A_READ
-            ):
-                run = run._replace(words=words)
-            else:
-                if members:
-                    yield run, members
-                run, members = span, []
-            members.append(point)
-        if members:
-            yield run, members
-
-
-class Connection:
-    def __init__(self, device: Device, _: Folders) -> None:
-        self._url = urlsplit(device.url)
-        self._unit = int(self._url.path.strip("/") or 1)
-        self._client: Any = None
+    @property
+    def rest_seconds(self) -> float:
+        """A dead unit must not keep the line from the others."""
+        shares = len(self._line.units) > 1 and self._line.open_units and not self._has_answered
+        return 5 * self.device.timeout_seconds if shares else 1
 
     async def open(self) -> None:
-        host, port = self._url.hostname or "", self._url.port or PORTS["modbus"]
-        self._client = AsyncModbusTcpClient(
-            host, port=port, timeout=TIMEOUT_SECONDS, retries=0, reconnect_delay=0
-        )
-        if not await self._client.connect():
-            raise DeviceError(f"nothing answers at {host}:{port}")
+        line, self._has_answered = self._line, False
+        async with line.turn:
+            if not (line.client and line.client.connected):
+                timeout = self.device.timeout_seconds
+                line.client = self.new_client(timeout=timeout, retries=0, reconnect_delay=0)
+                if not await line.client.connect():
+                    raise DeviceError(f"nothing answers at {self.device.place.line}")
+            line.open_units.add(self.device.id)
 
     async def close(self) -> None:
-        if self._client:
-            self._client.close()
+        line = self._line
+        line.open_units.discard(self.device.id)
+        if line.client and not line.open_units and not line.turn.locked():
+            line.client.close()
 
     async def _ask(self, function: str, *arguments: Any, **more: Any) -> Any:
         """Raises `ValueError` if the device answers with an exception."""
-        try:
-            if not self._client.connected:
+        unit = self.device.place.unit
+        async with self._line.turn:
+            client = self._line.client
+            if not client.connected:
                 raise DeviceError("the device has closed the connection")
-            answer = await getattr(self._client, function)(*arguments, device_id=self._unit, **more)
-        except (ModbusException, OSError):
-            raise DeviceError(f"unit {self._unit} does not answer") from None
+            client.ctx.comm_params.timeout_connect = self.device.timeout_seconds
+            try:
+                answer = await getattr(client, function)(*arguments, device_id=unit, **more)
+            except (ModbusException, OSError):
+                raise DeviceError(f"unit {unit} does not answer") from None
         if answer.isError():
-            why = EXCEPTIONS.get(answer.exception_code, "no reason is given")
-            raise ValueError(
-                f"the device refused with Modbus exception {answer.exception_code}: {why}"
-            )
+            code = answer.exception_code
+            why = EXCEPTIONS.get(code, "no reason is given")
+            why = ONLY_16 if (code, function) == (1, "write_register") else why
+            failure = DeviceError if code in UNIT_IS_AWAY else ValueError
+            raise failure(f"the device refused with Modbus exception {code}: {why}")
+        self._has_answered = True
         return answer
 
-    async def _words(self, span: Span) -> list[Any]:
-        function = {"coil": "read_coils", "discrete": "read_discrete_inputs"}.get(span.table)
+    def span(self, point: Point) -> Span:
+        table, _, number = point.address.lower().partition(":")
+        size = 2 if table in BITS else point.size + point.size % 2
+        return Span(table, 2 * int(number) + size * (point.index or 0), size)
+
+    async def fetch(self, span: Span) -> bytes:
+        function, count = BITS.get(span.area), span.size // 2
         answer = await self._ask(
-            function or f"read_{span.table}_registers", span.first, count=span.words
+            function or f"read_{span.area}_registers", span.first // 2, count=count
         )
-        words = list(answer.bits if function else answer.registers)
-        if len(words) < span.words:
-            raise ValueError("the device's answer is too short")
-        return words
+        words = answer.bits[:count] if function else answer.registers
+        if len(words) != count:
+            raise ValueError("the device's answer has the wrong length")
+        return struct.pack(f">{count}H", *words)
 
-    async def read(self, points: Sequence[Point]) -> list[Sample]:
-        found: dict[int, Sample] = {}
-        for run, members in _runs(points):
-            try:
-                words = await self._words(run)
-                for point in members:
-                    _, first, count = Span.of(point)
-                    found[id(point)] = Sample(decoded(point, words[first - run.first :][:count]))
-            except ValueError as error:
-                for point in members:
-                    alone = (
-                        await self.read([point]) if len(members) > 1 else [Sample(None, str(error))]
-                    )
-                    found[id(point)] = alone[0]
-        return [found[id(point)] for point in points]
+    def decoded(self, point: Point, data: bytes) -> Raw:
+        if point.address.lower().startswith(tuple(BITS)):
+            return any(data)
+        if point.text_length:
+            return as_text(turned(point, data)[: point.text_length])
+        number: Raw = struct.unpack(f">{FORMATS[point.type or '']}", turned(point, data))[0]
+        return number
 
-    async def write(self, point: Point, raw: Raw) -> str | None:
-        span = Span.of(point)
-        try:
-            if span.table == "coil":
-                await self._ask("write_coil", span.first, bool(raw))
-            elif span.words == 1:
-                await self._ask("write_register", span.first, encoded(point, raw)[0])
-            else:
-                await self._ask("write_registers", span.first, encoded(point, raw))
-        except ValueError as error:
-            return str(error)
-        return None
+    async def write(self, point: Point, raw: Raw) -> None:
+        span = self.span(point)
+        if span.area == "coil":
+            await self._ask("write_coil", span.first // 2, fitted(point, raw, "bool"))
+            return
+        if not point.text_length:
+            kind = point.type or ""
+            data = struct.pack(f">{FORMATS[kind]}", fitted(point, raw, kind))
+        elif len(data := str(fitted(point, raw, "text")).encode()) > point.text_length:
+            raise ValueError(f"{raw!r} does not fit its type, {point.type}")
+        words = struct.unpack(f">{span.size // 2}H", turned(point, data.ljust(span.size, b"\0")))
+        if len(words) == 1 and self.device.write_function == 6:
+            await self._ask("write_register", span.first // 2, words[0])
+        else:
+            await self._ask("write_registers", span.first // 2, list(words))
 
     async def alternatives(self, point: Point) -> dict[str, Raw]:
-        span, found = Span.of(point), {}
-        orders = ("big", "little") if span.words == 2 and point.word_order else (point.word_order,)
-        for shift in (0, -1, 1) if span.first else (0, 1):
+        span, found = self.span(point), {}
+        has_two_words = span.size == 4 and point.word_order and not point.text_length
+        orders = ("big", "little") if has_two_words else (point.word_order,)
+        for shift in (0, -2, 2) if span.first else (0, 2):
             with contextlib.suppress(ValueError):
-                words = (await self._words(span._replace(first=span.first + shift)))[: span.words]
+                data = await self.fetch(span._replace(first=span.first + shift))
                 for order in (order for order in orders if shift or order != point.word_order):
-                    name = f"{span.table}:{span.first + shift}" + f", word_order {order}" * (
-                        len(orders) > 1
-                    )
-                    found[name] = decoded(point.model_copy(update={"word_order": order}), words)
+                    name = f"{span.area}:{(span.first + shift) // 2}"
+                    name += f", word_order {order}" * (len(orders) > 1)
+                    found[name] = self.decoded(point.model_copy(update={"word_order": order}), data)
         return found

@@ -3,9 +3,10 @@
 import asyncio
 import contextlib
 import logging
+import struct
 from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 from asyncua import Client, ua
 from asyncua.crypto import security_policies, uacrypto
@@ -13,7 +14,18 @@ from asyncua.crypto import security_policies, uacrypto
 from retortline.plant.devices import Device, Point
 from retortline.plant.problems import BadInputError
 from retortline.plc_bridge.certificates import APPLICATION_URI, Certificates, fingerprint
-from retortline.plc_bridge.protocols import TIMEOUT_SECONDS, DeviceError, Folders, Raw, Sample
+from retortline.plc_bridge.data_types import as_text, fitted
+from retortline.plc_bridge.protocols import (
+    MOST_TAGS,
+    BaseConnection,
+    DeviceError,
+    FoundTag,
+    Raw,
+    Sample,
+    Site,
+    found_tags,
+    picked,
+)
 from retortline.runtime.addresses import read_secret
 
 POLICIES = (
@@ -24,65 +36,55 @@ POLICIES = (
 SESSION_MILLISECONDS = 30_000
 """A PLC has room for few sessions, and keeps a broken one until this has passed."""
 MOST_IN_A_READ = 500
-MOST_TAGS = 20_000
 NAMESPACES = ua.NodeId(ua.ObjectIds.Server_NamespaceArray)
-WHOLE_BITS = {
-    "SByte": 8,
-    "Byte": 8,
-    "Int16": 16,
-    "UInt16": 16,
-    "Int32": 32,
-    "UInt32": 32,
-    "Int64": 64,
-    "UInt64": 64,
+READ_LIMIT = ua.NodeId(ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead)
+KINDS = {"SByte": "int8", "Byte": "uint8", "Float": "float32", "Double": "float64"} | {
+    "Boolean": "bool",
+    "String": "text",
+    **{f"{u}Int{bits}": f"{u}int{bits}".lower() for u in ("", "U") for bits in (16, 32, 64)},
 }
+TOO_MUCH = ("BadTooManyOperations", "BadResponseTooLarge", "BadEncodingLimitsExceeded")
 
 # Each failure is raised, and told once. The library would log it at every try.
 logging.getLogger("asyncua").setLevel(logging.CRITICAL)
 
 
-class Tag(NamedTuple):
-    path: str
-    address: str
-    sample: Sample
+def _text(text: str) -> str:
+    return as_text(text.encode(errors="surrogateescape"))
 
 
-def _sample(value: Any) -> Sample:
-    """A Bad status may come with the last good number, which must not be used."""
-    if value.StatusCode is not None and not value.StatusCode.is_good():
-        return Sample(None, f"the server gives it the status {value.StatusCode.name}")
-    raw = value.Value.Value if value.Value else None
-    raw = raw.decode(errors="replace") if isinstance(raw, bytes) else getattr(raw, "Text", raw)
-    if raw is None and value.Value and value.Value.VariantType == ua.VariantType.String:
-        raw = ""
+def _one(raw: Any) -> Sample:
+    raw = as_text(raw) if isinstance(raw, bytes) else getattr(raw, "Text", raw)
     if not isinstance(raw, Raw):
         return Sample(None, f"holds {type(raw).__name__}, and not one number or text")
-    return Sample(raw)
+    return Sample(_text(raw) if isinstance(raw, str) else raw)
 
 
-def _as_type(raw: Raw, kind: Any) -> Raw:
-    if kind.name == "String":
-        return f"{raw:g}" if isinstance(raw, float) else str(raw)
-    if kind.name in WHOLE_BITS:
-        bits, number = WHOLE_BITS[kind.name], round(float(raw))
-        least = 0 if kind.name.startswith(("U", "Byte")) else -(2 ** (bits - 1))
-        if not least <= number < least + 2**bits:
-            raise ValueError
-        return number
-    return bool(float(raw)) if kind.name == "Boolean" else float(raw)
+def _samples(value: Any) -> Sample | list[Sample]:
+    """Only plain Good is a measurement. Other statuses come with an old or a forced number."""
+    if value.StatusCode is not None and value.StatusCode.value >> 16:
+        return Sample(None, f"the server gives it the status {value.StatusCode.name}")
+    raw = value.Value.Value if value.Value else None
+    blank = "" if value.Value and value.Value.VariantType == ua.VariantType.String else None
+    if isinstance(raw, list):
+        return [_one(blank if each is None else each) for each in raw]
+    return _one(blank if raw is None else raw)
 
 
-class Connection:
-    def __init__(self, device: Device, folders: Folders) -> None:
-        self._device, self._folders = device, folders
-        self._certificates = Certificates(folders.certificates)
+class Connection(BaseConnection):
+    def __init__(self, device: Device, site: Site) -> None:
+        super().__init__(device, site)
+        self._certificates = Certificates(site.certificates)
         self._client: Any = None
         self._namespaces: list[str] = []
         self._nodes: dict[str, Any] = {}
         self._types: dict[str, Any] = {}
+        self._most_in_a_read = MOST_IN_A_READ
 
     def _new_client(self) -> Any:
-        client = Client(self._device.url, timeout=TIMEOUT_SECONDS, watchdog_intervall=3600)
+        client = Client(
+            self.device.place.url, timeout=self.device.timeout_seconds, watchdog_intervall=3600
+        )
         client.application_uri, client.name = APPLICATION_URI, "Retortline plc-bridge"
         client.description, client.session_timeout = client.name, SESSION_MILLISECONDS
         return client
@@ -102,13 +104,21 @@ class Connection:
 
     def _refusal(self, status: str, doing: str) -> str:
         if "UserAccessDenied" in status or "IdentityToken" in status:
-            if not self._device.user:
+            if not self.device.user:
                 return f"the server refused to let us in without a user and password ({status})"
-            return f"the server refused the user {self._device.user} or its password ({status})"
+            return f"the server refused the user {self.device.user} or its password ({status})"
         if "Certificate" in status or "SecurityChecks" in status:
             own = self._certificates.own
+            if day := self._certificates.expired_on():
+                return f"our certificate expired on {day}; delete {own}, and trust the new one"
+            if day := self._certificates.expired_on(self.device.id):
+                return f"the server's certificate expired on {day}; renew it, and trust the new one"
+            if "TimeInvalid" in status:
+                return (
+                    f"the server takes our certificate to be out of date ({status}); set its clock"
+                )
             return f"the server refused our certificate ({status}); trust {own} on the server"
-        if "Security" in status and self._device.security == "none":
+        if "Security" in status and self.device.security == "none":
             return (
                 f"the server refused a connection without security ({status}); remove security "
                 '= "none"'
@@ -132,7 +142,7 @@ class Connection:
         )
 
     async def _secure(self, client: Any) -> None:
-        name, files = self._device.id, self._certificates
+        name, files = self.device.id, self._certificates
         files.make_own()
         policy, shown = await self.secure_endpoint()
         if shown != (trusted := files.trusted(name)):
@@ -145,17 +155,21 @@ class Connection:
 
     async def open(self) -> None:
         client = self._client = self._new_client()
-        if self._device.user and self._device.password_file:
-            client.set_user(self._device.user)
+        if self.device.user and self.device.password_file:
+            client.set_user(self.device.user)
             try:
-                client.set_password(read_secret(self._folders.plant / self._device.password_file))
+                client.set_password(read_secret(self.site.plant_folder / self.device.password_file))
             except BadInputError as error:
                 raise DeviceError(str(error)) from None
-        if self._device.security != "none":
+        if self.device.security != "none":
             await self._secure(client)
         with self._explained("connecting"):
             await client.connect()
             self._use(await client.get_namespace_array())
+            limit = _samples(*await self._some([READ_LIMIT]))[0]
+        self._most_in_a_read = MOST_IN_A_READ
+        if isinstance(limit, int) and limit > 0:
+            self._most_in_a_read = min(limit, MOST_IN_A_READ)
 
     def _use(self, namespaces: list[str]) -> None:
         self._namespaces, self._nodes, self._types = namespaces, {}, {}
@@ -183,46 +197,62 @@ class Connection:
 
     async def _values(self, nodes: list[Any]) -> list[Any]:
         values: list[Any] = []
-        for first in range(0, len(nodes), MOST_IN_A_READ):
-            part = nodes[first : first + MOST_IN_A_READ]
-            values += await self._client.uaclient.read_attributes(part, ua.AttributeIds.Value)
+        for first in range(0, len(nodes), self._most_in_a_read):
+            values += await self._some(nodes[first : first + self._most_in_a_read])
         return values
+
+    async def _some(self, nodes: list[Any]) -> list[Any]:
+        """A read that is too large, or has a value that cannot be decoded, is halved."""
+        try:
+            return list(await self._client.uaclient.read_attributes(nodes, ua.AttributeIds.Value))
+        except ua.UaStatusCodeError as error:
+            if (status := ua.StatusCode(error.code)).name not in TOO_MUCH:
+                raise
+        except (ValueError, OverflowError, struct.error):
+            status = ua.StatusCode(ua.StatusCodes.BadDecodingError)
+        if len(nodes) == 1:
+            return [ua.DataValue(None, status)]
+        half = len(nodes) // 2
+        return [*await self._some(nodes[:half]), *await self._some(nodes[half:])]
 
     async def read(self, points: Sequence[Point]) -> list[Sample]:
         """A download to the PLC can move the namespaces at any time, so they are read along."""
-        addresses = [point.address for point in points if self._node(point.address)]
+        addresses = list(dict.fromkeys(p.address for p in points if self._node(p.address)))
         with self._explained("reading"):
             *values, namespaces = await self._values([*map(self._node, addresses), NAMESPACES])
         if not namespaces.Value or namespaces.Value.Value != self._namespaces:
             raise DeviceError("the server's namespaces have changed")
-        found = dict(zip(addresses, values, strict=True))
-        self._types |= {
-            a: v.Value.VariantType for a, v in found.items() if _sample(v).problem is None
-        }
+        found = {}
+        for address, value in zip(addresses, values, strict=True):
+            found[address] = _samples(value)
+            if value.Value and value.Value.VariantType.name in KINDS:
+                self._types[address] = value.Value.VariantType
         unknown = Sample(
             None, f"the server has no such namespace; it has {', '.join(self._namespaces[1:])}"
         )
-        return [_sample(found[p.address]) if p.address in found else unknown for p in points]
+        return [picked(point, found.get(point.address, unknown)) for point in points]
 
-    async def write(self, point: Point, raw: Raw) -> str | None:
+    async def write(self, point: Point, raw: Raw) -> None:
         if (kind := self._types.get(point.address)) is None:
-            return "is not written while it cannot be read"
-        try:
-            # With the tag's own type, and with no timestamp, which Siemens servers refuse.
-            value = ua.DataValue(ua.Variant(_as_type(raw, kind), kind), None, None, None)
-        except ValueError:
-            return f"{raw!r} does not fit its type, {kind.name}"
+            raise ValueError("is not written while it cannot be read")
+        held: Any = fitted(point, raw, KINDS[kind.name])
+        node = self._node(point.address)
         with self._explained("writing"):
-            node = self._node(point.address)
-            (status,) = await self._client.uaclient.write_attributes(
-                [node], [value], ua.AttributeIds.Value
-            )
-        return None if status.is_good() else f"the server refused the write ({status.name})"
+            if point.index is not None:
+                # A server that ignores the range of a write would keep only this element.
+                (whole,) = await self._values([node])
+                if problem := picked(point, _samples(whole)).problem:
+                    raise ValueError(problem)
+                held = [
+                    held if n == point.index else old for n, old in enumerate(whole.Value.Value)
+                ]
+            # With the tag's own type, and with no timestamp, which Siemens servers refuse.
+            value = ua.DataValue(ua.Variant(held, kind), None, None, None)
+            (status,) = await self._client.uaclient.write_attributes([node], [value])
+        if not status.is_good():
+            raise ValueError(f"the server refused the write ({status.name})")
 
-    async def alternatives(self, point: Point) -> dict[str, Raw]:
-        return {}
-
-    async def tags(self) -> AsyncIterator[Tag]:
+    async def tags(self) -> AsyncIterator[FoundTag]:
         """Every variable outside the server's own namespace."""
         queue, seen = [("", self._client.nodes.objects)], set[Any]()
         while queue and len(seen) < MOST_TAGS:
@@ -236,6 +266,10 @@ class Connection:
                     seen.add(node)
                     queue.append((f"{path}/{child.BrowseName.Name}", self._client.get_node(node)))
                     if child.NodeClass == ua.NodeClass.Variable:
-                        name = node.to_string().partition(";")[2]
-                        address = f"nsu={self._namespaces[node.NamespaceIndex]};{name}"
-                        yield Tag(queue[-1][0][1:], address, _sample(*await self._values([node])))
+                        for tag in await self._found(_text(queue[-1][0][1:]), node):
+                            yield tag
+
+    async def _found(self, name: str, node: Any) -> list[FoundTag]:
+        own = node.to_string().partition(";")[2]
+        address = _text(f"nsu={self._namespaces[node.NamespaceIndex]};{own}")
+        return found_tags(name, address, _samples(*await self._values([node])))

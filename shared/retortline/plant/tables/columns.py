@@ -219,6 +219,11 @@ POINTS = Table(
         "word_order": Column("text", r"word order|orden palabras?", hints="order|orden|swap"),
         "scale": Column("number", r"scale|scaling|escala|(scale )?factor( escala)?", hints="scal"),
         "values": Column("codes", r"values|codes|valores|codigos"),
+        "offset": Column("number", r"offset|desplazamiento"),
+        "bit": Column("whole", r"bit"),
+        "index": Column("whole", r"(array )?index|element|indice|elemento"),
+        "byte_order": Column("text", r"byte order|orden bytes?"),
+        "when": Column("text", r"when|cuando"),
     },
     may_list_unused=("topic", "field"),
 )
