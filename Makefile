@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test peers lowest lint histories mutants chaos fuzz bench api wheel
+.PHONY: demo test other-broker peers lowest lint histories mutants chaos fuzz bench api wheel
 
 demo: .venv/.has-product
 	$(BIN)/retortline demo $(ARGS)
 
 test: .venv/.has-test
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
+
+# The tests that go over the wire, on NATS in place of Mosquitto.
+WIRE_TESTS := tests/end_to_end/test_closed_loop.py tests/end_to_end/test_failures.py tests/end_to_end/test_same_decisions.py
+other-broker: .venv/.has-test
+	BROKER=nats $(BIN)/pytest -n 3 --dist loadgroup $(WIRE_TESTS) $(ARGS)
 
 # The PLC servers and the accessibility checker that some tests use. They need Node.
 peers: | $(BIN)/pip
@@ -51,6 +56,7 @@ bench: .venv/.has-test .venv/.has-bench peers
 	$(BIN)/python -m benchmarks.readings
 	$(BIN)/python -m benchmarks.judge
 	$(BIN)/python -m benchmarks.devices
+	$(BIN)/python -m benchmarks.years
 
 api: .venv/.has-product
 	rm -rf docs/api

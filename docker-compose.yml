@@ -14,7 +14,7 @@ x-container: &container
     secrets: {condition: service_completed_successfully}
 
 x-retortline: &retortline
-  image: retortline:0.1.0
+  image: retortline:3.0.0
   pull_policy: never
   user: "1000:1000"
 
@@ -144,6 +144,16 @@ services:
       <<: *patient
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
 
+  alertmanager:
+    <<: *container
+    profiles: [alerts]
+    image: prom/alertmanager:v0.27.0
+    user: "65534:65534"
+    command: [--config.file=/etc/alertmanager/alertmanager.yml, --storage.path=/alertmanager, --cluster.listen-address=]
+    volumes:
+      - ./deploy/alertmanager:/etc/alertmanager:ro
+      - alertmanager:/alertmanager
+
   grafana:
     <<: *container
     image: grafana/grafana:11.4.0
@@ -166,4 +176,5 @@ volumes:
   mosquitto:
   redis:
   prometheus:
+  alertmanager:
   grafana:

@@ -3,8 +3,10 @@
 python -m benchmarks.services [latency] [burst] [memory] [takeover] [console]
 """
 
+import contextlib
 import itertools
 import json
+import random
 import sys
 import tempfile
 import time
@@ -16,6 +18,7 @@ import redis
 
 from benchmarks.tables import print_table
 from tests.browser import chromium, signed_in
+from tests.chaos.site import Site
 from tests.rig import CORE, PlantClient, Rig, descendants, fetch, wait_for
 from tests.traffic import PRODUCT, reference_plant, traffic
 
@@ -162,19 +165,31 @@ def memory():
     print_table("Resident memory in MB over 30 simulated days", rows)
 
 
-def takeover():
+def takeover(rounds=2):
+    """From the fault until the standby is ready, for each service in turn."""
     rows = []
-    with running() as rig:
-        for service in CORE:
-            rig.serve(service, name=f"standby-{service}", data="standby")
-            wait_for(
-                lambda s=service: "standing by" in fetch(f"{rig.url(f'standby-{s}')}/readyz")[1]
-            )
-            rig.kill(service)
-            began = time.monotonic()
-            rig.wait_ready(f"standby-{service}")
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        rig = stack.enter_context(Rig(Path(folder), reference_plant(), "wall"))
+        site = Site(rig, stack)
+
+        def says(name):
+            return fetch(f"{rig.url(name)}/readyz")[1]
+
+        for fault in ("kill", "pause", "cut", "cut-from-redis", "cut-from-broker"):
+            took = []
+            for names in [site.instances[service] for service in CORE] * rounds:
+                wait_for(
+                    lambda n=names: sorted(says(each)[:5] for each in n) == ["ready", "stand"], 150
+                )
+                active, standby = sorted(names, key=says)
+                time.sleep(1 + random.random() / 4)
+                with site.befalling(fault, active):
+                    began = time.monotonic()
+                    rig.wait_ready(standby)
+                    took.append(time.monotonic() - began)
+                site.revive()
             rows.append(
-                {"Killed": service, "Standby ready after": f"{time.monotonic() - began:.1f} s"}
+                {"Loss": fault, "Median": f"{median(took):.2f} s", "Slowest": f"{max(took):.2f} s"}
             )
     print_table("Takeover", rows)
 

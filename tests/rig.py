@@ -167,7 +167,7 @@ class Rig:
     """One plant's processes. Each is ended by `close`, or with the test run."""
 
     def __init__(self, folder, plant=None, clock="topic"):
-        self.folder, self.clock = folder, clock
+        self.folder, self.clock, self.broker = folder, clock, os.environ.get("BROKER")
         self.plant_file = folder / "plant.json"
         self.plant = plant or plant_data()
         self.plant_file.write_text(json.dumps(self.plant))
@@ -188,7 +188,25 @@ class Rig:
         child.start()
 
     def start_broker(self, passwords=None):
-        self.run("broker", servers.broker(self.folder / "broker", self.mqtt_port, passwords))
+        folder = self.folder / "broker"
+        child = servers.broker(folder, self.mqtt_port, passwords)
+        if self.broker == "amqtt":
+            child.command = [
+                sys.executable,
+                "-m",
+                "retortline.hosting.pip_broker",
+                str(self.mqtt_port),
+            ]
+        elif self.broker == "nats":
+            settings = [
+                f"listen: '127.0.0.1:{servers.reserve()}'",
+                "server_name: test",
+                f"jetstream {{ store_dir: '{folder}' }}",
+                f"mqtt {{ listen: '127.0.0.1:{self.mqtt_port}' }}",
+            ]
+            (folder / "nats.conf").write_text("\n".join(settings))
+            child.command = ["nats-server", "-c", str(folder / "nats.conf")]
+        self.run("broker", child)
         wait_for(lambda: servers.is_listening(self.mqtt_port))
 
     def start_redis(self, *more, name="redis", port=None):

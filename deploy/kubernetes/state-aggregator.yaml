@@ -24,7 +24,7 @@ spec:
                 matchLabels: {app: retortline, component: state-aggregator}
       containers:
         - name: state-aggregator
-          image: retortline:0.1.0
+          image: retortline:3.0.0
           args: [serve, state-aggregator]
           envFrom:
             - configMapRef: {name: retortline-settings}

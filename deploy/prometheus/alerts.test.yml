@@ -197,3 +197,20 @@ tests:
       exp_annotations:
         summary: A PLC cannot be read
         action: Open the console's Devices page. Cycles without readings are held.
+- interval: 1m
+  input_series:
+  - series: retortline_critical_alarms{kind="short_plateau"}
+    values: 0 1x30
+  alert_rule_test:
+  - eval_time: 0m
+    alertname: RetortlineCriticalAlarm
+    exp_alerts: []
+  - eval_time: 1m
+    alertname: RetortlineCriticalAlarm
+    exp_alerts:
+    - exp_labels:
+        severity: critical
+        kind: short_plateau
+      exp_annotations:
+        summary: The critical alarm short_plateau is open
+        action: Open the console, where the alarm says what to do.

@@ -71,6 +71,13 @@ groups:
     annotations:
       summary: Many messages are being rejected
       action: Subscribe to the rejected topic to see who sends what.
+  - alert: RetortlineCriticalAlarm
+    expr: max by (kind) (retortline_critical_alarms) > 0
+    labels:
+      severity: critical
+    annotations:
+      summary: The critical alarm {{ $labels.kind }} is open
+      action: Open the console, where the alarm says what to do.
   - alert: RetortlineCriticalAlarmOpen
     expr: max(retortline_open_alarms{severity="critical"}) > 0
     for: 5m

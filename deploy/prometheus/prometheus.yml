@@ -5,6 +5,12 @@ global:
 rule_files:
   - alerts.yml
 
+# Found by its name, which exists only in a plant that runs it.
+alerting:
+  alertmanagers:
+    - dns_sd_configs:
+        - {names: [alertmanager], type: A, port: 9093}
+
 scrape_configs:
   - job_name: retortline
     authorization:

@@ -1,6 +1,7 @@
 """python -m tests.chaos [FAULTS] [SEED]
 
-Two plants run side by side: one with a Redis of its own and a PLC, and one under Sentinel.
+Plants run side by side: with a Redis of its own and a PLC, under Sentinel, and under `up` on the
+servers from pip.
 """
 
 import json
@@ -23,13 +24,27 @@ ALONE = [
     *product(("kill", "pause", "cut", "slow"), (*SERVICES, "broker", "redis")),
     *product(("cut-from-broker", "cut-from-redis", "clock-jump"), SERVICES),
     *product(["full-disk"], (GATEWAY, AGGREGATOR, BRIDGE, "redis")),
+    *product(("old-save", "flush", "memory-limit"), ["redis"]),
+    ("old-save", "broker"),
 ]
 UNDER_SENTINEL = [
     ("failover", "redis"),
     *product(("kill", "pause"), (*CORE, "broker", "sentinel")),
     *product(("cut-from-broker", "slow", "clock-jump"), CORE),
 ]
-SENTINEL_SHARE = 0.4
+UNDER_UP = [
+    ("second", "up"),
+    ("kill", "up"),
+    ("flush", "redis"),
+    *product(("kill", "pause"), (GATEWAY, AGGREGATOR, "broker")),
+    *product(["pause"], (*CORE, "redis")),
+]
+PLANTS = {
+    "alone": (0.31, ALONE, {"with_plc": True}),
+    "also alone": (0.31, ALONE, {"with_plc": True}),
+    "sentinel": (0.26, UNDER_SENTINEL, {"with_sentinel": True}),
+    "up": (0.12, UNDER_UP, {"under_up": True}),
+}
 
 
 def faults(kinds, count, chance):
@@ -42,16 +57,16 @@ def faults(kinds, count, chance):
     return listed
 
 
-def main(count=1000, seed=1):
-    chance, under_sentinel = random.Random(seed), round(SENTINEL_SHARE * count)
+def main(count=2000, seed=1):
+    chance = random.Random(seed)
     plants = {
-        "alone": (faults(ALONE, count - under_sentinel, chance), {"with_plc": True}),
-        "sentinel": (faults(UNDER_SENTINEL, under_sentinel, chance), {"with_sentinel": True}),
+        name: (faults(kinds, round(share * count), chance), layout)
+        for name, (share, kinds, layout) in PLANTS.items()
     }
     compile_search()
     compile_futures()
     folder = tempfile.mkdtemp(prefix="retortline-chaos-")
-    with ProcessPoolExecutor(2) as pool:
+    with ProcessPoolExecutor(len(plants)) as pool:
         runs = {}
         for name, (listed, layout) in plants.items():
             (Path(folder) / name).mkdir()

@@ -1,20 +1,26 @@
 """What must hold whatever went wrong: in verdicts, orders, throttles and schedules."""
 
+import re
 import time
+from itertools import groupby, pairwise
 
 from retortline.floor.planning import snapshot_of
 from retortline.messages.base import minutes_between
 from retortline.messages.events import EVENT
 from retortline.messages.outbound import Schedule
 from retortline.plant.model import Plant
+from retortline.plc_bridge.advice import FRESH_SECONDS
 from retortline.scheduling import InvalidPlanError, Plan, validate
 from retortline.scheduling.what_if import slowed
 from retortline.state_aggregator.storage.ledger import Ledger
+from tests.chaos.sender import is_unsafe
 from tests.rig import DISPATCHER, OPTIMIZER
 from tests.traffic import PRODUCT
 
-TURNS_SECONDS = 2
+TURNS_SECONDS = 1
 """No lease changes hands and back in less."""
+LONGEST_SECONDS = 20
+"""An order's freshness, the longest fault of the bridge, and its restart."""
 
 
 class Watch:
@@ -22,13 +28,16 @@ class Watch:
         self.plant = Plant.model_validate(site.rig.plant)
         self.wrong, self.seen, self.schedules = set(), set(), {}
         self.orders = self.throttles = 0
+        self.starts_sent, self.held = [], {}
         for service, mark in ((DISPATCHER, b"/order"), (OPTIMIZER, b"/throttle")):
             turns = []
-            for name in site.instances[service]:
+            for name in site.instances.get(service, ()):
                 site.wires[name, "broker"].on_sent = self._tap(turns, name, mark)
 
     def _tap(self, turns, name, mark):
         def sent(data):
+            if re.search(rb'/RX/order..{"at":"[^"]*","action":"start"', data, re.S):
+                self.starts_sent.append(time.time())
             if mark in data and b'"reason"' in data:
                 now = time.monotonic()
                 if len(turns) > 1 and turns[-2][0] == name and now - turns[-2][1] < TURNS_SECONDS:
@@ -42,6 +51,16 @@ class Watch:
             self.schedules[payload["id"]] = payload
         elif topic == "state":
             self.seen.update(cart["id"] for cart in payload["carts"])
+            statuses, revision = (
+                {c["id"]: c["status"] for c in payload["carts"]},
+                payload["revision"],
+            )
+            for name in (n for n in statuses if statuses[n] == "held" and is_unsafe(n)):
+                self.held.setdefault(name, revision)
+            if lifted := [
+                n for n, since in self.held.items() if since < revision and n not in statuses
+            ]:
+                self.wrong.add(f"{lifted} have left in revision {revision}")
         elif topic.endswith("/order") and payload:
             self.orders += 1
             least = self.plant.product[PRODUCT].plateau_minutes
@@ -51,6 +70,22 @@ class Watch:
             self.throttles += 1
             if payload["rate"] not in self.plant.line[topic.split("/")[1]].rates:
                 self.wrong.add(f"{topic} asks for a rate that the line lacks: {payload}")
+
+
+def stale_starts(history, starts_sent):
+    """A start shows only soon after a dispatcher has sent one, and goes when none comes."""
+    shown = [next(run) for _, run in groupby(history, lambda change: change[1]["Action"])]
+    spans = [(on, off) for (on, values), (off, _) in pairwise(shown) if values["Action"] == 2]
+
+    def is_backed(moment, seconds):
+        return any(0 <= moment - sent < seconds for sent in starts_sent)
+
+    stale = [
+        on
+        for on, off in spans
+        if not is_backed(on, FRESH_SECONDS + 1) or not is_backed(off, LONGEST_SECONDS)
+    ]
+    return len(spans), stale
 
 
 def invalid_schedules(rig, schedules):

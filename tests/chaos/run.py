@@ -6,16 +6,20 @@ import time
 from collections import Counter
 
 from retortline.messages.events import plain_id
-from tests.chaos.books import Watch, invalid_schedules
-from tests.chaos.sender import BY_PLC, Sender, device, is_unsafe
+from tests.chaos.books import Watch, invalid_schedules, stale_starts
+from tests.chaos.sender import BY_PLC, Sender, device, is_unsafe, with_a_corner
 from tests.chaos.site import Site
+from tests.chaos.under_up import UpSite
 from tests.plcs import Plc
-from tests.rig import GATEWAY, Rig, ask_redis, fetch, wait_for
+from tests.rig import Rig, ask_redis, fetch, wait_for
 from tests.traffic import reference_plant
 
 WATCHED = ("receipts/#", "schedule", "state", "retorts/+/order", "lines/+/throttle", BY_PLC)
 MUST_BE_EMPTY = (
     "lost",
+    "lifted_holds",
+    "stale_starts",
+    "floor_in_doubt",
     "counted_twice",
     "unsafe_carts_passed",
     "wrong_orders_or_throttles",
@@ -24,15 +28,17 @@ MUST_BE_EMPTY = (
 )
 
 
-def run(folder, faults, with_plc=False, **layout):
+def run(folder, faults, with_plc=False, under_up=False, **layout):
     """`faults` lists (fault, part, seconds). Returns what was counted and what went wrong."""
     with contextlib.ExitStack() as stack:
-        plant, plc = reference_plant(), None
+        plant, plc = with_a_corner(reference_plant()), None
         if with_plc:
-            plc = stack.enter_context(contextlib.closing(Plc(folder, "modbus").start()))
+            plc = stack.enter_context(
+                contextlib.closing(Plc(folder, "modbus").start(remembers=True))
+            )
             plant["devices"] = [device(plc.port)]
         rig = stack.enter_context(Rig(folder, plant))
-        site = Site(rig, stack, **layout)
+        site = (UpSite if under_up else Site)(rig, stack, **layout)
         client, watch = rig.client(topics=WATCHED), Watch(site)
         sender, recoveries = Sender(site, client, plc), []
         client.heard = None
@@ -56,15 +62,19 @@ def run(folder, faults, with_plc=False, **layout):
             print(said, file=sys.stderr, flush=True)
         sender.stopping.set()
         sender.join(60)
-        for name in site.instances[GATEWAY]:
-            url = f"{rig.url(name)}/metrics"
+        for url in site.gateway_urls():
             time.sleep(1.5)
-            wait_for(lambda u=url: "retortline_queued_events 0.0" in fetch(u)[1])
+            wait_for(lambda u=url: "retortline_queued_events 0.0" in fetch(f"{u}/metrics")[1])
         client.close()
-        rig.stop(*(name for names in site.instances.values() for name in names))
-        carts = rig.store().floor().carts
+        site.stop()
+        floor = rig.store().floor()
+        carts = floor.carts
+        starts, stale = (
+            stale_starts(plc.change() and plc.history, watch.starts_sent) if plc else (0, [])
+        )
         passed = {name[:7] for name in watch.seen} - {name[:7] for name in carts}
-        events = [event for event in rig.logged() if "#" in event["id"]]
+        log = rig.logged()
+        events = [event for event in log if "#" in event["id"]]
         repeats = {plain_id(e["id"]) for e in events if e["kind"] == "repeated_read"}
         logged = Counter(
             e["cart"] if plc and e["id"].startswith(BY_PLC) else plain_id(e["id"])
@@ -78,12 +88,17 @@ def run(folder, faults, with_plc=False, **layout):
             "scans_by_plc": len(sender.by_plc),
             "schedules": len(watch.schedules),
             "orders": watch.orders,
+            "starts_on_the_panel": starts,
+            "refills": sum(e.get("alarm") == "store_refilled" for e in log),
+            "floor_in_doubt": floor.head.is_in_doubt,
             "throttles": watch.throttles,
             "unsafe_carts_held": sum(is_unsafe(c.id) and bool(c.hold) for c in carts.values()),
             "sound_carts_passed": len(passed),
             "slowest_recovery_seconds": round(max(recoveries), 1),
             "recoveries_over_10_seconds": sum(seconds > 10 for seconds in recoveries),
             "lost": sorted({*sender.sent, *sender.by_plc} - set(logged) - repeats),
+            "lifted_holds": sorted(sender.held_lots - floor.held_lots.keys()),
+            "stale_starts": stale,
             "counted_twice": sorted(name for name, count in logged.items() if count > 1),
             "unsafe_carts_passed": sorted(filter(is_unsafe, passed)),
             "wrong_orders_or_throttles": sorted(watch.wrong),

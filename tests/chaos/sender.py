@@ -5,11 +5,13 @@ import json
 import threading
 import time
 
-from tests.rig import GATEWAY, fetch
-from tests.traffic import CARTS, traffic
+from tests.plcs import MORE
+from tests.rig import fetch
+from tests.traffic import CARTS, reference_plant, traffic
 
 MESSAGES_A_SECOND = 15
-BY_PLC = "scans/R01-out"
+BY_PLC, ORDER = "scans/R01-out", "retorts/RX/order"
+CORNER_SECONDS = 10
 
 
 def is_cut_short(batch):
@@ -18,7 +20,7 @@ def is_cut_short(batch):
 
 
 def is_unsafe(cart):
-    return is_cut_short(int(cart[1:7]) // CARTS)
+    return cart.startswith("C") and is_cut_short(int(cart[1:7]) // CARTS)
 
 
 def device(port):
@@ -26,7 +28,28 @@ def device(port):
     code = {"topic": BY_PLC, "field": "code", "address": "holding:40", "type": "text:12"}
     count = {"topic": BY_PLC, "field": "count", "address": "holding:50", "type": "int16"}
     url = f"modbus://127.0.0.1:{port}/1"
-    return {"id": "hall", "url": url, "poll_seconds": 0.2, "points": [code, count]}
+    action = {"topic": ORDER, "field": "action", "address": "holding:5", "type": "int16"} | MORE[
+        "Action"
+    ]
+    return {"id": "hall", "url": url, "poll_seconds": 0.2, "points": [code, count, action]}
+
+
+def with_a_corner(plant):
+    """A retort whose one cart is always ready, and which is down every other ten seconds."""
+    lasting = {
+        "id": "PX",
+        "plateau_minutes": 200,
+        "temperature_c": 121,
+        "max_wait_minutes": 100_000,
+    }
+    return plant | {
+        "lines": [*plant["lines"], {"id": "LX"}],
+        "retorts": [
+            *plant["retorts"],
+            {"id": "RX", "capacity": 1, "lines": ["LX"], "steam_header": "own"},
+        ],
+        "products": [*plant["products"], lasting],
+    }
 
 
 class Sender(threading.Thread):
@@ -40,6 +63,7 @@ class Sender(threading.Thread):
         self.site, self.plc, self.by_plc, self._read = site, plc, [], set()
         self.rig, self.client, self.stopping = site.rig, client, threading.Event()
         self.sent, self.unreceipted, self.untaken = set(), {}, []
+        self.held_lots = set()
 
     def hear(self, topic, payload):
         if topic == BY_PLC:
@@ -48,15 +72,15 @@ class Sender(threading.Thread):
             self.unreceipted.pop(f"{topic.removeprefix('receipts/')}#{payload['id']}", None)
 
     def _post(self):
-        gateways = itertools.cycle(self.site.instances[GATEWAY])
-        gateway = next(gateways)
+        turn = 0
         while not self.stopping.is_set() or self.untaken:
             if self.untaken:
                 topic, body = self.untaken[0]
-                if fetch(f"{self.rig.url(gateway)}/{topic}", body)[0] == 202:
+                urls = self.site.gateway_urls()
+                if fetch(f"{urls[turn % len(urls)]}/{topic}", body)[0] == 202:
                     self.untaken.pop(0)
                     continue
-                gateway = next(gateways)
+                turn += 1
             time.sleep(0.02)
 
     def _show(self):
@@ -76,7 +100,8 @@ class Sender(threading.Thread):
         shower = threading.Thread(target=self._show, daemon=True)
         poster.start()
         shower.start()
-        stream = traffic(self.rig.plant, cut_short=is_cut_short)
+        stream = traffic(reference_plant(), cut_short=is_cut_short)
+        corner_at, turns = time.monotonic() + 1, itertools.count()
         while not self.stopping.is_set() or self.unreceipted:
             time.sleep(1 / MESSAGES_A_SECOND)
             for name, (topic, payload, at) in list(self.unreceipted.items()):
@@ -84,8 +109,24 @@ class Sender(threading.Thread):
                     self._publish(name, topic, payload)
             if not self.stopping.is_set():
                 self._send(*next(stream))
+                if time.monotonic() > corner_at:
+                    corner_at = time.monotonic() + CORNER_SECONDS
+                    self._in_the_corner(next(turns))
         poster.join()
         shower.join()
+
+    def _in_the_corner(self, turn):
+        """A lot is put on hold as well."""
+        messages = [("retorts/RX/phase", {"phase": "down" if turn % 2 else "idle"})]
+        if not turn:
+            messages += [(f"scans/{at}", {"code": "X", "product": "PX"}) for at in ("LX", "RX-in")]
+        self.held_lots.add(f"lot{turn}")
+        messages.append(
+            ("commands/hold", {"lot": f"lot{turn}", "reason": "test", "author": "test"})
+        )
+        for topic, payload in messages:
+            self.sent.add(name := f"{topic}#x{turn}")
+            self._publish(name, topic, payload | {"id": f"x{turn}"})
 
     def _publish(self, name, topic, payload):
         self.unreceipted[name] = (topic, payload, time.monotonic())

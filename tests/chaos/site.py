@@ -1,12 +1,13 @@
 """A plant in which every service has a standby, and the faults that can befall it."""
 
 import contextlib
+import itertools
 import resource
 import signal
 import sys
 import time
 
-from tests.rig import AGGREGATOR, CORE, ask_redis, fetch, wait_for
+from tests.rig import AGGREGATOR, CORE, GATEWAY, ask_redis, fetch, wait_for
 from tests.wires import Wire
 
 BRIDGE = "plc-bridge"
@@ -33,6 +34,7 @@ class Site:
 
     def __init__(self, rig, stack, with_sentinel=False, standbys=True, change=""):
         self.rig, self.with_sentinel = rig, with_sentinel
+        self._policies = itertools.cycle(("noeviction", "allkeys-random"))
         self.services = (*CORE, *[BRIDGE] * bool(rig.plant.get("devices")))
         self.instances = {s: [s, f"{s}-b"][: 1 + standbys] for s in self.services}
         rig.start_broker()
@@ -92,11 +94,52 @@ class Site:
         name = self.primary()[0] if part == "redis" else part
         if part in self.instances:
             name = wait_for(lambda: self.revive() or self._active(part), 60)
+        with self.befalling(fault, name):
+            time.sleep(seconds / 4 if fault in ("kill", "old-save", "flush") else seconds)
+        self.revive()
+
+    def befalling(self, fault, name):
         kind, _, other_end = fault.partition("-from-")
         wires = [w for ends, w in self.wires.items() if name in ends and other_end in ("", ends[1])]
-        with getattr(self, f"_{kind.replace('-', '_')}")(name, wires):
-            time.sleep(seconds / 4 if kind == "kill" else seconds)
-        self.revive()
+        return getattr(self, f"_{kind.replace('-', '_')}")(name, wires)
+
+    @contextlib.contextmanager
+    def _old_save(self, name, _):
+        """The server comes back as it was the last time that this befell it, or else empty."""
+        folder, old, now = (self.rig.folder / f"{name}{end}" for end in ("", "-old", "-now"))
+        if name == "broker":
+            self.rig.signal(name, signal.SIGUSR1)
+            time.sleep(0.05)
+        self.rig.kill(name)
+        old.mkdir(exist_ok=True)
+        now.mkdir()
+        for path in (
+            path for path in folder.iterdir() if path.name in ("appendonlydir", "mosquitto.db")
+        ):
+            path.rename(now / path.name)
+        for path in old.iterdir():
+            path.rename(folder / path.name)
+        now.replace(old)
+        yield
+
+    @contextlib.contextmanager
+    def _flush(self, *_):
+        ask_redis(self.primary()[1], "FLUSHALL")
+        yield
+
+    @contextlib.contextmanager
+    def _memory_limit(self, *_):
+        """By turns it refuses writes and evicts keys."""
+        port = self.primary()[1]
+        ask_redis(port, "CONFIG", "SET", "maxmemory-policy", next(self._policies), "maxmemory", 1)
+        yield
+        wait_for(lambda: ask_redis(port, "CONFIG", "SET", "maxmemory", 0))
+
+    def gateway_urls(self):
+        return [self.rig.url(name) for name in self.instances[GATEWAY]]
+
+    def stop(self):
+        self.rig.stop(*(name for names in self.instances.values() for name in names))
 
     @contextlib.contextmanager
     def _kill(self, name, _):

@@ -12,6 +12,9 @@ FAULTS = [
     ("kill", AGGREGATOR, 1),
     ("cut-from-redis", DISPATCHER, 1),
     ("full-disk", GATEWAY, 1),
+    ("old-save", "redis", 1),
+    ("old-save", "redis", 1),
+    ("memory-limit", "redis", 1),
 ]
 WITHOUT_THE_DUPLICATE_CHECK = """
 from retortline.state_aggregator.storage.recorder import Recorder
@@ -22,12 +25,14 @@ from retortline.guard.conditions import Case
 Case.falls_short = lambda self, minutes: False
 """
 WITHOUT_THE_RECEIPT = """
+from retortline.scanner_gateway.outbox import GatewayOutbox
+GatewayOutbox._marks = lambda self: ()
 from retortline.messages.events import Stored
 from retortline.scanner_gateway.service import GatewayService
 work = GatewayService.work
 def send_and_forget(self):
     work(self)
-    self._relay.on_stored(Stored(ids=tuple(self._relay._sent)).model_dump_json())
+    self._outbox.on_stored(Stored(ids=tuple(self._outbox._sent)).model_dump_json())
 GatewayService.work = send_and_forget
 """
 
@@ -47,6 +52,13 @@ def test_it_fails_without_the_duplicate_check_or_the_guard(tmp_path):
         change=change,
     )
     assert report["counted_twice"] and report["unsafe_carts_passed"]
+
+
+def test_nothing_with_a_receipt_is_lost_under_up_on_the_servers_from_pip(tmp_path):
+    faults = [("second", "up", 0), ("kill", "broker", 0), ("pause", GATEWAY, 6), ("kill", "up", 0)]
+    report = run(tmp_path, faults, under_up=True)
+    assert report["scans"] > 50
+    assert {name: report[name] for name in MUST_BE_EMPTY if report[name]} == {}
 
 
 def test_it_fails_without_the_receipt(tmp_path):

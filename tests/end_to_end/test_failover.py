@@ -56,6 +56,19 @@ def test_an_instance_that_loses_redis_yields_and_drops_its_gauges(rig):
         assert 'retortline_service_active{service="dispatcher"} 0.0' in metrics
 
 
+def test_an_instance_that_loses_only_the_broker_hands_over(rig):
+    client = rig.start(AGGREGATOR)
+    with contextlib.closing(Wire(rig.mqtt_port)) as wire:
+        rig.serve(GATEWAY, mqtt=f"mqtt://127.0.0.1:{wire.port}")
+        rig.wait_ready(GATEWAY)
+        rig.serve(GATEWAY, name="standby", data="standby")
+        wait_for(lambda: "standing by" in fetch(f"{rig.url('standby')}/readyz")[1])
+        wire.is_cut = True
+        rig.wait_ready("standby")
+        client.tell("scans/L1", code="C1", product="A")
+        wait_for(lambda: "standing by" in fetch(f"{rig.url(GATEWAY)}/readyz")[1])
+
+
 def test_the_gateway_goes_on_while_redis_is_down_for_everyone(rig):
     plant = rig.start(GATEWAY, AGGREGATOR)
     rig.kill("redis")

@@ -69,7 +69,7 @@ def test_an_expired_certificate_is_called_that(tmp_path, monkeypatch):
         assert probed(plc)[0].startswith("our certificate expired on")
         monkeypatch.undo()
         next(tmp_path.rglob("client.der")).unlink()
-        assert "expired" not in probed(plc)[0]
+        assert "expired on" not in probed(plc)[0]
 
 
 def test_elements_offsets_and_a_phase_of_booleans_are_read_and_written(opc):

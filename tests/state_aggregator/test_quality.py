@@ -25,7 +25,7 @@ def traced(play, name):
 
 
 def recalled(play, **query):
-    found = recall(play.plant, lambda: links(play), play.floor, Query(**query))
+    found = recall(play.plant, lambda _: links(play), play.floor, Query(**query))
     return {each.cart.id: (each.whereabouts, each.cans, len(each.cycles)) for each in found}
 
 

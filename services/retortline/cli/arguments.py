@@ -356,6 +356,9 @@ def parser() -> argparse.ArgumentParser:
     )
     replay.add_argument("--check", action="store_true", help="only compare; exit 1 if it differs")
     records.add_argument(
+        "--changes", action="store_true", help="who changed which product, and how"
+    )
+    records.add_argument(
         "--trace", metavar="NAME", help="only the cycles of this cart, lot or cycle"
     )
     records.add_argument("--deviations", action="store_true", help="the deviation log instead")

@@ -3,12 +3,15 @@
 import importlib
 import logging
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from retortline.messages import topics
 from retortline.plant.files import order_table, read_plant
+from retortline.plant.model import Plant
 from retortline.plant.problems import BadInputError
+from retortline.plant.tables.sheets import Source
 from retortline.runtime.addresses import (
     Address,
     is_loopback,
@@ -18,6 +21,7 @@ from retortline.runtime.addresses import (
     secret,
 )
 from retortline.runtime.logs import set_up_logging
+from retortline.runtime.plant_in_force import kept_plant_file
 from retortline.runtime.service import Runner
 from retortline.runtime.settings import Settings
 
@@ -56,13 +60,26 @@ def refuse_open_listening(options: Namespace) -> None:
         )
 
 
+def plant_to_start_with(
+    options: Namespace, tell: Callable[[str], None]
+) -> tuple[Plant, Source | None]:
+    """With its table of work orders. A file that a running plant has refused stops no restart."""
+    kept = kept_plant_file(options.data, options.plant)
+    if not kept.exists():
+        return read_plant(options.plant, tell), order_table(options.plant)
+    try:
+        return read_plant(kept), order_table(options.plant)
+    except BadInputError:
+        return read_plant(kept), None
+
+
 def run(options: Namespace) -> None:
     notes: list[str] = []
-    plant = read_plant(options.plant, notes.append)
+    plant, table = plant_to_start_with(options, notes.append)
     refuse_open_listening(options)
     settings = Settings(
         plant=plant,
-        plant_folder=options.plant.parent,
+        plant_file=options.plant,
         mqtt=broker_login(options, plant.id, options.service),
         redis=redis_address(options.redis),
         data=options.data,
@@ -76,7 +93,7 @@ def run(options: Namespace) -> None:
         passwords=options.passwords,
         keep_events=options.keep_events,
         metrics_password=secret("METRICS_PASSWORD"),
-        order_table=order_table(options.plant),
+        order_table=table,
     )
     settings.records_key()  # An unreadable key is refused now, not at the first record.
     set_up_logging(options.service, options.log_format)

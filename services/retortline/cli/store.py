@@ -7,20 +7,26 @@ from contextlib import contextmanager
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+from retortline.cli.serve import plant_to_start_with
 from retortline.console.recall import Query
 from retortline.console.recall import recall as recalled
 from retortline.console.record_book import RecordBook
-from retortline.console.record_tables import write_csv, write_deviations, write_recall
+from retortline.console.record_tables import (
+    write_csv,
+    write_deviations,
+    write_product_changes,
+    write_recall,
+)
 from retortline.floor.records import first_break
 from retortline.hosting.stack import REDIS_URL_FILE
 from retortline.languages.english import with_singulars
 from retortline.messages import topics
-from retortline.plant.files import read_plant
 from retortline.plant.model import Plant
 from retortline.plant.problems import BadInputError
 from retortline.plant.tables.times import as_time
 from retortline.runtime.addresses import redis_address
 from retortline.runtime.archive import Archive
+from retortline.runtime.record_index import RecordIndex
 from retortline.runtime.records_key import RecordsKey
 from retortline.runtime.redis_link import RedisLink, StoreAwayError
 from retortline.runtime.store import Store
@@ -30,7 +36,7 @@ from retortline.state_aggregator.storage.recorder import OutOfStepError
 
 @contextmanager
 def opened(options: Namespace) -> Iterator[tuple[Plant, Archive]]:
-    plant, url = read_plant(options.plant), options.redis
+    plant, url = plant_to_start_with(options, lambda _: None)[0], options.redis
     if not url:
         if not (options.data / REDIS_URL_FILE).exists():
             raise BadInputError("--redis: give its URL, or --data of a running `retortline up`")
@@ -73,7 +79,9 @@ def records(options: Namespace) -> int:
     broken = first_break(links, newest, RecordsKey(options.data, plant.id)())
     book = RecordBook(limit=len(links) + 1)
     book.add(link for link in links if broken is None or link.number < broken)
-    if options.deviations:
+    if options.changes:
+        write_product_changes(plant, book.product_changes, sys.stdout)
+    elif options.deviations:
         write_deviations(plant, book.deviations.values(), sys.stdout)
     else:
         pages = book.trace(options.trace) if options.trace else list(book.cycles.values())
@@ -105,10 +113,11 @@ def recall(options: Namespace) -> int:
         if start and end and end < start:
             raise BadInputError("--until: lies before --from")
         floor, newest = archive.store.floor(), archive.store.newest_record()
-        carts = recalled(plant, archive.records, floor, query)
+        carts = recalled(plant, RecordIndex(archive).naming, floor, query)
+        write_recall(plant, carts, sys.stdout)
+        sys.stdout.flush()  # Checking years of seals takes a while.
         links = (link for link in archive.records() if link.number <= newest.number)
         broken = first_break(links, newest, RecordsKey(options.data, plant.id)())
-    write_recall(plant, carts, sys.stdout)
     counts = [each.cans for each in carts if each.cans]
     total = f"{len(carts)} carts, with {sum(counts):,} cans in the {len(counts)} that have a count."
     print(with_singulars(total), file=sys.stderr)

@@ -25,7 +25,7 @@ def run(options: Namespace) -> None:
     if stack.has_pip_broker:
         log.warning(
             "Mosquitto is not on the PATH, so this plant runs on amqtt, the broker from pip. "
-            "It loses messages when it stops or a service hangs. It is for trials: "
+            "It can lose a message that has no receipt yet. It is for trials: "
             "for a real plant, install Mosquitto or give --mqtt"
         )
     announce_first_compile()

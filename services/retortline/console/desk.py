@@ -20,6 +20,7 @@ from retortline.messages.inbound import Inbound
 from retortline.messages.outbound import Order, Rejected, Route, Schedule
 from retortline.messages.sequences import StandingProposal
 from retortline.runtime.archive import Archive
+from retortline.runtime.record_index import RecordIndex
 from retortline.runtime.settings import Settings
 from retortline.runtime.store import Store
 
@@ -98,7 +99,7 @@ class Desk:
         if page := self.book().cycles.get(cycle):
             return page
         book, name = RecordBook(CYCLES_KEPT), json.dumps(cycle)
-        book.add(link for link in self.archive.records() if name in link.body)
+        book.add(link for link in RecordIndex(self.archive).naming([cycle]) if name in link.body)
         return book.cycles.get(cycle)
 
     def records_out_of_reach(self) -> int:

@@ -9,6 +9,7 @@ from retortline.console.recall import Query, Traced, recall
 from retortline.console.record_pages import as_csv
 from retortline.console.record_tables import write_recall
 from retortline.plant.tables.times import as_time
+from retortline.runtime.record_index import RecordIndex
 
 LISTED = 2000
 blueprint = Blueprint("quality", __name__)
@@ -36,7 +37,11 @@ def _query() -> Query:
 
 
 def _found(query: Query) -> list[Traced]:
-    return recall(desk().plant, desk().archive.records, g.scene.floor, query) if query else []
+    return (
+        recall(desk().plant, RecordIndex(desk().archive).naming, g.scene.floor, query)
+        if query
+        else []
+    )
 
 
 @blueprint.get("/recall")

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import NamedTuple, get_args
@@ -112,15 +112,21 @@ def _on_the_floor(floor: Floor) -> Iterator[_Sighting]:
 
 
 def recall(
-    plant: Plant, links: Callable[[], Iterable[Link]], floor: Floor, query: Query
+    plant: Plant, links: Callable[[Collection[str]], Iterable[Link]], floor: Floor, query: Query
 ) -> list[Traced]:
-    """A trip that ever fitted is listed with all its records, so `links` is gone through twice."""
-    sightings = (*_in_records(links(), query.sieve()), *_on_the_floor(floor))
+    """A trip that ever fitted is listed with all its records, so `links` is asked twice.
+
+    It gives at least the records that name one of some lots or trips, and all if given none.
+    """
+    sightings = (
+        *_in_records(links([query.lot] if query.lot else []), query.sieve()),
+        *_on_the_floor(floor),
+    )
     trips = {cart.trip for cart, cooked, _ in sightings if query.fits(cart, cooked)}
     if not trips:
         return []
     found: dict[str, Traced] = {}
-    recorded = _in_records(links(), lambda body: not trips.isdisjoint(_TRIP.findall(body)))
+    recorded = _in_records(links(trips), lambda body: not trips.isdisjoint(_TRIP.findall(body)))
     for cart, cooked, record in (*recorded, *_on_the_floor(floor)):
         if cart.trip in trips:
             _add(found.setdefault(cart.trip, Traced(cart)), cart, cooked, record)

@@ -11,6 +11,7 @@ from retortline.floor.records import (
     CycleRecord,
     DeviationRecord,
     Link,
+    ProductRecord,
     Signature,
     TripRecord,
 )
@@ -132,11 +133,13 @@ class RecordBook:
         self._undecided: dict[str, list[Deviation]] = {}
         self.uncooked: dict[str, TripRecord] = {}
         """Carts that left without a cycle. Both are by trip."""
+        self.product_changes: tuple[ProductRecord, ...] = ()
 
     def copy(self) -> "RecordBook":
         book = RecordBook(self.limit)
         book.cycles, book.deviations = dict(self.cycles), dict(self.deviations)
         book._undecided, book.uncooked = dict(self._undecided), dict(self.uncooked)
+        book.product_changes = self.product_changes
         return book
 
     def add(self, links: Iterable[Link]) -> None:
@@ -150,6 +153,8 @@ class RecordBook:
                 self._add_deviation(record)
             elif isinstance(record, Signature):
                 self._add_signature(record)
+            elif isinstance(record, ProductRecord):
+                self.product_changes = (*self.product_changes, record)[-self.limit :]
             for kept in (self.cycles, self.deviations, self.uncooked):
                 if len(kept) > self.limit:
                     del kept[next(iter(kept))]

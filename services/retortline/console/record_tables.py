@@ -8,7 +8,7 @@ from typing import TextIO
 from retortline.console.recall import Traced
 from retortline.console.record_book import Deviation, Page
 from retortline.floor.carts import Cart
-from retortline.floor.records import Signature, TripRecord
+from retortline.floor.records import ProductRecord, Signature, TripRecord
 from retortline.guard.proof import Proof
 from retortline.plant.model import Plant
 
@@ -114,6 +114,16 @@ def write_recall(plant: Plant, carts: Iterable[Traced], out: TextIO) -> None:
             end.note if end else cart.hold_reason,
         )  # fmt: skip
         writer.writerow(map(_cell, row))
+
+
+def write_product_changes(plant: Plant, changes: Iterable[ProductRecord], out: TextIO) -> None:
+    """One row for each key that changed."""
+    writer = csv.writer(out)
+    writer.writerow(["at", "author", "product", "key", "before", "after"])
+    for change in changes:
+        for difference in change.differences:
+            row = (_local(plant, change.at), change.author, change.product, *difference)
+            writer.writerow(map(_cell, row))
 
 
 def write_deviations(plant: Plant, deviations: Iterable[Deviation], out: TextIO) -> None:

@@ -90,6 +90,8 @@ class Orders:
         )
         if action == "start" and self._runs_into_maintenance(name, products, plateau):
             action, reason = "wait", "the cycle would run into maintenance"
+        if action == "start" and self.floor.head.is_in_doubt:
+            action, reason = "wait", "no start until a supervisor has confirmed the floor"
         return Order(
             at=NEVER,
             action=action,

@@ -70,13 +70,13 @@ def accounts(plant: Plant) -> Iterator[Account]:
     throttles = (t.throttle(t.ANY), t.throttle_percent(t.ANY), t.advice(t.ANY))
     yield _service(
         t.GATEWAY,
-        [t.events(t.ANY), t.receipts("#")],
+        [t.events(t.ANY), t.receipts("#"), t.MARKS],
         [*t.FROM_THE_PLANT, t.device_status(t.ANY), t.CLOCK, t.STORED],
     )
     yield _service(
         t.AGGREGATOR,
         [t.STATE, t.TIMINGS, t.ALARMS, t.queue(t.ANY), t.CHANGES, t.STORED],
-        [t.events(t.ANY), t.reports(t.ANY)],
+        [t.events(t.ANY), t.reports(t.ANY), t.MARKS],
     )
     yield _service(
         t.OPTIMIZER,

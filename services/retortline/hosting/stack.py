@@ -10,7 +10,7 @@ import sys
 import threading
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -21,8 +21,10 @@ from retortline.messages import topics
 from retortline.plant.files import read_plant
 from retortline.plant.problems import BadInputError
 from retortline.runtime.addresses import redis_address
+from retortline.runtime.plant_in_force import PlantInForce
 from retortline.runtime.records_key import RecordsKey
 from retortline.runtime.redis_link import RedisLink, StoreAwayError
+from retortline.runtime.service import Every
 from retortline.runtime.settings import variable
 from retortline.runtime.store import Store
 
@@ -54,8 +56,7 @@ class Stack:
         self._plant, self._data = read_plant(options.plant), options.data
         self.mqtt, self.redis, self._host = options.mqtt, options.redis, options.http_host
         self._uses_tls = bool(options.http_cert)
-        bridge = [topics.BRIDGE] * bool(self._plant.devices)
-        names = (topics.CONSOLE, *topics.SERVICES[:-1], *bridge)
+        names = (topics.CONSOLE, *topics.SERVICES[:-1], topics.BRIDGE)
         mqtt_port, redis_port, *spare = servers.free_ports(2 + len(names))
         self._servers: dict[int, Child] = {}
         self._waiting_for = ""
@@ -95,6 +96,11 @@ class Stack:
             )
             for name, port in self.ports.items()
         ]
+        self._bridge_to_come = None
+        if not self._plant.devices:
+            self._bridge_to_come = self._services.pop(), self.ports.pop(topics.BRIDGE)
+        self._store = Store(RedisLink(redis_address(self.redis), self._plant.id))
+        self._in_force, self._look_due = PlantInForce(self._store, False), Every(1)
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -121,7 +127,7 @@ class Stack:
 
     def _has_key_if_new(self) -> bool:
         """False while Redis cannot tell whether the store is new."""
-        store = Store(RedisLink(redis_address(self.redis), self._plant.id))
+        store = self._store
         try:
             if self._own_redis:
                 with store.link.client() as redis:
@@ -137,6 +143,13 @@ class Stack:
 
     def supervise(self) -> None:
         """Once the plant runs, no service's trouble stops the others."""
+        if self._bridge_to_come and self._look_due():
+            with suppress(StoreAwayError, BadInputError):
+                self._plant = self._in_force.other_than(self._plant) or self._plant
+            if self._plant.devices:
+                bridge, self.ports[topics.BRIDGE] = self._bridge_to_come
+                self._services.append(bridge)
+                self._bridge_to_come = None
         restart_the_dead([*self._servers.values(), *self._services])
 
     def _stop_if_one_refuses(self) -> None:

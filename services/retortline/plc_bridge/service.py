@@ -19,11 +19,11 @@ from retortline.messages.inbound import Clock
 from retortline.messages.outbound import Order, Receipt, Rejected, ServiceStatus, Throttle
 from retortline.plant.problems import BadInputError
 from retortline.plc_bridge.advice import Advice
+from retortline.plc_bridge.outbox import BridgeOutbox
 from retortline.plc_bridge.points import described
 from retortline.plc_bridge.polling import Polled, Pollers
 from retortline.plc_bridge.probing import site_of
 from retortline.plc_bridge.reading import Standing
-from retortline.plc_bridge.spool import RESEND_SECONDS, Spool
 from retortline.runtime.bus import Bus, Received
 from retortline.runtime.lease import Lease
 from retortline.runtime.redis_link import StoreAwayError
@@ -42,15 +42,15 @@ WITHDRAW_SECONDS = 1
 log = logging.getLogger(__name__)
 
 
-def _confirm(spool: Spool, message: Received) -> None:
+def _confirm(outbox: BridgeOutbox, message: Received) -> None:
     """A message that was refused whole would only be refused again."""
     if message.topic == topics.REJECTED:
         rejected = Rejected.model_validate_json(message.payload)
         if rejected.id is not None:
-            spool.confirm(rejected.topic, rejected.id)
+            outbox.confirm(rejected.topic, rejected.id)
     else:
         topic = message.topic.removeprefix(topics.receipts(""))
-        spool.confirm(topic, Receipt.model_validate_json(message.payload).id)
+        outbox.confirm(topic, Receipt.model_validate_json(message.payload).id)
 
 
 class BridgeService(Service):
@@ -64,21 +64,26 @@ class BridgeService(Service):
     @classmethod
     def stand_by(cls, settings: Settings) -> None:
         """Deliver what this instance read while it was active."""
-        with contextlib.closing(Spool(settings.folder(cls.name))) as spool:
-            if len(spool):
+        with contextlib.closing(BridgeOutbox(settings.folder(cls.name))) as outbox:
+            if len(outbox):
                 wanted = [*map(topics.receipts, bridged(settings.plant).sent), topics.REJECTED]
 
                 def step(bus: Bus) -> bool:
-                    spool.send(bus)
-                    return bool(len(spool))
+                    outbox.send(bus)
+                    return bool(len(outbox))
 
                 errand(
-                    settings, cls.name, wanted, step, lambda m: _confirm(spool, m), RESEND_SECONDS
+                    settings,
+                    cls.name,
+                    wanted,
+                    step,
+                    lambda m: _confirm(outbox, m),
+                    outbox.resend_seconds,
                 )
 
     def __init__(self, settings: Settings, lease: Lease) -> None:
         super().__init__(settings, lease)
-        self._spool = Spool(settings.folder(self.name))
+        self._outbox = BridgeOutbox(settings.folder(self.name))
         self._standing_key = self.store.link.key("standing-codes")
         self._saved, self._unshared = self._standing(), dict[str, Standing]()
         self._clock: datetime | None = None
@@ -101,7 +106,7 @@ class BridgeService(Service):
 
     def _standing(self) -> dict[str, Standing]:
         """Our own disk knows, unless the standby has been active since."""
-        standing = self._spool.standing()
+        standing = self._outbox.standing()
         with self.store.link.client() as redis:
             shared = redis.hgetall(self._standing_key)
         for topic, theirs in (
@@ -110,6 +115,10 @@ class BridgeService(Service):
             ours = standing.get(topic, theirs)
             standing[topic] = max(ours, theirs, key=lambda each: (each.number, each.seen_at))
         return standing
+
+    def adopt(self, settings: Settings) -> bool:
+        new, old = settings.plant, self.plant
+        return (new.devices, new.throttle_mode) == (old.devices, old.throttle_mode)
 
     def _now(self) -> datetime | None:
         return self._clock if self.settings.clock == "topic" else datetime.now(UTC)
@@ -125,7 +134,7 @@ class BridgeService(Service):
     def handle(self, message: Received) -> None:
         topic, payload, advice = message.topic, message.payload, self._advice
         if topic == topics.REJECTED or topic.startswith(topics.receipts("")):
-            _confirm(self._spool, message)
+            _confirm(self._outbox, message)
         elif topic == topics.CLOCK and payload:
             self._clock = Clock.model_validate_json(payload).now
         elif topic == topics.status(topics.DISPATCHER):
@@ -149,12 +158,12 @@ class BridgeService(Service):
         self._advise()
         polls = [self._polled.get() for _ in range(self._polled.qsize())]
         self._store([polled for polled, _ in polls])
-        self._spool.send(self.bus)
+        self._outbox.send(self.bus)
         for polled in (polled for polled, is_whole in polls if is_whole):
             self._report(polled)
         self._share_standing()
         if self._count_due():
-            SPOOLED.set(len(self._spool))
+            SPOOLED.set(len(self._outbox))
 
     def _advise(self) -> None:
         """An order is stale once the broker is gone."""
@@ -178,7 +187,7 @@ class BridgeService(Service):
         }
         messages = [(polled.at, told) for polled in polls for told in polled.messages]
         if messages or changed:
-            self._spool.add(messages, changed)
+            self._outbox.add(messages, changed)
             self._saved |= changed
             self._unshared |= changed
 
@@ -216,7 +225,9 @@ class BridgeService(Service):
         POLLS.labels(name).inc()
         self._polls[name] += 1
         # A simulation waits for these, to know that what it has changed has been read and sent.
-        if self._points_due[name]() or (self.settings.clock == "topic" and self._spool.is_all_sent):
+        if self._points_due[name]() or (
+            self.settings.clock == "topic" and self._outbox.is_all_sent
+        ):
             points = DevicePoints(
                 at=polled.at,
                 polls=self._polls[name],
@@ -230,4 +241,4 @@ class BridgeService(Service):
             time.sleep(0.02)
         self._pollers.stop()
         self._store([self._polled.get()[0] for _ in range(self._polled.qsize())])
-        self._spool.close()
+        self._outbox.close()

@@ -3,6 +3,7 @@
 import logging
 from concurrent.futures import Future, ThreadPoolExecutor
 
+from retortline.plant.files import version_of
 from retortline.plant.order_books import read_orders
 from retortline.plant.problems import BadInputError
 from retortline.plant.work_orders import WorkOrder
@@ -57,11 +58,7 @@ class OrderTable:
 
     def _version(self) -> object:
         assert self._settings.order_table
-        try:
-            file = (self._settings.plant_folder / self._settings.order_table.file).stat()
-        except OSError as error:
-            return str(error)
-        return file.st_ino, file.st_size, file.st_mtime_ns, file.st_ctime_ns
+        return version_of(self._settings.plant_folder / self._settings.order_table.file)
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)

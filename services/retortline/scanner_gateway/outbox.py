@@ -1,75 +1,108 @@
-"""Events on disk, from when the gateway takes them until the aggregator has stored them."""
+"""Events on disk: until the aggregator has stored them, and a day more in case it loses them."""
 
-import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from retortline.messages.events import EVENT, Event, Readings
-from retortline.runtime.store import FORMAT, require_known_format
+from retortline.messages import topics
+from retortline.messages.base import Outgoing
+from retortline.messages.events import EVENT, Event, LogMark, LogMarks, Readings, Stored, sender_of
+from retortline.runtime.bus import Bus
+from retortline.runtime.databases import writing
+from retortline.runtime.outbox import Letter, Outbox
+from retortline.runtime.service import Every
+from retortline.scanner_gateway.core import outgoing
 from retortline.scanner_gateway.memory import Memory
 
+KEPT_SECONDS = 23 * 3600
+"""Less than the store remembers an id, so that sending one again never counts twice."""
+MARKS_KEPT = 5
 
-class Outbox:
+
+def _letter(event: Event) -> Letter:
+    return Letter(event.id, outgoing(event).topic, event.model_dump_json())
+
+
+class GatewayOutbox(Outbox):
     def __init__(self, folder: Path) -> None:
-        path = folder / "outbox.sqlite"
-        self._db = sqlite3.connect(path, timeout=30)
-        require_known_format(
-            self._db.execute("PRAGMA user_version").fetchone()[0] or None, str(path)
+        super().__init__(
+            folder / "outbox.sqlite",
+            "TABLE {} readings (retort TEXT, body TEXT)",
+            "INDEX {} by_retort ON readings (retort)",
+            "TABLE {} memory (body TEXT)",
+            "TABLE {} marks (spell TEXT UNIQUE, event TEXT, revision INTEGER)",
         )
-        self._db.execute("PRAGMA journal_mode = WAL")
-        with self._db:
-            self._db.execute("CREATE TABLE IF NOT EXISTS events (id TEXT UNIQUE, body TEXT)")
-            self._db.execute("CREATE TABLE IF NOT EXISTS readings (retort TEXT, body TEXT)")
-            self._db.execute("CREATE INDEX IF NOT EXISTS by_retort ON readings (retort)")
-            self._db.execute("CREATE TABLE IF NOT EXISTS memory (body TEXT)")
-            self._db.execute(f"PRAGMA user_version = {FORMAT}")
+        self.take_over("events", lambda row: _letter(EVENT.validate_json(row[1])))
+        self._asking_due, self._marks_due = Every(self.resend_seconds), Every(1)
+        self._dropping_due = Every(60)
 
     @contextmanager
     def adding(self, events: Sequence[Event], waiting: Sequence[Readings] = ()) -> Iterator[None]:
-        """Inside the block they can be read; after it, they would survive a power cut.
+        """Inside the block they can be sent; after it, they would survive a power cut.
 
-        An id that is waiting already is kept as it was. `waiting` are readings whose bundle is not
-        yet whole. A bundle among the events takes the place of its retort's earlier ones.
+        `waiting` are readings whose bundle is not yet whole. A bundle among the events takes the
+        place of its retort's earlier ones.
         """
-        rows = [(event.id, event.model_dump_json()) for event in events]
         bundled = [(event.retort,) for event in events if isinstance(event, Readings)]
-        self._db.execute("PRAGMA synchronous = FULL")
-        with self._db:
-            self._db.executemany("INSERT OR IGNORE INTO events VALUES (?, ?)", rows)
-            self._db.executemany("DELETE FROM readings WHERE retort = ?", bundled)
+        with writing(self.db, durably=True):
+            self.put(map(_letter, events))
+            self.db.executemany("DELETE FROM readings WHERE retort = ?", bundled)
             readings = [(event.retort, event.model_dump_json()) for event in waiting]
-            self._db.executemany("INSERT INTO readings VALUES (?, ?)", readings)
+            self.db.executemany("INSERT INTO readings VALUES (?, ?)", readings)
             yield
 
+    def on_stored(self, payload: bytes) -> list[tuple[str, str | None]]:
+        """Returns the topics and ids that have earned their receipt."""
+        stored = Stored.model_validate_json(payload)
+        if stored.lacks:
+            self._send_all_again(stored)
+        if not stored.replicated:
+            self.pass_over(stored.ids)
+        if not (stored.replicated and stored.ids):
+            return []
+        with writing(self.db):
+            self.keep(stored.ids, stored.spell, stored.at.timestamp())
+            mark = (stored.spell, stored.ids[-1], stored.revision)
+            self.db.execute("INSERT OR REPLACE INTO marks VALUES (?, ?, ?)", mark)
+            if self._dropping_due():
+                self.drop_kept(stored.at.timestamp() - KEPT_SECONDS)
+                newest = f"SELECT rowid FROM marks ORDER BY rowid DESC LIMIT {MARKS_KEPT}"
+                self.db.execute(f"DELETE FROM marks WHERE rowid NOT IN ({newest})")
+        if self.has_passed_some:
+            # Replicas are back. Only sending the rest again shows that a failover lost none.
+            self.start_again()
+        return [sender_of(name) for name in stored.ids]
+
+    def _send_all_again(self, stored: Stored) -> None:
+        if any(mark.event == stored.lacks for mark in self._marks()):
+            with writing(self.db, durably=True):
+                self.drop_kept(
+                    stored.at.timestamp() - KEPT_SECONDS if stored.wants_them else float("inf")
+                )
+                self.call_back()
+                self.db.execute("DELETE FROM marks")
+
+    def _marks(self) -> tuple[LogMark, ...]:
+        rows = self.db.execute("SELECT event, revision, spell FROM marks")
+        return tuple(LogMark(event=name, revision=end, spell=spell) for name, end, spell in rows)
+
+    def send(self, bus: Bus) -> None:
+        if self._marks_due() and (marks := self._marks()):
+            bus.publish_if_connected(Outgoing(topics.MARKS, LogMarks(marks=marks)))
+        super().send(bus)
+        if self.has_passed_some and self._asking_due():
+            for letter in self.oldest(1):
+                bus.publish_if_connected(Outgoing(letter.topic, letter.body))
+
     def readings(self) -> list[Readings]:
-        rows = self._db.execute("SELECT body FROM readings ORDER BY rowid")
+        rows = self.db.execute("SELECT body FROM readings ORDER BY rowid")
         return [Readings.model_validate_json(body) for (body,) in rows]
 
-    def remove(self, ids: Iterable[str]) -> None:
-        # Losing this to a power cut only sends the events again, so it does not wait for the disk.
-        self._db.execute("PRAGMA synchronous = NORMAL")
-        with self._db:
-            self._db.executemany("DELETE FROM events WHERE id = ?", [(name,) for name in ids])
-
-    def oldest(self, limit: int, skipping: int = 0) -> list[Event]:
-        rows = self._db.execute(
-            "SELECT body FROM events ORDER BY rowid LIMIT ? OFFSET ?", (limit, skipping)
-        )
-        return [EVENT.validate_json(body) for (body,) in rows]
-
     def recall(self) -> Memory:
-        row = self._db.execute("SELECT body FROM memory").fetchone()
+        row = self.db.execute("SELECT body FROM memory").fetchone()
         return Memory.model_validate_json(row[0]) if row else Memory()
 
     def remember(self, memory: Memory) -> None:
-        self._db.execute("PRAGMA synchronous = NORMAL")
-        with self._db:
-            self._db.execute("DELETE FROM memory")
-            self._db.execute("INSERT INTO memory VALUES (?)", (memory.model_dump_json(),))
-
-    def __len__(self) -> int:
-        return int(self._db.execute("SELECT count(*) FROM events").fetchone()[0])
-
-    def close(self) -> None:
-        self._db.close()
+        with writing(self.db):
+            self.db.execute("DELETE FROM memory")
+            self.db.execute("INSERT INTO memory VALUES (?)", (memory.model_dump_json(),))

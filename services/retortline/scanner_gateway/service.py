@@ -27,9 +27,8 @@ from retortline.scanner_gateway.core import Delivery, Gateway, Outcome, repeat, 
 from retortline.scanner_gateway.former_session import FormerSession
 from retortline.scanner_gateway.handhelds import handheld_app
 from retortline.scanner_gateway.order_table import OrderTable
-from retortline.scanner_gateway.outbox import Outbox
+from retortline.scanner_gateway.outbox import GatewayOutbox
 from retortline.scanner_gateway.rate_limit import PER_SECOND, RateLimit
-from retortline.scanner_gateway.relay import RESEND_SECONDS, Relay
 from retortline.scanner_gateway.tcp_readers import TcpReaders, check_readers
 
 TAKEN = Counter("retortline_taken_events", "Events that the gateway has put on disk", ["kind"])
@@ -52,14 +51,14 @@ class GatewayService(Service):
     @classmethod
     def stand_by(cls, settings: Settings) -> None:
         """Deliver what this instance took while it was active."""
-        with contextlib.closing(Outbox(settings.folder(cls.name))) as outbox:
+        with contextlib.closing(GatewayOutbox(settings.folder(cls.name))) as outbox:
             with outbox.adding(Bundles(settings.plant, outbox.readings()).due(None)):
-                relay = Relay(outbox)
+                pass
             QUEUED.set(len(outbox))
             if len(outbox):
 
                 def step(bus: Bus) -> bool:
-                    relay.send(bus)
+                    outbox.send(bus)
                     return bool(len(outbox))
 
                 errand(
@@ -67,8 +66,8 @@ class GatewayService(Service):
                     cls.name,
                     [topics.STORED],
                     step,
-                    lambda m: relay.on_stored(m.payload),
-                    RESEND_SECONDS,
+                    lambda m: outbox.on_stored(m.payload),
+                    outbox.resend_seconds,
                 )
 
     def __init__(self, settings: Settings, lease: Lease) -> None:
@@ -76,9 +75,8 @@ class GatewayService(Service):
         self._former = FormerSession(settings, self.name)
         self.bus = self.new_bus(self._former.id)
         self._clock, self._has_heard_clock = self.store.floor().head.now, False
-        self._outbox, self._limit = Outbox(settings.folder(self.name)), RateLimit()
+        self._outbox, self._limit = GatewayOutbox(settings.folder(self.name)), RateLimit()
         self._core = Gateway(self.plant, self._outbox.recall(), 60 * (settings.clock == "topic"))
-        self._relay = Relay(self._outbox)
         self._bundles = Bundles(self.plant, self._outbox.readings())
         self._waiting: list[Readings] = []
         self._written_at = 0.0
@@ -94,13 +92,26 @@ class GatewayService(Service):
         self._order_table = OrderTable(settings)
         self.pages = handheld_app(settings, self._take_directly)
 
+    def adopt(self, settings: Settings) -> bool:
+        """In place where it can, so that no reader is cut off in the middle of a code."""
+        if settings.plant.scanners != self.plant.scanners:
+            return False
+        self._add(self._bundles.due(None))
+        self.settings, self.plant = settings, settings.plant
+        self._core = Gateway(self.plant, self._core.memory, 60 * (settings.clock == "topic"))
+        self._bundles = Bundles(self.plant, [])
+        self._order_table.close()
+        self._order_table = OrderTable(settings)
+        self.pages = handheld_app(settings, self._take_directly)
+        return True
+
     def subscriptions(self) -> Sequence[str]:
         clock = [topics.CLOCK] * (self.settings.clock == "topic")
         return (*clock, *topics.FROM_THE_PLANT, topics.device_status(topics.ANY), topics.STORED)
 
     def handle(self, message: Received) -> None:
         if message.topic == topics.STORED:
-            for receipt in self._relay.on_stored(message.payload):
+            for receipt in self._outbox.on_stored(message.payload):
                 self._give_receipt(*receipt)
             self.bus.acknowledge(message)
             return
@@ -199,12 +210,12 @@ class GatewayService(Service):
         if self._silence_due():
             self._add(self._bundles.due(self._now()))
         if self._may_wait() and not self._answers:
-            self._relay.send(self.bus)
+            self._outbox.send(self.bus)
             return
         self._written_at = time.monotonic()
         with self._outbox.adding(self._events, self._waiting):
             # Sent first, so that Redis writes to its disk while the outbox writes to this one.
-            self._relay.send(self.bus)
+            self._outbox.send(self.bus)
         for event in self._events:
             TAKEN.labels(event.kind).inc()
         for message in self._to_acknowledge:

@@ -53,6 +53,9 @@ def on_command(step: Step, command: commands.Command) -> None:
             _correct(step, command)
         case commands.Confirm():
             _confirm(step, command)
+        case commands.ConfirmFloor():
+            floor.head = floor.head.doubted(False)
+            step.close(("store_went_back",))
         case commands.Accept():
             orders.accept(step, command)
 

@@ -60,8 +60,8 @@ def apply(step: Step) -> None:
             pace.on_tick(step, event.at)
             cycles.on_tick(step, event.at)
             waits.on_tick(step, event.at)
-        case events.Trouble() if not step.is_open(event.alarm):
-            step.alarm(event.alarm, "critical", event.text)
+        case events.Trouble():
+            _on_trouble(step, event)
         case events.PlantChanged():
             plant_change.on_plant_changed(step, event)
 
@@ -73,6 +73,16 @@ def _on_planned(step: Step, event: events.Planned) -> None:
     for cart in filter(None, map(step.floor.carts.get, event.stranded)):
         text = f"no retort in reach of {cart.line} is in service, so {cart.id} has nowhere to go"
         waits.tell_once(step, cart, "stranded_cart", "critical", text)
+
+
+def _on_trouble(step: Step, event: events.Trouble) -> None:
+    if event.alarm == "store_went_back":
+        step.floor.head = step.floor.head.doubted(True)
+    if event.alarm == "bad_plant_file":
+        step.close((event.alarm,))  # The newest refusal stands, and one with no text ends it.
+    if event.text and not step.is_open(event.alarm):
+        is_mild = event.alarm in ("store_refilled", "bad_plant_file")
+        step.alarm(event.alarm, "warning" if is_mild else "critical", event.text)
 
 
 def _on_device(step: Step, event: events.DeviceReported) -> None:

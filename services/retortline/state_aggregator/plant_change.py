@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from retortline.floor.lines import Line
+from retortline.floor.records import ProductRecord
 from retortline.floor.retorts import Retort
 from retortline.floor.state import Floor
-from retortline.messages.events import PlantChanged
+from retortline.messages.events import ChangedProduct, PlantChanged
 from retortline.plant.model import Plant, digest_of
 from retortline.plant.problems import BadInputError
 from retortline.state_aggregator.carts import loads
@@ -14,14 +15,19 @@ from retortline.state_aggregator.lines.forecast import put_line
 from retortline.state_aggregator.step import Step
 
 
+def changed_products(old: Plant, new: Plant) -> tuple[ChangedProduct, ...]:
+    pairs = ((old.product.get(name), new.product.get(name)) for name in old.product | new.product)
+    return tuple(ChangedProduct(before=a, after=b) for a, b in pairs if a != b)
+
+
 def refuse_orphans(old: Plant, new: Plant, floor: Floor) -> None:
     if problems := [
-        f"the changed plant file is refused: {why}" for why in _orphans(old, new, floor)
+        f"the changed plant file is refused: {why}" for why in orphans(old, new, floor)
     ]:
         raise BadInputError(*problems, "start with the earlier file until these carts have left")
 
 
-def _orphans(old: Plant, new: Plant, floor: Floor) -> Iterator[str]:
+def orphans(old: Plant, new: Plant, floor: Floor) -> Iterator[str]:
     """Why the new file cannot be used while these carts are on the floor."""
     served = {line for retort in new.retorts for line in retort.lines}
     was_served = {line for retort in old.retorts for line in retort.lines}
@@ -42,11 +48,25 @@ def _orphans(old: Plant, new: Plant, floor: Floor) -> Iterator[str]:
             yield f"cart {cart.id} is in its cycle, and the process of {cart.product} would change"
 
 
+def _on_changed_products(step: Step, event: PlantChanged) -> None:
+    floor = step.floor
+    step.effects.records += [
+        ProductRecord(at=event.at, author=event.author, **dict(each))
+        for each in event.changed_products
+    ]
+    if earlier := [each.before for each in event.changed_products if each.before]:
+        floor.cycles = {name: cycle.keeping(earlier) for name, cycle in floor.cycles.items()}
+        for retort in list(floor.retorts.values()):
+            if retort.cycle:
+                step.put_retort(retort.running(retort.cycle.keeping(earlier)))
+
+
 def on_plant_changed(step: Step, event: PlantChanged) -> None:
     plant, floor = step.plant, step.floor
     floor.head = floor.head.under(digest_of(event.plant), event.edition)
     floor.retorts = {name: floor.retorts.get(name) or Retort(id=name) for name in plant.retort}
     floor.lines = {name: floor.lines.get(name) or Line(id=name) for name in plant.line}
+    _on_changed_products(step, event)
     orders.on_plant_changed(step)
     for line in list(floor.lines.values()):
         put_line(step, line if line.product in plant.product else line.without_product())

@@ -1,8 +1,10 @@
 """The aggregator's I/O."""
 
 import logging
+import sqlite3
 from collections import Counter as Count
 from collections.abc import Sequence
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 from typing import get_args
 
@@ -12,21 +14,24 @@ from retortline.floor.changes import Changes
 from retortline.floor.state import Floor
 from retortline.messages import events, topics
 from retortline.messages.base import NEVER, Outgoing, minutes
-from retortline.messages.events import EVENT, Event, Stored
+from retortline.messages.events import EVENT, Event, LogMarks, Stored
 from retortline.messages.inbound import Phase
 from retortline.messages.outbound import AlarmKind, Rejected, Severity, Status, Timing, Timings
 from retortline.messages.sequences import Queue, QueuedOrder
 from retortline.runtime.archive import Archive
 from retortline.runtime.bus import Received
 from retortline.runtime.lease import Lease
-from retortline.runtime.redis_link import StoreAwayError
+from retortline.runtime.record_index import RecordIndex
+from retortline.runtime.redis_link import RedisLink, StoreAwayError
 from retortline.runtime.service import Every, Service
 from retortline.runtime.settings import Settings
-from retortline.state_aggregator.plant_change import refuse_orphans
+from retortline.runtime.store import Store
+from retortline.state_aggregator.plant_file import PlantChanges
 from retortline.state_aggregator.public_state import public_state, queued
-from retortline.state_aggregator.step import EDITION
-from retortline.state_aggregator.storage.ledger import first_event
+from retortline.state_aggregator.storage import continuity
+from retortline.state_aggregator.storage.journal import Journal
 from retortline.state_aggregator.storage.recorder import OutOfStepError, Recorder
+from retortline.state_aggregator.store_watch import StoreWatch
 from retortline.timings.report import estimates
 from retortline.timings.times import Times
 
@@ -40,6 +45,7 @@ DEADLINE = Gauge(
     "retortline_nearest_deadline_seconds", "Time left to the most urgent unstarted cart"
 )
 OPEN_ALARMS = Gauge("retortline_open_alarms", "Alarms that nobody has acknowledged", ["severity"])
+CRITICAL_ALARMS = Gauge("retortline_critical_alarms", "Open critical alarms", ["kind"])
 TIMINGS = Gauge(
     "retortline_timing",
     "The plant's own times, in the unit of their name",
@@ -47,6 +53,7 @@ TIMINGS = Gauge(
 )
 ALARMS = Counter("retortline_alarms", "Alarms raised", ["kind"])
 
+INDEXED_AT_ONCE = 500
 REPEAT_ALARMS_WITHIN = minutes(10)
 MAY_REPORT = {
     **{
@@ -63,10 +70,21 @@ log = logging.getLogger(__name__)
 
 class AggregatorService(Service):
     name = topics.AGGREGATOR
+    reads_the_plant_file = True
+
+    @classmethod
+    def stand_by(cls, settings: Settings) -> None:
+        store = Store(RedisLink(settings.redis, settings.plant.id))
+        with closing(Journal(settings.folder(cls.name), store)) as journal:
+            continuity.follow(store, journal)
 
     def __init__(self, settings: Settings, lease: Lease) -> None:
         super().__init__(settings, lease)
         self._archive = Archive(settings.folder(self.name), self.store)
+        self._journal = Journal(settings.folder(self.name), self.store)
+        self._index, self._index_due = RecordIndex(self._archive), Every(5)
+        self._changes = PlantChanges(settings)
+        self._watch = StoreWatch(self.store, self.bus)
         self._recorder: Recorder | None = None
         self._events: list[Event] = []
         self._heartbeat_due, self._trim_due, self._tick_due = Every(1), Every(1), Every(2)
@@ -79,12 +97,26 @@ class AggregatorService(Service):
         self._booked: tuple[object, int] = (None, -1)
         for kind in get_args(AlarmKind):
             ALARMS.labels(kind)
-        self._open()
+        with suppress(StoreAwayError, OutOfStepError):
+            self._open()
+
+    def not_ready(self) -> str | None:
+        return super().not_ready() or self._watch.trouble
+
+    def adopt(self, settings: Settings) -> bool:
+        return True  # It was this instance that put the plant in force.
+
+    def close(self) -> None:
+        self._changes.close()
+        self._journal.close()
 
     def subscriptions(self) -> Sequence[str]:
-        return (topics.events(topics.ANY), topics.reports(topics.ANY))
+        return (topics.events(topics.ANY), topics.reports(topics.ANY), topics.MARKS)
 
     def handle(self, message: Received) -> None:
+        if message.topic == topics.MARKS:
+            self._watch.marks = LogMarks.model_validate_json(message.payload).marks
+            return
         event = EVENT.validate_json(message.payload)
         if isinstance(event, events.PlantChanged):
             raise ValueError("the plant file is not changed by a message")
@@ -96,12 +128,14 @@ class AggregatorService(Service):
         return datetime.now(UTC) if self.settings.clock == "wall" else floor.head.now
 
     def _open(self) -> Recorder:
-        recorder = Recorder(self.plant, self.store, self.lease, self.settings.records_key())
+        self._watch.found(
+            continuity.reconcile(self.store, self.lease, self._journal, self._archive)
+        )
+        key = self.settings.records_key()
+        recorder = Recorder(self.plant, self.store, self.lease, key, self._journal)
         floor = recorder.ledger.floor
         now = self._wall_time(floor)
-        if (floor.head.plant, floor.head.edition) != (self.plant.digest, EDITION):
-            refuse_orphans(recorder.ledger.plant, self.plant, floor)
-            self._events.insert(0, first_event(self.plant, now, floor.head.revision))
+        self._events[:0] = self._changes.at_opening(recorder.ledger, now)
         # A crash may have come between storing an alarm and publishing it.
         recent = (alarm for alarm in floor.alarms.values() if now - alarm.at < REPEAT_ALARMS_WITHIN)
         self.publish(Outgoing(topics.ALARMS, alarm) for alarm in recent)
@@ -114,7 +148,9 @@ class AggregatorService(Service):
             self._commit(recorder)
             if self._trim_due():
                 self._trim(recorder)
+            self._watch.is_usable(self.lease.trouble)
         except (StoreAwayError, OutOfStepError) as error:
+            self._watch.is_usable(self.lease.trouble or str(error))
             # Nothing is lost: whoever sent an event sends it again until the state shows it.
             if not self._away:
                 log.warning("%s; trying again", error)
@@ -148,38 +184,54 @@ class AggregatorService(Service):
     def _trim(self, recorder: Recorder) -> None:
         try:
             recorder.trim(self._archive, self.settings.keep_events)
-        except OSError as error:
+            if self._index_due():
+                self._index_due.seconds = 0 if self._index.catch_up(INDEXED_AT_ONCE) else 5
+        except (OSError, sqlite3.Error) as error:
             log.error("cannot write the archive, so Redis keeps everything: %s", error)
             self._trim_due.seconds = 60
 
     def _commit(self, recorder: Recorder) -> None:
         batch, self._events = self._events, []
         is_set_up = recorder.ledger.floor.head.plant == self.plant.digest
+        now = self._wall_time(recorder.ledger.floor)
+        batch += self._watch.troubles(now)
         if self.settings.clock == "wall" and is_set_up and self._tick_due():
-            now = datetime.now(UTC)
             tick = events.Tick(id=f"tick@{now.isoformat()}", at=now, received=now)
             batch += [tick] * recorder.ledger.would_change(tick)
         heartbeat = self._heartbeat_due()
         if batch:
-            committed = recorder.commit(batch)
-            self.bus.publish_if_connected(Outgoing(topics.CHANGES, committed.changes))
-            stored = tuple(event.id for event in batch if event.sequence)
-            if stored:
-                receipt = Stored(ids=stored, replicated=committed.replicated)
-                self.bus.publish_if_connected(Outgoing(topics.STORED, receipt))
-            for alarm in committed.effects.alarms:
-                ALARMS.labels(alarm.kind).inc()
-                self.bus.publish(Outgoing(topics.ALARMS, alarm))
-            for event, reason in committed.effects.refusals:
-                topic = events.sender_of(event.id)[0]
-                self.reject(
-                    Rejected.of(topic, event.model_dump_json().encode(), reason, event.received)
-                )
+            self._store(recorder, batch)
+        elif heartbeat:
+            recorder.write(())
+        self._watch.told(recorder, now)
+        if changed := self._changes.news(recorder.ledger, now):
+            self._store(recorder, changed)
+        self.plant = self._changes.in_force(recorder.ledger)
         floor = recorder.ledger.floor
         if heartbeat and self.lease.certain:
             self.bus.publish_if_connected(Outgoing(topics.CHANGES, Changes.between(floor, floor)))
             self._measure(floor)
             self._publish_timings(floor)
+
+    def _store(self, recorder: Recorder, batch: Sequence[Event]) -> None:
+        committed = recorder.commit(batch)
+        self.bus.publish_if_connected(Outgoing(topics.CHANGES, committed.changes))
+        if stored := tuple(event.id for event in batch if event.sequence):
+            head = committed.changes.head
+            receipt = Stored(
+                ids=stored,
+                replicated=committed.replicated,
+                spell=self._watch.spell,
+                revision=head.revision,
+                at=head.now,
+            )
+            self.bus.publish_if_connected(Outgoing(topics.STORED, receipt))
+        for alarm in committed.effects.alarms:
+            ALARMS.labels(alarm.kind).inc()
+            self.bus.publish(Outgoing(topics.ALARMS, alarm))
+        for event, reason in committed.effects.refusals:
+            topic, body = events.sender_of(event.id)[0], event.model_dump_json().encode()
+            self.reject(Rejected.of(topic, body, reason, event.received))
 
     def _publish_timings(self, floor: Floor) -> None:
         if self._timings and floor.timings == self._timed:
@@ -204,6 +256,9 @@ class AggregatorService(Service):
         ):
             for label in get_args(labels):
                 gauge.labels(label).set(counts[label])
+        critical = Count(a.kind for a in floor.alarms.values() if a.severity == "critical")
+        for kind in get_args(AlarmKind):
+            CRITICAL_ALARMS.labels(kind).set(critical[kind])
         cooking = sum(
             bool(c.inside and c.cycle and floor.retorts[c.inside].cycle)
             for c in floor.carts.values()

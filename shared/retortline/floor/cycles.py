@@ -1,6 +1,6 @@
 """A cycle as people read it: the figures of its record, taken from the guard's evidence."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
@@ -16,7 +16,7 @@ from retortline.guard.timeline import Timeline
 from retortline.messages.base import minutes
 from retortline.messages.outbound import AlarmKind
 from retortline.plant.guard_limits import GuardLimits
-from retortline.plant.model import PlantProduct
+from retortline.plant.model import Plant, PlantProduct
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +32,9 @@ class Cycle:
     operator: str | None = None
     carts: int = 0
     products: tuple[str, ...] = ()
+
+    earlier_products: tuple[PlantProduct, ...] = ()
+    """Those that the plant file has changed since steam on, as they were."""
 
     was_ordered: bool = True
     """False if no product was known to be in it at steam on."""
@@ -161,6 +164,15 @@ class Cycle:
                     later = [sample for sample in samples if sample.at > core.at]
                     core = core_estimate.advanced(core, heating, course, later)
                     yield name, core.aiming_at(before.goal) if before else core
+
+    def keeping(self, products: Iterable[PlantProduct]) -> "Cycle":
+        known = {product.id for product in self.earlier_products}
+        added = (product for product in products if product.id not in known)
+        return replace(self, earlier_products=(*self.earlier_products, *added))
+
+    def product_of_its_time(self, plant: Plant, name: str | None) -> PlantProduct | None:
+        earlier = (product for product in self.earlier_products if product.id == name)
+        return next(earlier, plant.product.get(name or ""))
 
     def judged(self, needed_minutes: float, faults: Sequence[str]) -> "Cycle":
         return replace(

@@ -26,6 +26,10 @@ def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | No
     match command:
         case commands.Acknowledge() if command.alarm not in floor.alarms:
             return "that alarm is not open"
+        case commands.Acknowledge() if floor.alarms[command.alarm].kind == "store_went_back":
+            return "that alarm ends when a supervisor confirms the floor"
+        case commands.ConfirmFloor() if not floor.head.is_in_doubt:
+            return "the floor is not in doubt"
         case commands.Override() if command.rate is not None:
             if command.rate < plant.line[command.line].min_rate:
                 return f"{command.line} cannot run below {plant.line[command.line].min_rate:.0%}"

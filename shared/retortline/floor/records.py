@@ -90,7 +90,32 @@ class Signature(Message):
     author: str
 
 
-Record = CycleRecord | TripRecord | DeviationRecord | LotRecord | Signature
+class ProductRecord(Message):
+    """A product came, went or changed. The plant file's `changed_by` and its owner say by whom."""
+
+    kind: Literal["product"] = "product"
+    at: datetime
+    author: str | None
+    before: PlantProduct | None
+    after: PlantProduct | None
+
+    @property
+    def product(self) -> str:
+        return next(each.id for each in (self.before, self.after) if each)
+
+    @property
+    def differences(self) -> list[tuple[str, object, object]]:
+        """Each key, with its old and its new value."""
+        old, new = (
+            e.model_dump(mode="json", exclude_defaults=True) if e else {}
+            for e in (self.before, self.after)
+        )
+        return [
+            (k, old.get(k), new.get(k)) for k in old | new if k != "id" and old.get(k) != new.get(k)
+        ]
+
+
+Record = CycleRecord | TripRecord | DeviationRecord | LotRecord | Signature | ProductRecord
 RECORD: TypeAdapter[Record] = TypeAdapter(Annotated[Record, Field(discriminator="kind")])
 
 

@@ -32,6 +32,11 @@ class Head:
     filed_book: str = ""
     sent_book: str = ""
     """Those of the last list from the plant file, and of the last that was sent."""
+    is_in_doubt: bool = False
+    """The store has lost events, and nobody has confirmed the floor since."""
+
+    def doubted(self, is_in_doubt: bool) -> "Head":
+        return replace(self, is_in_doubt=is_in_doubt)
 
     def logged(self, revision: int, now: datetime, last: str, paused: bool) -> "Head":
         return replace(self, revision=revision, now=now, last=last, paused=paused)

@@ -169,6 +169,12 @@ class Accept(Authored):
     sequence: Code = Field(description="The proposal's id.")
 
 
+class ConfirmFloor(Authored):
+    """After the store has lost events: the state has been checked against the floor."""
+
+    name: Literal["confirm-floor"] = "confirm-floor"
+
+
 Command = (
     Replan
     | SetService
@@ -186,6 +192,7 @@ Command = (
     | Remove
     | Confirm
     | Accept
+    | ConfirmFloor
 )
 COMMANDS: dict[str, type[Command]] = {
     kind.model_fields["name"].default: kind for kind in get_args(Command)

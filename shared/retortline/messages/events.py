@@ -5,12 +5,13 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, TypeAdapter
 
-from retortline.messages.base import Message, unless_unset
+from retortline.messages.base import NEVER, Message, unless_unset
 from retortline.messages.commands import Command
 from retortline.messages.devices import DeviceStatus
 from retortline.messages.inbound import Inbound, PhaseReport, Production, ThrottleAck
 from retortline.messages.outbound import AlarmKind, Throttle
 from retortline.plant.ids import Id
+from retortline.plant.model import PlantProduct
 from retortline.plant.quantities import Time
 from retortline.plant.work_orders import WorkOrder
 
@@ -214,6 +215,13 @@ class Trouble(EventBase):
     text: str
 
 
+class ChangedProduct(Message):
+    """As it was, and as it is. None for one that is new, or gone."""
+
+    before: PlantProduct | None
+    after: PlantProduct | None
+
+
 class PlantChanged(EventBase):
     """The plant file in force from here on, so that a replay judges each event as it was."""
 
@@ -221,6 +229,7 @@ class PlantChanged(EventBase):
     plant: str
     edition: int = 1
     """Of the floor's rules. Release 1's is 1."""
+    changed_products: tuple[ChangedProduct, ...] = unless_unset(())
 
 
 CartEvent = CartFilled | CartLoaded | CartUnloaded
@@ -267,3 +276,25 @@ class Stored(Message):
     ids: tuple[str, ...]
     replicated: bool = True
     """Whether the replicas that the Redis URL asks for have them too."""
+    spell: str = ""
+    """When the aggregator last read the store anew, in microseconds."""
+    revision: int = 0
+    at: datetime = NEVER
+    lacks: str | None = None
+    """The event of a mark that the log does not have."""
+    wants_them: bool = True
+    """False where a person has replaced the store on purpose."""
+
+
+class LogMark(Message):
+    """An event that had its receipt, and the log's end at that time."""
+
+    event: str
+    revision: int
+    spell: str
+
+
+class LogMarks(Message):
+    """The gateway's last of each of the aggregator's last spells."""
+
+    marks: tuple[LogMark, ...]

@@ -51,6 +51,10 @@ AlarmKind = Literal[
     "change_unconfirmed",
     "bad_work_orders",
     "order_not_shown",
+    "store_refilled",
+    "store_went_back",
+    "store_unusable",
+    "bad_plant_file",
 ]
 
 

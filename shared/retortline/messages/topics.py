@@ -14,6 +14,7 @@ SEQUENCE = "sequence"
 # Between the services only.
 CHANGES = "internal/changes"
 STORED = "internal/stored"
+MARKS = "internal/marks"
 
 SERVICES = ("scanner-gateway", "state-aggregator", "optimizer", "dispatcher", "console")
 GATEWAY, AGGREGATOR, OPTIMIZER, DISPATCHER, CONSOLE = SERVICES

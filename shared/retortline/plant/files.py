@@ -100,6 +100,25 @@ def read_plant(path: Path, tell: Tell = lambda _: None, with_orders: bool = Fals
     return plant.model_copy(update={"work_orders": tuple(found)})
 
 
+def files_of(path: Path) -> list[Path]:
+    """A plant file and its tables, but for that of the work orders."""
+    named = (
+        (section, holder.get(str(section[-1])))
+        for section, holder, _ in _tables_in(read_document(path))
+    )
+    tables = (_source(path, at, given) for at, given in named if isinstance(given, str | dict))
+    return [path, *(path.parent / table.file for table in tables)]
+
+
+def version_of(path: Path) -> object:
+    """It changes whenever the file does."""
+    try:
+        file = path.stat()
+    except OSError as error:
+        return str(error)
+    return file.st_ino, file.st_size, file.st_mtime_ns, file.st_ctime_ns
+
+
 def order_table(path: Path) -> Source | None:
     """The table of work orders that a plant file names, if it names one."""
     given = read_document(path).get("work_orders")

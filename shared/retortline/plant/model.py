@@ -176,6 +176,8 @@ class Plant(Frozen):
     format: Literal[1] = 1
     id: Id
     note: Annotated[str, Field(max_length=2_000)] = ""
+    changed_by: Name | None = Field(None, exclude=True)
+    """Who made the last change, for the record of a changed process."""
     timezone: str = "UTC"
     language: str = "en"
     objective: Objective = "live"

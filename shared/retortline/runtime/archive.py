@@ -3,7 +3,9 @@
 import gzip
 import json
 import os
+import time
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
 
@@ -50,14 +52,43 @@ class Archive:
         self.folder.mkdir(parents=True, exist_ok=True)
         write_durably(self.folder / f"{kind}-{rows[0][0]:012}-{rows[-1][0]:012}.jsonl.gz", rows)
 
-    def _on_disk(self, kind: Kind, after: int) -> Iterator[Any]:
+    def _files(self, kind: Kind) -> Iterator[tuple[int, int, Path]]:
         for path in sorted(self.folder.glob(f"{kind}-*.jsonl.gz")):
-            if int(path.name.split("-")[2].partition(".")[0]) > after:
+            _, first, last = path.name.partition(".")[0].split("-")
+            yield int(first), int(last), path
+
+    def set_aside_beyond(self, revision: int, records: int) -> bool:
+        """Files of a log that went further than the store's. Returns whether there were any."""
+        ends: dict[Kind, int] = {"events": revision, "records": records}
+        beyond = [path for k, end in ends.items() for _, last, path in self._files(k) if last > end]
+        aside = self.folder.with_name(f"lost-{time.time_ns()}.archive")
+        for path in beyond:
+            aside.mkdir(exist_ok=True)
+            path.rename(aside / path.name)
+        return bool(beyond)
+
+    def _on_disk(self, kind: Kind, after: int) -> Iterator[Any]:
+        for _, last, path in self._files(kind):
+            if last > after:
                 yield from read_rows(path)
 
-    def _all(self, kind: Kind) -> Iterator[Any]:
+    def records_numbered(self, numbers: Sequence[int]) -> Iterator[Link]:
+        """Of these, in rising order, those that are there."""
+        found: dict[int, Link] = {}
+        for first, last, path in self._files("records"):
+            if wanted := {n for n in numbers if first <= n <= last}:
+                with gzip.open(path) as file:
+                    lines = enumerate(islice(file, max(wanted) - first + 1), first)
+                    found |= {n: Link(*json.loads(line)) for n, line in lines if n in wanted}
+        for number in numbers:
+            link = found.get(number) or next(self.store.records(number - 1, page_size=1), None)
+            if link and link.number != number:  # It may have been archived meanwhile.
+                link = next(self.records(number - 1), None)
+            if link and link.number == number:
+                yield link
+
+    def _all(self, kind: Kind, last: int = 0) -> Iterator[Any]:
         """The disk, then Redis; and the disk again if rows moved there meanwhile."""
-        last = 0
         while True:
             for row in self._on_disk(kind, last):
                 if row[0] > last:
@@ -74,5 +105,5 @@ class Archive:
     def events(self) -> Iterator[tuple[int, str]]:
         return ((revision, body) for revision, body in self._all("events"))
 
-    def records(self) -> Iterator[Link]:
-        return (Link(*row) for row in self._all("records"))
+    def records(self, after: int = 0) -> Iterator[Link]:
+        return (Link(*row) for row in self._all("records", after))

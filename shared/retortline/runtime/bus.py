@@ -24,6 +24,7 @@ KEEPALIVE_SECONDS = 5
 LONGEST_BACKOFF_SECONDS = 2
 IN_FLIGHT = 500
 SHORT_LIVED_SECONDS = 4
+ASK_AFTER_SECONDS = 0.15
 
 _connection_numbers = itertools.count(1)
 
@@ -76,6 +77,8 @@ class Bus:
         self.short_lived = 0
         """How many connections in a row were ended soon after they began."""
         self.trouble: str | None = None
+        self._asked_at = time.monotonic()
+        self._heard_at = self._asked_at + 1  # It has a second more to connect.
         self._accepted_at: float | None = None
         self._hint: str | None = None
         self._subscriptions, self._deliver, self._may_connect = (
@@ -107,6 +110,24 @@ class Bus:
         client.on_connect_fail = self._on_connect_fail
         client.on_subscribe, client.on_disconnect = self._on_subscribe, self._on_disconnect
         client.on_message = self._on_message
+        client.on_unsubscribe = self._on_answer
+
+    def silent_seconds(self) -> float:
+        """Since the broker last said anything. Asked often, it finds a cut before the keep-alive.
+
+        Leaving a topic that nobody has is a question that needs no rights, and that nobody sees.
+        """
+        now = time.monotonic()
+        if (
+            self.connected.is_set()
+            and now - max(self._heard_at, self._asked_at) > ASK_AFTER_SECONDS
+        ):
+            self._asked_at = now
+            self._client.unsubscribe(f"{self.prefix}nothing")
+        return now - self._heard_at
+
+    def _on_answer(self, *_: Any) -> None:
+        self._heard_at = time.monotonic()
 
     def _status(self, online: bool) -> Outgoing:
         return Outgoing(topics.status(self.name), ServiceStatus(online=online), retain=True)
@@ -205,6 +226,7 @@ class Bus:
         client.subscribe([(self.prefix + topic, 1) for topic in self._subscriptions])
 
     def _on_subscribe(self, *_: Any) -> None:
+        self._on_answer()
         with self._lock:
             for topic, payload in list(self._retained.items()):
                 self._send(topic, payload, retain=True)
@@ -228,6 +250,7 @@ class Bus:
             self._complain("lost the broker")
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        self._on_answer()
         topic = message.topic.removeprefix(self.prefix)
         self._deliver(
             Received(

@@ -7,8 +7,8 @@ import uuid
 
 from retortline.runtime.redis_link import RedisLink, StoreAwayError
 
-LEASE_SECONDS = 2.2
-RENEW_SECONDS = 0.3
+LEASE_SECONDS = 1.5
+RENEW_SECONDS = 0.2
 ANSWER_SECONDS = 1
 """So that an attempt which fails ends well before the lease does."""
 
@@ -43,6 +43,8 @@ class Lease:
         self.term = 0
         """Higher than that of every holder before."""
         self.lost = threading.Event()
+        self.trouble: str | None = None
+        """Why the last renewal failed."""
         self._confirmed_at = -float(LEASE_SECONDS)
         self._attempted_at = time.monotonic()
 
@@ -70,8 +72,9 @@ class Lease:
         try:
             if not self._take("renew"):
                 self.lost.set()
+            self.trouble = None
         except StoreAwayError as error:
-            log.debug("%s", error)
+            self.trouble = str(error)
         was_paused = time.monotonic() - began > LEASE_SECONDS
         self._attempted_at = began if was_paused else time.monotonic()
 

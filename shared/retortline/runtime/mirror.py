@@ -25,7 +25,10 @@ class Mirror:
             self.floor = changes.applied_to(self.floor)
         elif changes.head.revision > revision or changes.previous == changes.head.revision:
             self._heard_at = -float("inf")
-            self.floor = self._store.floor()
+            stored = self._store.floor()
+            if stored.head.revision < changes.head.revision:
+                return  # The store has gone back in time, which the aggregator will mend.
+            self.floor = stored
         self._heard_at = time.monotonic()
 
     @property

@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import logging
+import platform
 import queue
 import signal
 import sys
@@ -10,7 +11,9 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
+from importlib.metadata import version
 from typing import ClassVar
 from wsgiref.types import WSGIApplication
 
@@ -20,16 +23,19 @@ from retortline.messages import topics
 from retortline.messages.base import Outgoing
 from retortline.messages.events import Trouble
 from retortline.messages.outbound import Rejected
+from retortline.plant.problems import BadInputError
 from retortline.runtime.bus import Bus, Received
+from retortline.runtime.handover import Handover
 from retortline.runtime.holding import Holding
 from retortline.runtime.lease import ANSWER_SECONDS, RENEW_SECONDS, Lease
+from retortline.runtime.plant_in_force import PlantInForce
 from retortline.runtime.redis_link import RedisLink, StoreAwayError
 from retortline.runtime.settings import Settings
-from retortline.runtime.store import Store
+from retortline.runtime.store import FORMAT, Store
 from retortline.runtime.web import serve_http
 
 TICK_SECONDS = 0.1
-STANDBY_SECONDS = 0.15
+STANDBY_SECONDS = 0.1
 FIRST_CLAIM_SECONDS = 1.5
 """When Redis is back, the instance that worked on without it has this long to renew its lease."""
 BATCH_LIMIT = 500
@@ -37,6 +43,11 @@ HUNG_AFTER_SECONDS = 60
 DROPS_FOR_AN_ALARM = 3
 
 ACTIVE = Gauge("retortline_service_active", "1 for the instance that holds the lease", ["service"])
+BUILD = Gauge(
+    "retortline_build_info",
+    "1, with the release in its labels",
+    ["service", "version", "python", "format"],
+)
 REJECTED = Counter("retortline_rejected_messages", "Messages that were refused", ["service"])
 INBOX = Gauge("retortline_inbox_messages", "Messages waiting to be handled", ["service"])
 DROPS = Counter(
@@ -53,6 +64,7 @@ class Service:
 
     name: ClassVar[str]
     durable: ClassVar[bool] = False
+    reads_the_plant_file: ClassVar[bool] = False
 
     def __init__(self, settings: Settings, lease: Lease) -> None:
         self.settings, self.plant, self.lease = settings, settings.plant, lease
@@ -87,6 +99,10 @@ class Service:
     @classmethod
     def stand_by(cls, settings: Settings) -> None:
         """Now and then, while another instance is active."""
+
+    def adopt(self, settings: Settings) -> bool:
+        """Go on under a changed plant. If it cannot, it is closed and made anew."""
+        return False
 
     def subscriptions(self) -> Sequence[str]:
         raise NotImplementedError
@@ -163,6 +179,14 @@ class Runner:
         self._active: Service | None = None
         self._waiting_for: str | None = "starting"
         self._turned_at = time.monotonic()
+        self._link = RedisLink(settings.redis, settings.plant.id, ANSWER_SECONDS)
+        self._handover = Handover(settings, kind.name, self._link)
+        self._in_force = PlantInForce(Store(self._link), kind.reads_the_plant_file)
+
+    def _follow_the_plant(self) -> None:
+        if plant := self._in_force.other_than(self.settings.plant):
+            log.info("the plant file has changed")
+            self.settings = replace(self.settings, plant=plant)
 
     def run(self) -> None:
         name, settings = self.kind.name, self.settings
@@ -170,6 +194,7 @@ class Runner:
             signal.signal(stop, lambda *_: self.stopping.set())
         # The MQTT thread would otherwise wait up to 5 ms for its turn, twice at every hop.
         sys.setswitchinterval(0.0005)
+        BUILD.labels(name, version("retortline"), platform.python_version(), FORMAT).set(1)
         REJECTED.labels(name)
         DROPS.labels(name)
         ACTIVE.labels(name).set_function(lambda: self._active is not None)
@@ -185,23 +210,24 @@ class Runner:
         log.info("HTTP on %s:%d", settings.http_host, port)
         self.kind.prepare(settings, self.stopping)
         gc.freeze()  # What is loaded by now stays, so no collection need pause to look at it.
-        link, errand_due = RedisLink(settings.redis, settings.plant.id, ANSWER_SECONDS), Every(0.5)
-        was_away = stood_by = False
+        errand_due, was_away, stood_by = Every(0.5), False, False
         while not self.stopping.is_set():
-            lease = Lease(link, name)
+            lease = Lease(self._link, name)
             try:
-                Store(lease.link).read_meta()
+                self._follow_the_plant()
                 if was_away and stood_by:
                     was_away = False
                     self.stopping.wait(FIRST_CLAIM_SECONDS)
-                elif lease.acquire():
+                elif self._handover.may_take() and lease.acquire():
                     stood_by = False
+                    self._handover.close()
                     self._be_active(lease)
                 else:
                     was_away, stood_by = False, True
                     self._wait_for("standing by: another instance is active")
+                    self._handover.stand_by()
                     if errand_due():
-                        self.kind.stand_by(settings)
+                        self.kind.stand_by(self.settings)
             except StoreAwayError as error:
                 was_away = True
                 self._wait_for(str(error))
@@ -218,26 +244,32 @@ class Runner:
         renewing = threading.Thread(target=self._renew, args=(lease, over), daemon=True)
         renewing.start()
         try:
-            self._serve(self.kind(self.settings, lease), lease)
+            while not self.stopping.is_set() and not lease.lost.is_set():
+                self._serve(self.kind(self.settings, lease), lease)
         finally:
             over.set()
             renewing.join()
             lease.give_up()
 
     def _serve(self, service: Service, lease: Lease) -> None:
+        served = service.settings
         try:
             service.bus.start()
             self._active, self._waiting_for = service, "starting"
             log.info("active")
             while not self.stopping.is_set() and not lease.lost.is_set():
-                self._turned_at = time.monotonic()
+                self._turned_at, settings = time.monotonic(), self.settings
+                if settings is not served and not service.adopt(settings):
+                    break
+                served = settings
                 if lease.uncontested:
                     service.turn()
                 else:
                     time.sleep(TICK_SECONDS)
         finally:
             self._active = None
-            service.bus.stop(sign_off=not lease.lost.is_set())
+            goes_on = served is not self.settings and not self.stopping.is_set()
+            service.bus.stop(sign_off=not goes_on and not lease.lost.is_set())
             service.close()
 
     def _renew(self, lease: Lease, over: threading.Event) -> None:
@@ -245,6 +277,14 @@ class Runner:
             # A service that hangs lets its lease go, so that a standby can take over.
             if time.monotonic() - self._turned_at < HUNG_AFTER_SECONDS:
                 lease.renew()
+            if lease.trouble is None:
+                with contextlib.suppress(StoreAwayError, BadInputError):
+                    self._look_around(lease)
+
+    def _look_around(self, lease: Lease) -> None:
+        if (active := self._active) and self._handover.yield_if_cut_off(active.bus, lease):
+            log.warning("the broker does not answer, and does answer a standby, which takes over")
+        self._follow_the_plant()
 
 
 class Every:

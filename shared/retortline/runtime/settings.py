@@ -13,7 +13,7 @@ from retortline.runtime.records_key import RecordsKey
 @dataclass(frozen=True)
 class Settings:
     plant: Plant
-    plant_folder: Path
+    plant_file: Path
     mqtt: Address
     redis: Address
     data: Path
@@ -29,6 +29,10 @@ class Settings:
     keep_events: int = 100_000
     metrics_password: str | None = field(default=None, repr=False)
     order_table: Source | None = None
+
+    @property
+    def plant_folder(self) -> Path:
+        return self.plant_file.parent
 
     @property
     def records_key(self) -> RecordsKey:

@@ -14,6 +14,16 @@ FORMAT = 3
 RESTORING = "restoring"
 """Stands in place of the format while a restore is under way."""
 PAGE = 2000
+IS_WHOLE = """
+local function is_whole(before)
+    local function has(n) return redis.call('EXISTS', KEYS[before + n]) == 1 end
+    local meta = redis.call('HMGET', KEYS[before + 1], 'revision', 'records', 'archived')
+    if not meta[1] then return not (has(2) or has(3) or has(4) or has(5)) end
+    if meta[1] == '0' then return true end
+    return has(2) and has(3) and has(4) and (has(5) or (meta[2] or '0') == (meta[3] or '0'))
+end
+"""
+"""Lua, for a script that has `Store.keys` after so many others."""
 
 
 def require_known_format(found: Any, where: str) -> None:
@@ -29,6 +39,7 @@ class Store:
         self.link = link
         self.meta, self.floor_key, self.log = map(link.key, ("meta", "floor", "log"))
         self.seen, self.records_key = map(link.key, ("seen", "records"))
+        self.keys = (self.meta, self.floor_key, self.log, self.seen, self.records_key)
 
     def read_meta(self, *fields: str) -> list[Any]:
         with self.link.client() as redis:
@@ -37,6 +48,13 @@ class Store:
             raise StoreAwayError("a restore is under way; if it was cut short, run it again")
         require_known_format(found, str(self.link.address))
         return list(values)
+
+    def survey(self) -> tuple[dict[str, str], bool]:
+        """All of `meta`, and whether no key has been evicted or deleted."""
+        with self.link.client() as redis:
+            script = f"{IS_WHOLE} return {{redis.call('HGETALL', KEYS[1]), is_whole(0) and 1 or 0}}"
+            fields, is_whole = redis.eval(script, len(self.keys), *self.keys)
+        return dict(zip(fields[::2], fields[1::2], strict=True)), bool(is_whole)
 
     def floor(self) -> Floor:
         self.read_meta()
@@ -49,19 +67,24 @@ class Store:
             data[table][name] = json.loads(fields[field])
         return Changes.model_validate(data).applied_to(Floor())
 
-    def _stream(self, key: str, after: int) -> Iterator[tuple[int, dict[str, str]]]:
+    def _stream(
+        self, key: str, after: int, page_size: int = PAGE
+    ) -> Iterator[tuple[int, dict[str, str]]]:
         while True:
             with self.link.client() as redis:
-                page = redis.xrange(key, f"{after + 1}-0", "+", PAGE)
+                page = redis.xrange(key, f"{after + 1}-0", "+", page_size)
             for name, fields in page:
                 after = int(name.partition("-")[0])
                 yield after, fields
-            if len(page) < PAGE:
+            if len(page) < page_size:
                 return
 
-    def events(self, after: int = 0) -> Iterator[tuple[int, str]]:
+    def events(self, after: int = 0, page_size: int = PAGE) -> Iterator[tuple[int, str]]:
         """Each event that Redis still holds, as JSON, with its revision."""
-        return ((revision, fields["event"]) for revision, fields in self._stream(self.log, after))
+        return (
+            (revision, fields["event"])
+            for revision, fields in self._stream(self.log, after, page_size)
+        )
 
     def first_logged(self) -> int:
         """The earliest revision that Redis still holds, or 0 if it holds none."""
@@ -69,8 +92,8 @@ class Store:
             first = redis.xrange(self.log, "-", "+", 1)
         return int(first[0][0].partition("-")[0]) if first else 0
 
-    def records(self, after: int = 0) -> Iterator[Link]:
-        for number, fields in self._stream(self.records_key, after):
+    def records(self, after: int = 0, page_size: int = PAGE) -> Iterator[Link]:
+        for number, fields in self._stream(self.records_key, after, page_size):
             yield Link(number, fields["body"], fields["previous"], fields["seal"])
 
     def newest_record(self) -> Link:

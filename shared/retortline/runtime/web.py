@@ -9,7 +9,12 @@ from prometheus_client import REGISTRY, CollectorRegistry, Metric, make_wsgi_app
 from retortline.runtime import http_server
 from retortline.runtime.settings import Settings
 
-OWN_GAUGES = ("retortline_service_active", "retortline_inbox_messages", "retortline_queued_events")
+OWN_GAUGES = (
+    "retortline_build_info",
+    "retortline_service_active",
+    "retortline_inbox_messages",
+    "retortline_queued_events",
+)
 
 
 class _WhileActive:

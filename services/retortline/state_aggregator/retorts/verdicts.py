@@ -38,7 +38,7 @@ def cooling_of(step: Step, cycle: Cycle) -> float:
 
 
 def _verdict(step: Step, cart: Cart, cycle: Cycle, evidence: Evidence | None) -> Proof | Shortfall:
-    product = step.plant.product.get(cart.product or "")
+    product = cycle.product_of_its_time(step.plant, cart.product)
     if not (evidence and product and cart.loaded_at and cart.deadline):
         return FORGOTTEN
     trip = Trip(
@@ -90,7 +90,7 @@ def of_the_load(step: Step, cycle: Cycle, evidence: Evidence) -> Cycle:
             )
             before, cart = cart, step.put(_judged(step, cart, cycle, verdict))
             tell_of(step, before, cart)
-        product = step.plant.product.get(cart.product or "")
+        product = cycle.product_of_its_time(step.plant, cart.product)
         if product and cycle.temperature_c and cycle.temperature_c in product.plateaus():
             needed = max(needed, product.plateau_at(cycle.temperature_c, cart.late_minutes > 0))
     return cycle.judged(needed, faults)

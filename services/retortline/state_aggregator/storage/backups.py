@@ -1,5 +1,6 @@
 """Backup, restore and replay. The log is the truth, so all three come down to reading it."""
 
+import time
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,7 +9,6 @@ from typing import Any
 
 from retortline.floor.changes import Changes
 from retortline.floor.records import Link
-from retortline.floor.state import Floor
 from retortline.messages import topics
 from retortline.messages.events import EVENT
 from retortline.plant.model import Plant
@@ -67,8 +67,8 @@ def _taken_over(store: Store) -> Iterator[Lease]:
 
 
 def _state_commands(store: Store, ledger: History) -> list[recorder.Command]:
-    whole = recorder.floor_commands(store, Changes.between(Floor(), ledger.floor))
-    return [("DEL", store.floor_key), *whole, recorder.checkpoint_command(store, ledger)]
+    saved = (recorder.checkpoint_command(store, ledger), recorder.plant_command(store, ledger))
+    return [*recorder.whole_floor(store, ledger), *saved]
 
 
 def rebuild(plant: Plant, archive: Archive) -> int:
@@ -79,7 +79,7 @@ def rebuild(plant: Plant, archive: Archive) -> int:
     with _taken_over(store) as lease:
         for _, body in store.events(after=ledger.revision):
             ledger.record(EVENT.validate_json(body))
-        recorder.write_fenced(store, lease, ledger.revision, _state_commands(store, ledger))
+        recorder.write_fenced(store, lease, None, _state_commands(store, ledger))
     return ledger.revision
 
 
@@ -144,17 +144,23 @@ def restore(
             f"{store.link.address}: already holds plant {plant.id}; add --replace to replace it"
         )
     with _taken_over(store) as lease:
-        revision, kept = stored_revision(), None
-        if revision:
+        kept = None
+        if stored_revision() and store.survey()[1]:
             kept = archive.folder.with_name(f"replaced-{lease.token[:8]}.backup.gz")
             kept.parent.mkdir(parents=True, exist_ok=True)
             back_up(plant, archive, kept, key)
         if archive.folder.exists():
             archive.folder.rename(archive.folder.with_name(f"replaced-{lease.token[:8]}.archive"))
-        keys = (store.floor_key, store.log, store.seen, store.records_key, store.meta)
+        # What the gateway has kept is wanted, unless a sound store is being set back on purpose.
+        is_meant = kept and not store.floor().head.is_in_doubt
+        now = time.time_ns() // 1000
+        origin = ("origin", now, "set_back", now if is_meant else 0)
         # Until the last write the format is one that no service will run on.
-        wipe = [*(("DEL", key) for key in keys), ("HSET", store.meta, "format", RESTORING)]
-        recorder.write_fenced(store, lease, revision, wipe)
+        wipe = [
+            *(("DEL", key) for key in store.keys),
+            ("HSET", store.meta, "format", RESTORING, *origin),
+        ]
+        recorder.write_fenced(store, lease, None, wipe)
         key.replace(header.get("key"))
         commands: list[recorder.Command] = []
         for kind in ("event", "record"):
@@ -167,7 +173,7 @@ def restore(
                     commands += recorder.record_commands(store, Link(*row))
                 if len(commands) >= WRITE_BATCH:
                     lease.seize(TAKEOVER_MILLISECONDS)
-                    recorder.write_fenced(store, lease, 0, commands)
+                    recorder.write_fenced(store, lease, None, commands)
                     commands = []
-        recorder.write_fenced(store, lease, 0, commands + _state_commands(store, ledger))
+        recorder.write_fenced(store, lease, None, commands + _state_commands(store, ledger))
     return kept

@@ -15,6 +15,7 @@ from retortline.state_aggregator.storage.upgrade import as_stored, upgraded
 class History:
     def __init__(self, plant: Plant) -> None:
         self._ledger: Ledger | earlier.Ledger = Ledger(plant)
+        self.applied_at_restore = 0
 
     @classmethod
     def restored(cls, saved: str, logged_from: Callable[[int], Mapping[int, str]]) -> "History":
@@ -27,6 +28,7 @@ class History:
             history._ledger = Ledger.restored(checkpoint, logged)
         else:
             history._ledger = earlier.Ledger.restored(checkpoint, logged)
+        history.applied_at_restore = history.applications
         return history
 
     @property

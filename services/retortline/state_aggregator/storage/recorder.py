@@ -9,13 +9,14 @@ from typing import Any
 from retortline.floor.changes import Changes, as_json
 from retortline.floor.records import Link, chained
 from retortline.floor.state import Floor
-from retortline.messages.events import EVENT, Event, EventBase, plain_id
+from retortline.messages.events import EVENT, Event, EventBase, PlantChanged, plain_id
 from retortline.plant.model import Plant
 from retortline.runtime.archive import Archive
 from retortline.runtime.lease import Lease
-from retortline.runtime.store import FORMAT, Store
+from retortline.runtime.store import FORMAT, IS_WHOLE, Store
 from retortline.state_aggregator.step import Effects
 from retortline.state_aggregator.storage.history import History
+from retortline.state_aggregator.storage.journal import Journal
 
 CHECKPOINT_EVERY = 2_000
 """In applications of events, since that is the work which a restart has to do again."""
@@ -26,16 +27,22 @@ TRIM_STEP = 2_000
 Command = Sequence[Any]
 
 # Each command names its key by its place in KEYS, as Redis Cluster requires.
-_COMMIT = """
+_COMMIT = (
+    IS_WHOLE
+    + """
 if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 'the lease is not ours' end
-local revision = redis.call('HGET', KEYS[2], 'revision') or '0'
-if revision ~= ARGV[2] then return 'the store has changed' end
+if ARGV[2] ~= 'any' then
+    local revision = redis.call('HGET', KEYS[2], 'revision') or '0'
+    if revision ~= ARGV[2] then return 'the store has changed' end
+    if not is_whole(1) then return 'the store has lost keys' end
+end
 for _, command in ipairs(cjson.decode(ARGV[3])) do
     command[2] = KEYS[tonumber(command[2])]
     redis.call(unpack(command))
 end
 return 'ok'
 """
+)
 
 
 class OutOfStepError(Exception):
@@ -82,23 +89,57 @@ def checkpoint_command(store: Store, ledger: History, logged_from: int = 0) -> C
     return ("HSET", store.meta, "checkpoint", ledger.checkpoint(logged_from))
 
 
-def _restored(plant: Plant, store: Store, saved: str | None) -> History:
-    if not saved:
-        return History(plant)
-    return History.restored(saved, lambda first: dict(store.events(after=first - 1)))
+def plant_command(store: Store, ledger: History) -> Command:
+    plant = ledger.plant
+    return (
+        "HSET",
+        store.meta,
+        "plant",
+        plant.model_dump_json(),
+        "plant_digest",
+        ledger.floor.head.plant,
+    )
 
 
-def write_fenced(store: Store, lease: Lease, revision: int, commands: Sequence[Command]) -> bool:
-    """Run the commands as one, if the lease is ours and the store is at that revision.
+def whole_floor(store: Store, ledger: History) -> list[Command]:
+    return [
+        ("DEL", store.floor_key),
+        *floor_commands(store, Changes.between(Floor(), ledger.floor)),
+    ]
+
+
+def ledger_of(plant: Plant | None, store: Store, checkpoint: str | None) -> History:
+    """As of the log's end. Without a checkpoint, the log's first event gives the plant."""
+    if checkpoint:
+        ledger = History.restored(checkpoint, lambda first: dict(store.events(after=first - 1)))
+    else:
+        ledger = History(
+            plant or Plant.model_validate_json(json.loads(next(store.events())[1])["plant"])
+        )
+    ledger.record(*(EVENT.validate_json(body) for _, body in store.events(after=ledger.revision)))
+    return ledger
+
+
+def write_fenced(
+    store: Store, lease: Lease, revision: int | None, commands: Sequence[Command]
+) -> bool:
+    """Run the commands as one, if the lease is ours and the store is whole at that revision.
 
     Returns whether the replicas have confirmed it.
     """
-    keys = [lease.key, store.meta, store.floor_key, store.log, store.seen, store.records_key]
+    keys = [lease.key, *store.keys]
     script = [[verb, str(keys.index(key) + 1), *map(str, rest)] for verb, key, *rest in commands]
     with store.link.client() as redis:
         pipe = redis.pipeline(transaction=False)
-        pipe.eval(_COMMIT, len(keys), *keys, lease.token, revision, json.dumps(script))
-        if store.link.replicas:
+        pipe.eval(
+            _COMMIT,
+            len(keys),
+            *keys,
+            lease.token,
+            "any" if revision is None else revision,
+            json.dumps(script),
+        )
+        if store.link.replicas and commands:
             pipe.wait(store.link.replicas, REPLICA_WAIT_MILLISECONDS)
         verdict, *confirmed = pipe.execute()
     if verdict != "ok":
@@ -115,21 +156,32 @@ def _gist(event: Event) -> dict[str, Any]:
 
 
 class Recorder:
-    def __init__(self, plant: Plant, store: Store, lease: Lease, records_key: bytes) -> None:
-        self.store, self.lease, self._key = store, lease, records_key
+    def __init__(
+        self,
+        plant: Plant,
+        store: Store,
+        lease: Lease,
+        records_key: bytes,
+        journal: Journal | None = None,
+    ) -> None:
+        self.store, self.lease, self._key, self._journal = store, lease, records_key, journal
         saved, hours = store.read_meta("checkpoint", "hours")
-        self.ledger = _restored(plant, store, saved)
+        self.ledger = ledger_of(plant, store, saved)
         self._hours: list[tuple[float, int]] = json.loads(hours or "[]")
         """The time and the revision, about once an hour."""
-        self._note_checkpoint()
-        logged = store.events(after=self._checkpointed)
-        self.ledger.record(*(EVENT.validate_json(body) for _, body in logged))
+        self._next_checkpoint = CHECKPOINT_EVERY + self.ledger.applied_at_restore
         self._written: Floor = store.floor()
         self._newest_record = store.newest_record()
 
     def _note_checkpoint(self) -> None:
-        self._checkpointed = self.ledger.revision
         self._next_checkpoint = self.ledger.applications + CHECKPOINT_EVERY
+
+    def write(self, commands: Sequence[Command]) -> bool:
+        """With no commands, it only makes sure that the store is as this recorder left it."""
+        replicated = write_fenced(self.store, self.lease, self._written.head.revision, commands)
+        if self._journal and commands:
+            self._journal.note(commands)
+        return replicated
 
     def unseen(self, events: Sequence[Event]) -> list[Event]:
         first_of_each = list({event.id: event for event in reversed(events)}.values())[::-1]
@@ -163,12 +215,14 @@ class Recorder:
         for record in effects.records:
             self._newest_record = chained(self._newest_record, record.model_dump_json(), self._key)
             commands += record_commands(store, self._newest_record)
+        if any(isinstance(event, PlantChanged) for event in batch):
+            commands.append(plant_command(store, ledger))
         changes = Changes.between(self._written, ledger.floor)
         commands += [*floor_commands(store, changes), *self._mark_the_hour()]
         if ledger.applications >= self._next_checkpoint:
             commands.append(checkpoint_command(store, ledger))
             self._note_checkpoint()
-        replicated = write_fenced(store, self.lease, changes.previous, commands)
+        replicated = self.write(commands)
         self._written = ledger.floor.copy()
         return Committed(changes, effects, replicated)
 
@@ -186,7 +240,7 @@ class Recorder:
 
     def trim(self, archive: Archive, keep: int) -> None:
         """Move a step's worth of the oldest events and records to disk, if there are too many."""
-        store, revision = self.store, self._written.head.revision
+        store = self.store
         step = min(TRIM_STEP, keep)
         with store.link.client() as redis:
             events, records = redis.xlen(store.log), redis.xlen(store.records_key)
@@ -204,4 +258,4 @@ class Recorder:
             commands.append(("HSET", store.meta, "archived", links[-1].number))
             commands.append(("XTRIM", store.records_key, "MINID", f"{links[-1].number + 1}-0"))
         if commands:
-            write_fenced(store, self.lease, revision, commands)
+            self.write(commands)
