@@ -50,13 +50,12 @@ def _batches(data):
 
 
 def _command(rig, *arguments):
-    """Its seconds and its peak of memory."""
+    """Its seconds of one core, and its peak of memory."""
     flags = ("--plant", rig.plant_file, "--redis", rig.redis, "--data", rig.folder / "data")
-    began = time.monotonic()
     child = subprocess.Popen([*COMMAND, *map(str, (*arguments, *flags))], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(child.pid, 0)
     assert status == 0
-    return f"{time.monotonic() - began:.0f} s, {usage.ru_maxrss // 1024} MB"
+    return f"{usage.ru_utime + usage.ru_stime:.0f} s, {usage.ru_maxrss // 1024} MB"
 
 
 def _measured(rig, plant, name, with_replay):

@@ -40,7 +40,7 @@ def with_a_corner(plant):
         "id": "PX",
         "plateau_minutes": 200,
         "temperature_c": 121,
-        "max_wait_minutes": 100_000,
+        "max_wait_minutes": 10_000,
     }
     return plant | {
         "lines": [*plant["lines"], {"id": "LX"}],

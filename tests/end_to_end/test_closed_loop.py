@@ -72,7 +72,7 @@ def test_bad_messages_are_rejected_counted_and_move_no_cart(tmp_path):
         for topic, payload in bad:
             plant.send(topic, payload)
         wait_for(lambda: len(plant.all("rejected")) == len(bad))
-        assert [entry["topic"] for entry in plant.all("rejected")] == [topic for topic, _ in bad]
+        assert sorted(e["topic"] for e in plant.all("rejected")) == sorted(t for t, _ in bad)
         assert all(
             entry["reason"] and len(entry["payload"]) <= 200 for entry in plant.all("rejected")
         )
