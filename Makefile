@@ -58,6 +58,7 @@ bench: .venv/.has-test .venv/.has-bench peers
 	$(BIN)/python -m benchmarks.judge
 	$(BIN)/python -m benchmarks.devices
 	$(BIN)/python -m benchmarks.years
+	$(BIN)/python -m benchmarks.alarms
 
 api: .venv/.has-product
 	rm -rf docs/api

@@ -25,6 +25,8 @@ READ_BY_PEOPLE = (
     "console/*.py", "state_aggregator/*.py", "dispatcher/*.py", "optimizer/*.py",
     "scanner_gateway/core.py", "scanner_gateway/fields.py", "scanner_gateway/payloads.py",
     "plc_bridge/meanings.py", "plc_bridge/polling.py", "plc_bridge/protocols/*.py",
+    "plc_bridge/data_types.py", "plc_bridge/points.py", "plc_bridge/writing.py",
+    "plc_bridge/written_tags.py", "plc_bridge/sparkplug_payloads.py",
 )  # fmt: skip
 FOR_THE_COMMAND_LINE = ("console/users.py", "state_aggregator/plant_change.py")
 NOT_FOR_SCREENS = (
@@ -41,6 +43,11 @@ NOT_FOR_SCREENS = (
 NO_SENTENCES = (
     "default-src",
     "Heating |",
+    "uint32 ",
+    "bytes ",
+    "*bytes ",
+    "uint64 ",
+    "bool is_",
     "attachment;",
     "Retortline plc",
     ", word_order",

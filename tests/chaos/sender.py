@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import threading
 import time
 
@@ -9,7 +10,7 @@ from tests.plcs import MORE
 from tests.rig import fetch
 from tests.traffic import CARTS, reference_plant, traffic
 
-MESSAGES_A_SECOND = 15
+MESSAGES_A_SECOND = int(os.environ.get("PACE", 15))
 BY_PLC, ORDER = "scans/R01-out", "retorts/RX/order"
 CORNER_SECONDS = 10
 

@@ -99,6 +99,7 @@ def test_a_quarantine_to_its_release(plant, page_of):
     expect(page.locator(".notice")).to_contain_text("record its histamine result")
     page.get_by_label("Histamine").fill("12")
     page.get_by_role("button", name="Release").click()
+    page.get_by_role("button", name="Confirm as supervisor").click()
     expect(page.locator("#held")).to_contain_text("No cart is held")
     page.goto("/records")
     page.locator("#cycles a").click()

@@ -30,7 +30,13 @@ def test_the_walk_from_an_empty_folder_works_as_written(tmp_path):
         timeout=150,
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    for words in ("valid: plant my-plant", "Retort minutes a cart", '"retort":"R', "Saved"):
+    for words in (
+        "valid: plant my-plant",
+        "Retort minutes a cart",
+        '"retort":"R',
+        ",admin,",
+        "Saved",
+    ):
         assert words in done.stdout
 
 

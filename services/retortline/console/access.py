@@ -68,13 +68,19 @@ def _chosen_language() -> str | None:
     return code if code in codes() else None
 
 
-def back() -> ResponseReturnValue:
-    came_from = urlsplit(request.referrer or "")
+def page_before() -> str:
+    """Where the user was, unless that was only the answer to a form."""
+    given = request.form.get("confirmed_from")
+    came_from = urlsplit(f"//{request.host}{given}" if given else request.referrer or "")
     is_ours = came_from.netloc == request.host and not came_from.path.startswith(("//", "/\\"))
-    is_page = is_ours and came_from.path != url_for("schedule.what_if")
-    return redirect(
+    is_page = is_ours and not came_from.path.startswith((url_for("schedule.what_if"), "/commands/"))
+    return (
         came_from._replace(scheme="", netloc="").geturl() if is_page else url_for("floor.overview")
     )
+
+
+def back() -> ResponseReturnValue:
+    return redirect(page_before())
 
 
 @blueprint.before_app_request

@@ -3,11 +3,11 @@
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
-from flask import Blueprint, abort, flash, g, request
+from flask import Blueprint, abort, flash, g, render_template, request
 from flask.typing import ResponseReturnValue
 from pydantic import ValidationError
 
-from retortline.console.access import back, desk, needs
+from retortline.console.access import back, desk, needs, page_before
 from retortline.console.desk import NotConfirmedError
 from retortline.floor.objections import is_too_high, objection
 from retortline.messages import commands, topics
@@ -59,9 +59,9 @@ def not_done(error: Exception) -> ResponseReturnValue:
 @needs("operator")
 def command(name: str) -> ResponseReturnValue:
     asked = _form(commands.COMMANDS.get(name) or abort(404), name=name)
-    operators_may = isinstance(asked, commands.GiveInitial | commands.Confirm) or (
-        isinstance(asked, commands.Sign) and asked.role == "operator"
-    )
+    operators_may = isinstance(
+        asked, commands.GiveInitial | commands.Confirm | commands.TakeBack
+    ) or (isinstance(asked, commands.Sign) and asked.role == "operator")
     if not operators_may and not g.user.may("supervisor"):
         abort(403, "This needs the supervisor role.")
     reason = objection(desk().plant, g.scene.floor, asked)
@@ -76,7 +76,34 @@ def command(name: str) -> ResponseReturnValue:
         desk().send(topics.command(name), asked, g.user.name)  # Its result is stored all the same.
     if reason:
         raise RefusedError(reason)
+    if "confirmed_from" not in request.form and (consequence := _consequence(asked)):
+        return render_template("confirm.html", consequence=consequence, came_from=page_before())
     return _send(topics.command(name), asked)
+
+
+def _consequence(asked: Inbound) -> str | None:
+    """Of a command that is hard to undo."""
+    floor = g.scene.floor
+    match asked:
+        case commands.Dispose(decision="release"):
+            return f"{asked.cart} will leave as safe to eat, on your word. That cannot be undone."
+        case commands.Dispose():
+            return f"The cans of {asked.cart} must be destroyed. That cannot be undone."
+        case commands.Vouch():
+            claim = floor.carts[asked.cart].claim
+            return (
+                f"You state that {asked.cart} was in {claim.retort} for the whole of cycle "
+                f"{claim.cycle}. It will count as sterilized."
+            )
+        case commands.SetService(in_service=False):
+            routed = sum(bool(c.route and c.route.retort == asked.retort) for c in floor.queue())
+            return (
+                f"{asked.retort} will get no more loads, and lines may be slowed. "
+                f"Carts that must go elsewhere: {routed}."
+            )
+        case commands.ConfirmFloor():
+            return "You state that the floor is as shown, with every hold. Starts will resume."
+    return None
 
 
 @blueprint.post("/production")

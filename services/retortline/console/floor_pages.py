@@ -9,6 +9,8 @@ from flask import Blueprint, abort, g, render_template, request
 from markupsafe import Markup
 
 from retortline.console.access import desk, needs
+from retortline.console.alarms import shown_alarms
+from retortline.console.next_actions import header_loads, next_actions
 from retortline.floor import outlook
 from retortline.floor.carts import Cart
 from retortline.floor.retorts import Retort
@@ -18,6 +20,7 @@ from retortline.messages.outbound import Order
 from retortline.timings.times import Times
 
 LABELS_ON_A_SHEET = 240
+READING_STANDS_MINUTES = 3
 blueprint = Blueprint("floor", __name__)
 
 
@@ -29,6 +32,8 @@ class Tile:
     order: Order | None
     ends_at: datetime | None
     percent_done: int
+    retort_c: float | None = None
+    """While its last reading is recent."""
 
     @property
     def is_loaded(self) -> bool:
@@ -52,15 +57,26 @@ def tiles() -> dict[str, Tile]:
                 1, minutes_between(retort.cycle.steam_on, ends_at)
             )
         carts = sorted(inside.get(listed.id, []), key=lambda cart: cart.id)
+        read_at, degrees = retort.shows or (scene.now, None)
+        if minutes_between(read_at, scene.now) > READING_STANDS_MINUTES:
+            degrees = None
+        order = scene.orders.get(listed.id)
         found[listed.id] = Tile(
-            retort, listed.capacity, carts, scene.orders.get(listed.id), ends_at, round(100 * done)
+            retort, listed.capacity, carts, order, ends_at, round(100 * done), degrees
         )
     return found
 
 
 @blueprint.get("/")
 def overview() -> str:
-    return render_template("overview.html", tiles=tiles().values(), queue=g.scene.floor.queue())
+    return render_template(
+        "overview.html",
+        tiles=tiles().values(),
+        queue=g.scene.floor.queue(),
+        actions=next_actions(g.scene),
+        headers=header_loads(desk().plant, g.scene),
+        alarms=shown_alarms(g.scene),
+    )
 
 
 @blueprint.get("/retorts")
@@ -80,7 +96,9 @@ def retort(name: str) -> str:
 @blueprint.get("/supervisor")
 @needs("supervisor")
 def supervisor() -> str:
-    return render_template("supervisor.html")
+    return render_template(
+        "supervisor.html", alarms=shown_alarms(g.scene), shelved=shown_alarms(g.scene, shelved=True)
+    )
 
 
 @blueprint.get("/labels")

@@ -13,9 +13,9 @@ from retortline.charts.curves import process_chart
 from retortline.console.access import desk
 from retortline.console.record_book import Page
 from retortline.console.record_tables import write_csv, write_deviations
-from retortline.floor.figures import SHOWN, Span, floor_figures, trips
+from retortline.console.shift_report import ShiftReport, shift_report, write_report
+from retortline.floor.figures import Span
 from retortline.floor.records import TripRecord
-from retortline.languages.templates import figure
 from retortline.messages.base import minutes
 from retortline.plant.tables.times import as_time
 
@@ -88,8 +88,7 @@ def record(cycle: str) -> str:
     )
 
 
-@blueprint.get("/report")
-def report() -> str:
+def _shift() -> tuple[Span, float]:
     plant, hours = desk().plant, request.args.get("hours", 8.0, float)
     try:
         if not 0 < hours <= 168:
@@ -100,20 +99,21 @@ def report() -> str:
             if given
             else g.scene.now - minutes(60 * hours - 0.01)
         )
-        end = start + minutes(60 * hours)
+        return Span(start, start + minutes(60 * hours)), hours
     except (ValueError, OverflowError) as error:
         abort(400, f"No report: {error}.")
-    span, floor = Span(start, end), g.scene.floor
-    pages = list(desk().book().cycles.values())
-    cycles = [page.record for page in pages]
-    counted = floor_figures(plant, span, cycles, trips(cycles, floor.carts.values()), floor)
-    pages = [page for page in pages if page.record.cycle.steam_on in span]
-    figures = [(name, figure(counted[key], form)) for key, (name, form) in SHOWN.items()]
-    figures += [
-        ("Carts sterilized", str(sum(e.cart.sterilized for page in pages for e in page.entries))),
-        ("Cycles with a deviation", str(sum(bool(page.record.cycle.faults) for page in pages))),
-        ("Records awaiting review", str(sum(not page.reviewed for page in pages))),
-    ]
-    return render_template(
-        "report.html", figures=figures, pages=pages, start=start, end=end, hours=hours
-    )
+
+
+def _report(span: Span) -> ShiftReport:
+    return shift_report(desk().plant, g.scene.floor, span, list(desk().book().cycles.values()))
+
+
+@blueprint.get("/report")
+def report() -> str:
+    span, hours = _shift()
+    return render_template("report.html", report=_report(span), span=span, hours=hours)
+
+
+@blueprint.get("/report.csv")
+def export_report() -> Response:
+    return as_csv("shift", partial(write_report, _report(_shift()[0])))

@@ -13,7 +13,7 @@ from retortline.guard.proof import Proof
 from retortline.plant.model import Plant
 
 
-def _cell(value: object) -> object:
+def safe_cell(value: object) -> object:
     """A spreadsheet runs text that starts like a formula, so such text gets a leading quote."""
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{value}"
@@ -87,7 +87,7 @@ def write_csv(
                 _local(plant, cart.exposed_at), getattr(cart.proof, "proven_minutes", None),
                 _grounds(cart),
             )  # fmt: skip
-            writer.writerow(map(_cell, row))
+            writer.writerow(map(safe_cell, row))
     for end in uncooked:
         cart = end.cart
         known = {
@@ -96,7 +96,7 @@ def write_csv(
             "outcome": end.outcome, "decided_by": end.author, "note": end.note,
             "histamine_mg_per_kg": end.histamine_mg_per_kg,
         }  # fmt: skip
-        writer.writerow(_cell(known.get(column)) for column in COLUMNS)
+        writer.writerow(safe_cell(known.get(column)) for column in COLUMNS)
 
 
 def write_recall(plant: Plant, carts: Iterable[Traced], out: TextIO) -> None:
@@ -113,7 +113,7 @@ def write_recall(plant: Plant, carts: Iterable[Traced], out: TextIO) -> None:
             end and _local(plant, end.at), end and end.author,
             end.note if end else cart.hold_reason,
         )  # fmt: skip
-        writer.writerow(map(_cell, row))
+        writer.writerow(map(safe_cell, row))
 
 
 def write_product_changes(plant: Plant, changes: Iterable[ProductRecord], out: TextIO) -> None:
@@ -123,7 +123,7 @@ def write_product_changes(plant: Plant, changes: Iterable[ProductRecord], out: T
     for change in changes:
         for difference in change.differences:
             row = (_local(plant, change.at), change.author, change.product, *difference)
-            writer.writerow(map(_cell, row))
+            writer.writerow(map(safe_cell, row))
 
 
 def write_deviations(plant: Plant, deviations: Iterable[Deviation], out: TextIO) -> None:
@@ -142,4 +142,4 @@ def write_deviations(plant: Plant, deviations: Iterable[Deviation], out: TextIO)
                 end and end.evaluation, end and end.note,
                 deviation.new_cycles.get(cart.trip),
             )  # fmt: skip
-            writer.writerow(map(_cell, row))
+            writer.writerow(map(safe_cell, row))

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from flask import Blueprint, abort, g, redirect, render_template, request, url_for
+from flask import Blueprint, abort, flash, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from retortline.console.access import desk, needs
 from retortline.console.desk import NotConfirmedError, Scene
+from retortline.console.photos import code_in
+from retortline.floor.objections import objection
 from retortline.messages import topics
 from retortline.messages.base import minutes
+from retortline.messages.commands import TakeBack
 from retortline.messages.inbound import Scan
 from retortline.plant.labels import label_of
 from retortline.plant.model import Plant, Station
@@ -122,6 +125,13 @@ def _station() -> tuple[str, Station | None]:
     ) if name else None
 
 
+def _may_take_back(label: str, station: str) -> bool:
+    if not (station and label in g.scene.floor.carts):
+        return False
+    asked = TakeBack(author=g.user.name, cart=label, station=station)
+    return not objection(desk().plant, g.scene.floor, asked)
+
+
 @blueprint.get("/scan")
 def scan() -> str:
     (name, station), code = _station(), request.args.get("code")
@@ -151,14 +161,30 @@ def scan() -> str:
         label=label,
         answer=answer,
         may_insist=may_insist,
+        may_take_back=_may_take_back(label, name),
     )
 
 
+@blueprint.post("/scan/photo")
+def read_photo() -> ResponseReturnValue:
+    name, station = _station()
+    try:
+        code = code_in(request.files["photo"].read())[:256]
+    except ValueError as error:
+        flash(f"Not done: {error}.", "refused")
+        return redirect(url_for(".scan", station=name))
+    return _record(code) if station else redirect(url_for(".scan", code=code))
+
+
 @blueprint.post("/scan")
-@needs("operator")
 def record_scan() -> ResponseReturnValue:
+    return _record(request.form.get("code", "")[:256])
+
+
+@needs("operator")
+def _record(code: str) -> ResponseReturnValue:
     """A cart that is stopped at the door never went in, so that scan is not recorded."""
-    (name, station), code = _station(), request.form.get("code", "")[:256]
+    name, station = _station()
     again = url_for(".scan", station=name, code=code)
     try:
         label = label_of(code)

@@ -59,7 +59,8 @@ def schedule() -> str:
         return f"{url_for('.schedule')}?{urlencode({kind: name})}"
 
     axis = _axis(snapshot, batches)
-    gantt = plans.gantt(snapshot, batches, axis, link).svg(plans.GANTT_LEGEND)
+    alerted = [late.cart for late in scene.schedule.late] if scene.schedule else []
+    gantt = plans.gantt(snapshot, batches, axis, link, alerted).svg(plans.GANTT_LEGEND)
     carts = plans.cart_chart(snapshot, batches, axis, link).svg(plans.CART_LEGEND)
     return render_template(
         "schedule.html",

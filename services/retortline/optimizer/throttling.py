@@ -11,6 +11,7 @@ import numpy as np
 from retortline.floor.lines import Line
 from retortline.floor.state import Floor
 from retortline.futures.rates import Futures, Outcome
+from retortline.futures.shortages import Shortage, what_binds
 from retortline.messages.base import minutes
 from retortline.plant.model import Plant
 from retortline.scheduling.plan import Late
@@ -22,6 +23,12 @@ from retortline.tuning import THROTTLES
 HOLD = minutes(THROTTLES.hold_minutes)
 CART_WITHOUT_ROOM_WORTH = 1e4
 """Floor space and carts are limits, so no output makes up for them."""
+SHORTAGES: dict[Shortage, str] = {
+    "steam": "the steam cannot heat the retorts fast enough",
+    "retorts": "the retorts cannot keep up",
+    "reach": "the lines cannot reach the retorts that are free",
+    "people": "the crew cannot tend the retorts fast enough",
+}
 LIFTING = "The overload is passing, and the rate is being lifted step by step."
 DOES_NOT_PAY = "Full speed: some carts are at risk, but too few to be worth slowing down for."
 
@@ -48,7 +55,9 @@ def ration(plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot) -> Rat
     if _is_overloaded(plant, full_speed, any(asked[line.id] < 1 for line in free)):
         choices = {line.id: _choices(plant, line, asked[line.id], now) for line in free}
         best = _cheapest(plant, futures, asked | fixed, choices)
-    trouble = _trouble(plant, full_speed, best)
+    trouble = _trouble(
+        plant, full_speed, best, lambda: what_binds(plant, floor, snapshot, full_speed.rates)
+    )
     aims = dict(best.rates if trouble else full_speed.rates)
 
     for line in free:
@@ -160,7 +169,9 @@ def _cheapest(
     return best
 
 
-def _trouble(plant: Plant, full_speed: Outcome, slower: Outcome) -> str | None:
+def _trouble(
+    plant: Plant, full_speed: Outcome, slower: Outcome, binds: Callable[[], Shortage]
+) -> str | None:
     """Why the slower rates are worth their cost, in plain words. None if they are not."""
     saved = round(full_speed.mean("late") - slower.mean("late"), 1)
     lost = round(full_speed.mean("made") - slower.mean("made"), 1)
@@ -178,7 +189,7 @@ def _trouble(plant: Plant, full_speed: Outcome, slower: Outcome) -> str | None:
         shortage = f"{in_use} carts would be in use, and there are only {limits.carts}"
     elif saved > 0 and saved * plant.late_cart_worth > lost:
         carts = f"{late} carts" if late > 1 else "a cart"
-        shortage = f"the retorts cannot keep up, and {carts} would risk waiting too long"
+        shortage = f"{SHORTAGES[binds()]}, and {carts} would risk waiting too long"
     else:
         return None
     return (

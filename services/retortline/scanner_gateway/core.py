@@ -7,7 +7,7 @@ from typing import Any
 
 from retortline.messages import events, inbound, topics
 from retortline.messages.base import Outgoing
-from retortline.messages.commands import COMMANDS
+from retortline.messages.commands import COMMANDS, TakeBack
 from retortline.messages.devices import DeviceStatus
 from retortline.messages.events import Event, Flaw, Row
 from retortline.messages.outbound import Rejected
@@ -236,6 +236,8 @@ class Gateway:
         values |= {"name": topic.subject}
         read = self._fields.read(COMMANDS[topic.subject], values, delivery.received, whole=True)
         _refuse_if_retained(delivery, read.message)
+        if isinstance(read.message, TakeBack):
+            self._reads.take_back(read.message.station, read.message.cart)
         stamp = self._stamp(delivery, topic, read)
         return self._outcome(delivery, read, events.Commanded(**stamp.fields, command=read.message))
 

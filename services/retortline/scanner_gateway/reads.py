@@ -55,6 +55,12 @@ class Reads:
             return True
         return standing
 
+    def take_back(self, name: str, label: str) -> None:
+        """The next read of it there is a scan, and no repeat."""
+        self._seen.pop(label, None)
+        if (last := self._memory.codes.get(name)) and last.label == label:
+            del self._memory.codes[name]
+
     def _stands(
         self, name: str, station: Station, label: str, product: str | None, at: datetime
     ) -> bool:

@@ -4,6 +4,7 @@ from retortline.floor.lines import RateOverride
 from retortline.floor.objections import objection
 from retortline.messages import commands
 from retortline.messages.base import minutes
+from retortline.messages.outbound import Alarm
 from retortline.state_aggregator.carts import corrections, decisions, holds
 from retortline.state_aggregator.lines import orders, production
 from retortline.state_aggregator.retorts import cycles
@@ -32,7 +33,20 @@ def on_command(step: Step, command: commands.Command) -> None:
                 )
             floor.lines[command.line] = floor.lines[command.line].overridden(override)
         case commands.Acknowledge():
-            del floor.alarms[command.alarm]
+            for alarm in _of_its_cause(step, command.alarm):
+                if command.whole_cause or alarm.id == command.alarm:
+                    del floor.alarms[alarm.id]
+        case commands.Shelve():
+            for alarm in _of_its_cause(step, command.alarm):
+                until = {"shelved_until": at + minutes(command.minutes)}
+                floor.alarms[alarm.id] = alarm.model_copy(update=until)
+        case commands.TakeBack() if (cart := floor.carts[command.cart]).inside:
+            step.put(cart.unloaded(at))
+        case commands.TakeBack():
+            why = "its scan was taken back"
+            decisions.remove(
+                step, commands.Remove(author=command.author, cart=command.cart, reason=why)
+            )
         case commands.GiveInitial():
             cycles.give_initial(step, command.retort, command.initial_c, command.author)
         case commands.Requeue():
@@ -58,6 +72,11 @@ def on_command(step: Step, command: commands.Command) -> None:
             step.close(("store_went_back",))
         case commands.Accept():
             orders.accept(step, command)
+
+
+def _of_its_cause(step: Step, name: str) -> list[Alarm]:
+    cause = step.floor.alarms[name].cause or name
+    return [alarm for alarm in step.floor.alarms.values() if (alarm.cause or alarm.id) == cause]
 
 
 def _correct(step: Step, command: commands.Correct) -> None:

@@ -1,6 +1,7 @@
 """One event being applied to the floor, and what comes of it."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from retortline.floor.carts import Cart
@@ -10,17 +11,40 @@ from retortline.floor.retorts import Retort
 from retortline.floor.state import Floor
 from retortline.guard.setup import Setup
 from retortline.guard.timeline import Timeline
+from retortline.messages.base import minutes
 from retortline.messages.events import Event
 from retortline.messages.outbound import Alarm, AlarmKind, Severity
 from retortline.plant.model import Plant
 from retortline.timings.times import Times
 
 EDITION = 3
+ONE_CAUSE_WITHIN = minutes(30)
+OF_WAITING: tuple[AlarmKind, ...] = ("wait_running_out", "late_cart")
+"""Carts that wait too long at one time share their cause, wherever they stand."""
 OPEN_ALARM_LIMIT = 200
 
 
 def short_id(*parts: str | None) -> str:
     return hashlib.sha256("\n".join(map(str, parts)).encode()).hexdigest()[:12]
+
+
+def _place(alarm: Alarm) -> tuple[object, ...]:
+    if alarm.kind in OF_WAITING:
+        return (alarm.kind,)
+    return alarm.kind, alarm.severity, alarm.retort or alarm.line or alarm.device or alarm.cart
+
+
+def _with_its_cause(alarm: Alarm, open_alarms: Iterable[Alarm]) -> Alarm:
+    """Each cart keeps an alarm of its own, for programs. People are shown one for them all."""
+    alike = [each for each in open_alarms if _place(each) == _place(alarm) and each.id != alarm.id]
+    recent = [each for each in alike if alarm.at - each.at <= ONE_CAUSE_WITHIN]
+    newest = max(recent, key=lambda each: (each.at, each.id), default=None)
+    shelves = (each.shelved_until for each in alike if each.is_shelved_at(alarm.at))
+    update = {
+        "cause": newest and (newest.cause or newest.id),
+        "shelved_until": max(filter(None, shelves), default=None),
+    }
+    return alarm.model_copy(update=update)
 
 
 @dataclass
@@ -96,6 +120,7 @@ class Step:
             line=line,
             device=device,
         )
+        alarm = _with_its_cause(alarm, alarms.values())
         self.effects.alarms.append(alarm)
         alarms[name] = alarm
         if len(alarms) > OPEN_ALARM_LIMIT:

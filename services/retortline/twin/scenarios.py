@@ -128,6 +128,7 @@ SCENARIOS = {
     "true-file": Scenario(truth=AS_FILED),
     "slow-file": Scenario(truth=Truth(come_up=0.7, stretch=0.7, cooling=0.7)),
     "weak-steam": Scenario(truth=replace(AS_FILED, steam_weakens=(720, 1.4))),
+    "boiler-failure": Scenario(truth=Truth(steam_weakens=(360, 20))),
     "slow-retort": Scenario(truth=replace(AS_FILED, first_retort=1.6)),
     "product-cooling": Scenario(truth=replace(AS_FILED, cooling_per_plateau_hour=1)),
     "meal-break": Scenario(people=People(meal_break=(240, 30))),

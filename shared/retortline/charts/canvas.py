@@ -9,7 +9,9 @@ from retortline.languages.catalogue import said
 
 WIDTH, LEFT, RIGHT, TOP, BOTTOM = 1200, 70, 24, 62, 30
 INK, FAINT, GRID = "#17212b", "#566370", "#dde3e9"
-COME_UP, PLATEAU, COOLING, BUSY, LATE = "#d9552f", "#f4c95d", "#6cb2dd", "#c9d0d7", "#b3121f"
+COME_UP, PLATEAU, COOLING, BUSY, LATE = "#d9552f", "#f4c95d", "#6cb2dd", "#e4e4e4", "#b3121f"
+HEATING, HOLDING, COOLING_DOWN = "#5d7488", "#a9bfd1", "#d8e4ee"
+"""A plan is quiet, so that a cart at risk stands out."""
 LEGEND_STEP = 200
 
 
@@ -128,7 +130,7 @@ SVG = "http://www.w3.org/2000/svg"
 OVERLAPPED = "url(#overlapped)"
 _HATCH = tag(
     "pattern",
-    tag("rect", width=6, height=6, fill=COME_UP) + tag("rect", width=2, height=6, fill="#5c1a08"),
+    tag("rect", width=6, height=6, fill=HEATING) + tag("rect", width=2, height=6, fill=INK),
     id="overlapped",
     width=6,
     height=6,

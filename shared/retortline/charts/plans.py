@@ -1,6 +1,6 @@
 """The Gantt chart and the cart chart (the paper's Figures 8 and 7)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from retortline.charts import canvas as c
 from retortline.charts.canvas import Axis, Canvas, label, swatch, tag
@@ -18,9 +18,18 @@ def span(snapshot: Snapshot, batches: Sequence[Batch]) -> tuple[float, float]:
 
 
 def gantt(
-    snapshot: Snapshot, batches: Sequence[Batch], axis: Axis, link: Link | None = None
+    snapshot: Snapshot,
+    batches: Sequence[Batch],
+    axis: Axis,
+    link: Link | None = None,
+    alerted: Collection[str] = (),
 ) -> Canvas:
-    rules = snapshot.rules
+    """`alerted` are carts at risk, beside those that the plan has late."""
+    rules, at_risk = snapshot.rules, late_starts(snapshot, batches).union(alerted)
+    product_of = {cart.id: cart.product for cart in snapshot.carts}
+    names = {
+        product.id: getattr(product, "name", None) or product.id for product in snapshot.products
+    }
     chart = Canvas("Retorts", [retort.id for retort in snapshot.retorts], axis, link=link)
     for retort in snapshot.retorts:
         taken = [(w.start, w.end, "maintenance") for w in retort.maintenance]
@@ -35,22 +44,23 @@ def gantt(
             )
         if (retort.heating_until or 0) > 0:
             chart.add(
-                chart.bar(retort.id, retort.started_at or 0, retort.heating_until or 0, c.COME_UP)
+                chart.bar(retort.id, retort.started_at or 0, retort.heating_until or 0, c.HEATING)
             )
     for batch in (batch for batch in batches if batch.retort in chart.rows):
         row, heated = batch.retort, batch.start + batch.come_up_minutes
         held = heated + batch.plateau_minutes
         stretched = batch.come_up_minutes > rules.come_up_minutes + 0.01
-        words = said(f"{len(batch.carts)} carts, {batch.temperature_c:g} °C")
-        if chart.x(held) - chart.x(heated) < 6.2 * len(words):
-            words = str(len(batch.carts))
+        products = sorted({product_of[name] for name in batch.carts if name in product_of})
+        room, count = (chart.x(batch.end) - chart.x(heated) - 8) / 6.6, len(batch.carts)
+        named = (" + ".join(names.get(p, p) for p in products), " + ".join(products))
+        words = next((t for n in named if len(t := f"{count} \u00d7 {n}") <= room), str(count))
+        risky = at_risk.intersection(batch.carts)
         drawing = (
-            chart.bar(row, batch.start, heated, c.OVERLAPPED if stretched else c.COME_UP)
-            + chart.bar(row, heated, held, c.PLATEAU)
-            + chart.bar(row, held, batch.end, c.COOLING, inset=8)
-            + label(
-                words, (chart.x(heated) + chart.x(held)) / 2, chart.y(row) + 18, "middle", size=12
-            )
+            chart.bar(row, batch.start, heated, c.OVERLAPPED if stretched else c.HEATING)
+            + chart.bar(row, heated, held, c.HOLDING)
+            + chart.bar(row, held, batch.end, c.COOLING_DOWN)
+            + label(words, chart.x(heated) + 5, chart.y(row) + 18, size=12)
+            + _late(chart.x(batch.start) - 8, chart.y(row) + 14) * bool(risky)
         )
         tip = said(
             f"{row} at {axis.name(batch.start)}: {batch.plateau_minutes:g} "
@@ -102,7 +112,7 @@ def _arrival(x: float, y: float, here: bool) -> str:
 
 
 def _start(x: float, y: float) -> str:
-    return tag("path", d=f"M{x:.1f} {y - 4:.1f}l7 4l-7 4z", fill=c.COME_UP)
+    return tag("path", d=f"M{x:.1f} {y - 4:.1f}l7 4l-7 4z", fill=c.INK)
 
 
 def _late(x: float, y: float) -> str:
@@ -114,10 +124,11 @@ def _deadline(x: float, y: float) -> str:
 
 
 GANTT_LEGEND = (
-    (swatch(c.COME_UP), "come-up"),
+    (swatch(c.HEATING), "come-up"),
     (swatch(c.OVERLAPPED), "come-up, sharing steam"),
-    (swatch(c.PLATEAU), "plateau"),
-    (tag("rect", y=3, width=20, height=8, fill=c.COOLING), "cooling"),
+    (swatch(c.HOLDING), "plateau"),
+    (swatch(c.COOLING_DOWN), "cooling"),
+    (_late(12, 7), "carts at risk"),
 )
 CART_LEGEND = (
     (_arrival(12, 7, here=True), "arrived"),

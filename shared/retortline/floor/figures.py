@@ -39,6 +39,17 @@ def trips(cycles: Iterable[CycleRecord], others: Iterable[Cart]) -> list[Cart]:
     return [cart for cart in {cart.trip: cart for cart in carts}.values() if cart.line]
 
 
+def retort_minutes(plant: Plant, record: CycleRecord) -> float:
+    return minutes_between(record.cycle.steam_on, record.at) + plant.rules.turnaround_minutes
+
+
+def steam_kg(plant: Plant, record: CycleRecord) -> float:
+    cycle, utilities = record.cycle, plant.rules.utilities
+    hot = minutes_between(cycle.steam_on, cycle.steam_off or record.at)
+    degrees = cycle.set_c or cycle.temperature_c or utilities.cold_c
+    return utilities.steam_kg(degrees, len(record.carts), hot)
+
+
 def floor_figures(
     plant: Plant, span: Span, cycles: list[CycleRecord], carts: list[Cart], floor: Floor
 ) -> dict[str, float]:
@@ -51,12 +62,9 @@ def floor_figures(
     for record in cycles:
         cycle, count = record.cycle, len(record.carts)
         places += plant.retort[record.retort].capacity if record.retort in plant.retort else count
-        occupied += minutes_between(cycle.steam_on, record.at) + rules.turnaround_minutes
+        occupied += retort_minutes(plant, record)
         come_up += minutes_between(cycle.steam_on, cycle.temperature_up or record.at)
-        hot = minutes_between(cycle.steam_on, cycle.steam_off or record.at)
-        steam += rules.utilities.steam_kg(
-            cycle.set_c or cycle.temperature_c or rules.utilities.cold_c, count, hot
-        )
+        steam += steam_kg(plant, record)
         water += rules.utilities.water_litres(count)
     lost = sum(cart.carts_lost for cart in carts)
     if span.start <= now <= span.end:
@@ -69,12 +77,12 @@ def floor_figures(
         "mean_come_up_minutes": come_up / (len(cycles) or 1),
         "steam_kg_per_cart": steam / (cooked or 1),
         "water_litres_per_cart": water / (cooked or 1),
-        "late_carts": sum(_is_late(cart, floor) for cart in carts),
+        "late_carts": sum(is_late(cart, floor) for cart in carts),
         "carts_lost_to_throttles": lost,
         "routes_changed": sum(cart.route_changes > 0 for cart in carts),
     }
 
 
-def _is_late(cart: Cart, floor: Floor) -> bool:
+def is_late(cart: Cart, floor: Floor) -> bool:
     waits = floor.carts.get(cart.id) == cart and cart.needs_cycle
     return cart.late_minutes > 0 or bool(waits and cart.deadline and cart.deadline < floor.head.now)

@@ -1,9 +1,14 @@
 """Why a command cannot be carried out. The console asks first, and the aggregator decides."""
 
+from datetime import timedelta
+
 from retortline.floor.carts import Cart
 from retortline.floor.state import Floor
 from retortline.messages import commands
 from retortline.plant.model import Plant
+
+TAKEN_BACK_WITHIN = timedelta(minutes=5)
+"""Or a cart could lose its wait by being scanned anew."""
 
 
 def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | None:
@@ -24,10 +29,12 @@ def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | No
             _about_cart(plant, floor, cart, command) if cart else f"no cart {label} is on the floor"
         )
     match command:
-        case commands.Acknowledge() if command.alarm not in floor.alarms:
+        case commands.Acknowledge() | commands.Shelve() if command.alarm not in floor.alarms:
             return "that alarm is not open"
         case commands.Acknowledge() if floor.alarms[command.alarm].kind == "store_went_back":
             return "that alarm ends when a supervisor confirms the floor"
+        case commands.Shelve() if floor.alarms[command.alarm].severity == "critical":
+            return "a critical alarm cannot be shelved"
         case commands.ConfirmFloor() if not floor.head.is_in_doubt:
             return "the floor is not in doubt"
         case commands.Override() if command.rate is not None:
@@ -73,6 +80,8 @@ def _about_cart(plant: Plant, floor: Floor, cart: Cart, command: commands.Comman
     match command:
         case commands.Pin():
             return _about_pin(plant, floor, cart, command)
+        case commands.TakeBack():
+            return _about_taking_back(plant, floor, cart, command.station)
         case commands.Lift() if not cart.held_by("person"):
             if cart.held_by("lot"):
                 return f"{cart.id} is held with its lot: lift the hold on {cart.lot}"
@@ -95,6 +104,21 @@ def _about_cart(plant: Plant, floor: Floor, cart: Cart, command: commands.Comman
         case commands.Dispose() if command.decision == "release":
             return _about_release(plant, cart, command)
     return None
+
+
+def _about_taking_back(plant: Plant, floor: Floor, cart: Cart, name: str) -> str | None:
+    station = plant.stations.get(name)
+    if cart.holds or cart.cycle:
+        return f"{cart.id} is held or has been in a cycle, so a supervisor must see to it"
+    if station and station.kind == "in" and cart.inside == station.of:
+        return f"{station.of} has started" if floor.retorts[station.of].cycle else None
+    is_its_last = (
+        station and station.kind == "line" and cart.line == station.of and not cart.seen_at
+    )
+    if not is_its_last or cart.inside:
+        return f"that was not the last scan of {cart.id}"
+    is_old = floor.head.now - cart.scanned_at > TAKEN_BACK_WITHIN
+    return "that scan is too old; a supervisor can remove the cart" if is_old else None
 
 
 def _about_pin(plant: Plant, floor: Floor, cart: Cart, command: commands.Pin) -> str | None:

@@ -1,6 +1,6 @@
 """From the floor to a snapshot, and from a plan to a schedule."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import accumulate
 from typing import Literal
@@ -8,6 +8,7 @@ from typing import Literal
 from retortline.floor import margins, outlook
 from retortline.floor.carts import Cart
 from retortline.floor.lines import Line
+from retortline.floor.retorts import Retort
 from retortline.floor.standing import pending_batches
 from retortline.floor.state import Floor
 from retortline.messages.base import minutes, minutes_between
@@ -48,6 +49,30 @@ def snapshot_of(
         lines=plant.lines,
         breaks=tuple(_breaks(times, now)),
         allowances=margins.allowances(times),
+    )
+
+
+def idle_snapshot(times: Times, carts: Sequence[Cart]) -> snapshot.Snapshot:
+    """Past carts as they came, from the first one's scan on, with every retort free."""
+    plant, start = times.plant, min(cart.scanned_at for cart in carts)
+    arrivals = [
+        snapshot.Cart(
+            id=cart.trip,
+            line=cart.line,
+            product=cart.product,
+            arrival=min(10_000, minutes_between(start, cart.scanned_at)),
+            max_wait_minutes=plant.product[cart.product].max_wait_minutes,
+        )
+        for cart in carts
+        if cart.line and cart.product
+    ]
+    rules = _rules(times).model_copy(update={"commit_horizon_minutes": 10_080})
+    idle = Floor(retorts={name: Retort(id=name) for name in plant.retort})
+    return snapshot.Snapshot(
+        rules=rules,
+        products=tuple(product_as_timed(times, n) for n in sorted({c.product for c in arrivals})),
+        retorts=tuple(_retorts(times, rules, idle, start, [])),
+        carts=tuple(arrivals),
     )
 
 

@@ -31,6 +31,8 @@ class Retort:
     loaded_at: datetime | None = None
     tended_at: datetime = NEVER
     """The last scan at either of its doors."""
+    shows: tuple[datetime, float] | None = None
+    """Its last reading, for people to see. No verdict rests on it."""
 
     @property
     def available(self) -> bool:
@@ -70,6 +72,9 @@ class Retort:
 
     def loaded(self, at: datetime) -> "Retort":
         return replace(self, loaded_at=at)
+
+    def showing(self, at: datetime, retort_c: float) -> "Retort":
+        return self if self.shows and self.shows[0] > at else replace(self, shows=(at, retort_c))
 
     def tended(self, at: datetime) -> "Retort":
         return replace(self, tended_at=max(at, self.tended_at))

@@ -38,7 +38,9 @@ class Outcome:
 
 
 class Futures:
-    def __init__(self, plant: Plant, floor: Floor, snapshot: Snapshot) -> None:
+    def __init__(
+        self, plant: Plant, floor: Floor, snapshot: Snapshot, people_act_at_once: bool = False
+    ) -> None:
         times = Times(plant, floor.timings)
         self._carts = sorted(snapshot.carts, key=lambda cart: cart.arrival)
         self._lines = list(dict.fromkeys(cart.line for cart in self._carts))
@@ -66,7 +68,7 @@ class Futures:
             reach=reach,
             wanted=(reach / reach.sum(axis=1, keepdims=True).clip(1)).sum(axis=0),
             cooking=np.array([cooking[retort.id] for retort in encoding.retorts], np.int32),
-            delays=chance.delays(),
+            delays=chance.delays() * (not people_act_at_once),
             come_ups=chance.come_ups(),
             **self._to_come(floor, chance, products, horizon),
         )

@@ -53,6 +53,7 @@ class Acknowledge(Authored):
 
     name: Literal["acknowledge"] = "acknowledge"
     alarm: Annotated[str, Field(max_length=64)]
+    whole_cause: bool = unless_unset(False, "Also the other open alarms of its cause.")
 
 
 class Requeue(Authored):
@@ -169,6 +170,22 @@ class Accept(Authored):
     sequence: Code = Field(description="The proposal's id.")
 
 
+class Shelve(Authored):
+    """Hide a warning for a time, with the others of its cause and those like it that come."""
+
+    name: Literal["shelve"] = "shelve"
+    alarm: Name
+    minutes: Annotated[Minutes, Field(le=480)] = 30
+
+
+class TakeBack(Authored):
+    """Undo a cart's last scan: into a retort that has not started, or at its line's exit."""
+
+    name: Literal["take-back"] = "take-back"
+    cart: Label
+    station: Name
+
+
 class ConfirmFloor(Authored):
     """After the store has lost events: the state has been checked against the floor."""
 
@@ -193,6 +210,8 @@ Command = (
     | Confirm
     | Accept
     | ConfirmFloor
+    | Shelve
+    | TakeBack
 )
 COMMANDS: dict[str, type[Command]] = {
     kind.model_fields["name"].default: kind for kind in get_args(Command)

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Literal
 
-from retortline.messages.base import NEVER, Message
+from retortline.messages.base import NEVER, Message, unless_unset
 from retortline.messages.inbound import Phase
 from retortline.scheduling.plan import Late, Objective
 
@@ -70,6 +70,13 @@ class Alarm(Message):
     retort: str | None = None
     line: str | None = None
     device: str | None = None
+    cause: str | None = unless_unset(
+        None, "The id of the first alarm of the same cause, if this is not it"
+    )
+    shelved_until: datetime | None = unless_unset(None)
+
+    def is_shelved_at(self, now: datetime) -> bool:
+        return self.shelved_until is not None and now < self.shelved_until
 
 
 class CartState(Message):

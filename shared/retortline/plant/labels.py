@@ -7,6 +7,8 @@ from retortline.plant.ids import RULE, is_safe
 
 _FRAMING = "\x00\x02\x03\x04\x1d\x1e\t\r\n "
 _SYMBOLOGY = re.compile(r"\][A-Za-z][0-9A-Za-z]")
+_ECI = re.compile(r"\\(?:(\\)|\d{6})")
+"""A change of character set, anywhere in the data. A backslash of the data itself is doubled."""
 _NO_READ = re.compile(r"NO[ _-]?(READ|CODE|DATA)|READ[ _-]?ERROR|NR|NG|ERROR|\?+|\x18", re.I)
 _SIGN_OF_LIFE = re.compile(
     r"HEART[ _-]?BEAT|KEEP[ _-]?ALIVE|ALIVE|PING|PONG|OK|ACK|READY|ONLINE|OFFLINE|CONNECTED"
@@ -21,7 +23,8 @@ _LINK_KEYS = re.compile(r"/(?:00|01|253|255|401|402|414|417|800[346]|801[0378])/
 
 def _bare(code: str) -> str:
     text = code.strip(_FRAMING)
-    text = text[3:].strip(_FRAMING) if _SYMBOLOGY.match(text) else text
+    if _SYMBOLOGY.match(text):
+        text = _ECI.sub(lambda escape: escape[1] or "", text[3:]).strip(_FRAMING)
     return text[1:-1] if len(text) > 2 and text[0] == text[-1] == "*" else text
 
 

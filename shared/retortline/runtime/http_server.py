@@ -17,7 +17,8 @@ from retortline.plant.problems import BadInputError
 from retortline.runtime.settings import Settings
 
 BODY_LIMIT = 65_536
-UPLOAD_LIMIT = 262_144
+LARGER_BODIES = {"upload": 262_144, "photo": 12_000_000}
+"""By the end of the path."""
 REQUEST_SECONDS = 10
 MOST_CONNECTIONS = 800
 PROBES = ("/healthz", "/readyz", "/activez", "/metrics")
@@ -59,7 +60,7 @@ def _asgi(application: Any) -> Any:
     probes: Any = WSGIMiddleware(application, workers=2)
 
     async def serve(scope: Any, receive: Any, send: Any) -> None:
-        body, limit = b"", UPLOAD_LIMIT if scope["path"].endswith("/upload") else BODY_LIMIT
+        body, limit = b"", LARGER_BODIES.get(scope["path"].rpartition("/")[2], BODY_LIMIT)
         message: dict[str, Any] = {"more_body": True}
         while message.get("more_body") and len(body) <= limit:
             message = await receive()

@@ -39,6 +39,9 @@ async function poll() {
   setTimeout(poll, POLL_MS);
 }
 
+document.querySelector("[data-print]")?.addEventListener("click", () => print());
+document.querySelector("[data-photo]")?.addEventListener("change", (event) => event.target.form.submit());
+
 if (source) {
   document.querySelector("nav [aria-current]")?.scrollIntoView({ inline: "center", block: "nearest" });
   addEventListener("pointerdown", () => (pressing = true));

@@ -25,6 +25,8 @@ def as_readings(event: TemperatureRead) -> Readings:
 
 
 def on_readings(step: Step, event: Readings) -> None:
+    if row := next((row for row in reversed(event.rows) if row.retort_c is not None), None):
+        step.put_retort(step.floor.retorts[event.retort].showing(event.at, row.retort_c or 0))
     name, last, setup = event.retort, event.at.timestamp(), step.setup(event.retort)
     rows: list[Reading] = [(round(last - row[0], 6), *row[1:]) for row in event.rows]
     if not rows:

@@ -140,11 +140,16 @@ def find_header(
     return best
 
 
+def in_the_plant_file(column: str) -> str:
+    table = f'{{ path = "FILE", columns = {{ {column} = "HEADER" }} }}'
+    return f"name it in the plant file: in place of the table's path, write {table}"
+
+
 def _problems(header: Header, table: Table, given: Mapping[str, str], flag: str) -> Iterator[str]:
     others = {header.headings[n].text: header.headings[n] for n in header.ignored}
     for name, column in table.columns.items():
         found = header.candidates.get(name, [])
-        remedy = f'name it in the plant file, as columns = {{ {name} = "..." }}'
+        remedy = in_the_plant_file(name)
         remedy = f"name it, as {flag} {name}=HEADER" if flag else remedy
         if found and column.several:
             continue

@@ -14,7 +14,12 @@ from retortline.plant.quantities import Time
 from retortline.plant.tables import cells, times
 from retortline.plant.tables.columns import Kind, Table
 from retortline.plant.tables.grids import Uncomputed, read_grids
-from retortline.plant.tables.headers import Header, find_header, refuse_unread_limits
+from retortline.plant.tables.headers import (
+    Header,
+    find_header,
+    in_the_plant_file,
+    refuse_unread_limits,
+)
 from retortline.plant.tables.moments import Moments
 from retortline.plant.tables.paces import CanMinutes, as_pace
 from retortline.plant.tables.rows import Body, Row, body_of, trimmed
@@ -107,12 +112,9 @@ def read_sheet(
     header = find_header(path, read_grids(path, source.encoding), table, source.columns, flag)
     if table.needs_one_of and not header.candidates.keys() & set(table.needs_one_of):
         last, either = table.needs_one_of[-1], " or ".join(map(repr, table.needs_one_of))
-        remedy = (
-            f"{flag} {last}=HEADER" if flag else f'columns = {{ {last} = "..." }} in the plant file'
-        )
+        remedy = f"name it, as {flag} {last}=HEADER" if flag else in_the_plant_file(last)
         raise BadInputError(
-            f"{path}: row {header.row + 1}: no column {either}. "
-            f"If one has another header, name it, as {remedy}"
+            f"{path}: row {header.row + 1}: no column {either}. If one has another header, {remedy}"
         )
     refuse_unread_limits(path, header, table, source.ignore, source.columns)
     body = body_of(path, header, table)

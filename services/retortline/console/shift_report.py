@@ -1,0 +1,134 @@
+"""One page for a shift or a day: its figures, their largest causes, and the estimated saving."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, TextIO
+
+from retortline.console.record_book import Page
+from retortline.console.record_tables import safe_cell
+from retortline.floor.carts import Cart
+from retortline.floor.figures import (
+    SHOWN,
+    Span,
+    floor_figures,
+    is_late,
+    retort_minutes,
+    steam_kg,
+    trips,
+)
+from retortline.floor.planning import idle_snapshot
+from retortline.floor.records import CycleRecord
+from retortline.floor.state import Floor
+from retortline.plant.model import Plant
+from retortline.scheduling.problem import Problem
+from retortline.scheduling.rule import PACING, by_rule
+from retortline.scheduling.timeline import plan_of
+from retortline.timings.times import Times
+
+CAUSES_SHOWN, MOST_CARTS_REPLAYED = 3, 1500
+
+
+class Figure(NamedTuple):
+    name: str
+    value: float
+    form: str
+    causes: tuple[tuple[str, float], ...] = ()
+
+
+@dataclass(frozen=True)
+class ShiftReport:
+    figures: list[Figure]
+    pages: list[Page]
+    saving: float | None
+    """The share of the floor rule's retort minutes. An estimate."""
+
+
+def _largest(amounts: Iterable[tuple[str | None, float]]) -> tuple[tuple[str, float], ...]:
+    sums = defaultdict[str, float](float)
+    for name, amount in amounts:
+        sums[name or "?"] += amount
+    ranked = sorted(sums.items(), key=lambda each: -each[1])[:CAUSES_SHOWN]
+    return tuple((name, total) for name, total in ranked if total >= 0.5)
+
+
+def _products(record: CycleRecord) -> str:
+    return "+".join(sorted({entry.cart.product or "?" for entry in record.carts}))
+
+
+def _why_late(cart: Cart, cycles: dict[str, CycleRecord]) -> str:
+    record = cycles.get(cart.cycle or "")
+    if record is None:
+        return "still waiting"
+    if cart.loaded_at and cart.deadline and cart.loaded_at <= cart.deadline:
+        return (
+            "loaded in time, and waited for steam"
+            if record.cycle.overlaps
+            else "loaded in time, and started late"
+        )
+    return "loaded too late"
+
+
+def _saving(plant: Plant, floor: Floor, span: Span, cycles: list[CycleRecord]) -> float | None:
+    """The same carts are given to the rule, with the plant's learned times and empty retorts."""
+    cycles = [record for record in cycles if record.retort in plant.retort]
+    carts = [c for c in trips(cycles, ()) if c.product in plant.product and c.line in plant.line]
+    if not 0 < len(carts) <= MOST_CARTS_REPLAYED:
+        return None
+    times = Times(plant, floor.timings)
+    problem = Problem(idle_snapshot(times, carts), "live")
+    batches = plan_of(problem, by_rule(problem, PACING)).batches
+    planned = sum(len(batch.carts) for batch in batches)
+    if not planned:
+        return None
+    turnaround = plant.rules.turnaround_minutes
+    by_the_rule = sum(batch.end - batch.start + turnaround for batch in batches) / planned
+    real = sum(retort_minutes(plant, record) for record in cycles) / sum(
+        len(r.carts) for r in cycles
+    )
+    return 1 - real / by_the_rule
+
+
+def shift_report(plant: Plant, floor: Floor, span: Span, all_pages: list[Page]) -> ShiftReport:
+    records = [page.record for page in all_pages]
+    all_carts = trips(records, floor.carts.values())
+    counted = floor_figures(plant, span, records, all_carts, floor)
+    pages = [page for page in all_pages if page.record.cycle.steam_on in span]
+    cycles, carts = [p.record for p in pages], [c for c in all_carts if c.scanned_at in span]
+    by_id = {record.cycle.id: record for record in records}
+    room = {retort.id: retort.capacity for retort in plant.retorts}
+    held = [cart for cart in carts if cart.hold]
+    causes = {
+        "carts_made": _largest((cart.line, 1) for cart in carts),
+        "fill": _largest((_products(r), room.get(r.retort, 0) - len(r.carts)) for r in cycles),
+        "late_carts": _largest((_why_late(c, by_id), 1) for c in carts if is_late(c, floor)),
+        "carts_lost_to_throttles": _largest((cart.line, cart.carts_lost) for cart in carts),
+    }
+    figures = [
+        Figure(name, counted[k], form, causes.get(k, ())) for k, (name, form) in SHOWN.items()
+    ]
+    for name, amount in (("Retort minutes", retort_minutes), ("Steam, kg (modelled)", steam_kg)):
+        amounts = [(_products(record), amount(plant, record)) for record in cycles]
+        figures.append(Figure(name, sum(each for _, each in amounts), ",.0f", _largest(amounts)))
+    reasons = _largest((cart.hold_reason.replace(cart.id, "…"), 1) for cart in held)
+    figures += [
+        Figure("Held carts", len(held), "d", reasons),
+        Figure("Carts sterilized", sum(e.cart.sterilized for p in pages for e in p.entries), "d"),
+        Figure("Cycles with a deviation", sum(bool(record.cycle.faults) for record in cycles), "d"),
+        Figure("Records awaiting review", sum(not page.reviewed for page in pages), "d"),
+    ]
+    return ShiftReport(figures, pages, _saving(plant, floor, span, cycles))
+
+
+def _rows(report: ShiftReport) -> Iterator[tuple[object, ...]]:
+    yield "figure", "value", "cause", "amount"
+    for figure in report.figures:
+        yield figure.name, round(figure.value, 3), "", ""
+        yield from ((figure.name, "", safe_cell(cause), round(n, 1)) for cause, n in figure.causes)
+    if report.saving is not None:
+        yield "Saving over the floor rule (estimate)", round(report.saving, 3), "", ""
+
+
+def write_report(report: ShiftReport, out: TextIO) -> None:
+    csv.writer(out).writerows(_rows(report))

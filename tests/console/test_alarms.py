@@ -1,0 +1,66 @@
+"""One alarm for each cause, with what to do; shelving; and taking a scan back."""
+
+from typing import get_args
+
+import pytest
+
+from retortline.console.alarms import ADVICE, shown_alarms
+from retortline.console.desk import Scene
+from retortline.messages.outbound import AlarmKind
+from retortline.plant.labels import label_of
+
+
+def shown(play):
+    return shown_alarms(Scene(play.floor, play.now))
+
+
+def test_every_kind_says_what_to_do():
+    assert ADVICE.keys() == set(get_args(AlarmKind))
+
+
+def test_a_short_cycle_is_one_alarm_for_people_and_one_for_each_cart_for_programs(play):
+    play.load("C1", "C2", "C3")
+    play.cook(plateau=20)
+    assert sorted(alarm.cart for alarm in play.alarms) == ["C1", "C2", "C3"]
+    (alarm,) = shown(play)
+    assert alarm.carts == ("C1", "C2", "C3")
+    play.command("shelve", alarm=alarm.first.id)
+    assert play.refusals == ["a critical alarm cannot be shelved"]
+    play.command("acknowledge", alarm=alarm.first.id)
+    assert len(shown(play)[0].carts) == 2
+    play.command("acknowledge", alarm=shown(play)[0].first.id, whole_cause=True)
+    assert not shown(play)
+
+
+def test_a_shelved_warning_and_its_like_come_back_after_the_stated_time(play):
+    play.scan("L1", "C1", product="A")
+    play.wait(5)
+    play.scan("L2", "C2", product="A")
+    play.wait(41)
+    play.command("shelve", alarm=shown(play)[0].first.id, minutes=20)
+    play.wait(10)
+    assert (len(play.alarms), shown(play)) == (2, [])
+    play.wait(10)
+    assert [alarm.carts for alarm in shown(play)] == [("C1", "C2")]
+
+
+def test_a_scan_is_taken_back_only_while_that_hides_nothing(play):
+    play.load("C1")
+    play.command("take-back", cart="C1", station="L1")
+    play.command("take-back", cart="C1", station="R1-in")
+    assert (play.floor.carts["C1"].status, len(play.refusals)) == ("waiting", 1)
+    play.scan("R1-in", "C1")
+    play.phase("come_up")
+    play.command("take-back", cart="C1", station="R1-in")
+    assert (play.floor.carts["C1"].status, len(play.refusals)) == ("processing", 2)
+    for label in ("C2", "C3"):
+        play.scan("L2", label, product="A")
+    play.command("take-back", cart="C3", station="L2")
+    play.wait(6)
+    play.command("take-back", cart="C2", station="L2")
+    assert (sorted(play.floor.carts), play.records[-1].outcome) == (["C1", "C2"], "remove")
+
+
+@pytest.mark.parametrize("code", ["]Q2\\000026CART7", "]d4\\000003CA\\000026RT7\r", "]Q1CART7"])
+def test_an_eci_escape_is_no_part_of_a_label(code):
+    assert label_of(code) == "CART7"
