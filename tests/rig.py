@@ -1,5 +1,6 @@
 """Real servers and real services on loopback, and a plain paho client that plays the plant."""
 
+import contextlib
 import http.client
 import itertools
 import json
@@ -55,9 +56,11 @@ def fetch(url, data=None, headers=None):
         with opener.open(urllib.request.Request(url, data, headers or {}), timeout=15) as response:
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:
-        return error.code, error.read().decode()
+        with contextlib.suppress(OSError, http.client.HTTPException):
+            return error.code, error.read().decode()
     except (OSError, http.client.HTTPException):
-        return 0, ""
+        pass
+    return 0, ""
 
 
 def ask_redis(port, *command, **options):

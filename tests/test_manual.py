@@ -1,4 +1,4 @@
-"""The manual's links, its readers' ways in, and the flags and topics that it names."""
+"""The manual's links, its readers' ways in, and its commands."""
 
 import re
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from retortline.messages.commands import COMMANDS
+from tests.rig import retortline
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -34,6 +35,13 @@ def test_every_link_and_anchor_leads_somewhere_and_every_page_is_linked():
 @pytest.mark.parametrize("page", sorted((ROOT / "docs" / "for").glob("*.md")), ids=lambda p: p.name)
 def test_a_readers_way_in_is_short(page):
     assert len(page.read_text().split()) < 800
+
+
+def test_the_planners_command_works_as_written(tmp_path):
+    (line,) = re.findall(r"```sh\n(.*)\n```", (ROOT / "docs" / "for" / "planner.md").read_text())
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    assert retortline(*line.split()[1:], cwd=tmp_path).returncode == 0
+    assert {"proposed.xlsx", "day.svg"} < {path.name for path in tmp_path.iterdir()}
 
 
 def test_every_command_on_mqtt_is_described():

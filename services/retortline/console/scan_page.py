@@ -173,12 +173,12 @@ def read_photo() -> ResponseReturnValue:
     except ValueError as error:
         flash(f"Not done: {error}.", "refused")
         return redirect(url_for(".scan", station=name))
-    return _record(code) if station else redirect(url_for(".scan", code=code))
+    return _record(code=code) if station else redirect(url_for(".scan", code=code))
 
 
 @blueprint.post("/scan")
 def record_scan() -> ResponseReturnValue:
-    return _record(request.form.get("code", "")[:256])
+    return _record(code=request.form.get("code", "")[:256])
 
 
 @needs("operator")

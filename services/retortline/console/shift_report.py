@@ -23,7 +23,7 @@ from retortline.floor.records import CycleRecord
 from retortline.floor.state import Floor
 from retortline.plant.model import Plant
 from retortline.scheduling.problem import Problem
-from retortline.scheduling.rule import PACING, by_rule
+from retortline.scheduling.rule_engine import PACING, by_rule
 from retortline.scheduling.timeline import plan_of
 from retortline.timings.times import Times
 

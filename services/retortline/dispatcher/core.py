@@ -7,15 +7,15 @@ from retortline.dispatcher.orders import LOAD_THESE, Action, Orders, waiting
 from retortline.dispatcher.routes import Berth, Berths
 from retortline.floor import margins
 from retortline.floor.carts import Cart
+from retortline.floor.pending_batches import Pending, pending_batches
 from retortline.floor.planning import schedule_of, snapshot_of
-from retortline.floor.standing import Pending, pending_batches
 from retortline.floor.state import Floor
 from retortline.messages import topics
 from retortline.messages.base import Outgoing, minutes
 from retortline.messages.events import Assignment, Ordered, Routed, Trouble
 from retortline.messages.outbound import Order, Route, Schedule
 from retortline.plant.model import Plant
-from retortline.scheduling.rule import PACING
+from retortline.scheduling.rule_engine import PACING
 from retortline.scheduling.solving import solve_by_rule
 from retortline.timings.times import Times
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from retortline.floor import margins, outlook
 from retortline.floor.carts import Cart
-from retortline.floor.standing import Pending
+from retortline.floor.pending_batches import Pending
 from retortline.floor.state import Floor
 from retortline.messages.base import NEVER, minutes
 from retortline.messages.outbound import Order, Schedule

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from retortline.floor import outlook
 from retortline.floor.carts import Cart
-from retortline.floor.standing import Pending
+from retortline.floor.pending_batches import Pending
 from retortline.floor.state import Floor
 from retortline.messages.base import minutes
 from retortline.messages.outbound import Schedule

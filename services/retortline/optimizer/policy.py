@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass, field
 
 from retortline.floor.planning import Routes
 from retortline.scheduling.plan import Objective
-from retortline.scheduling.rule import PACING, Pacing
+from retortline.scheduling.rule_engine import PACING, Pacing
 from retortline.tuning import PACED, UNPACED_DUE_MINUTES
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from retortline.floor import outlook
-from retortline.floor.standing import Pending, pending_batches
+from retortline.floor.pending_batches import Pending, pending_batches
 from retortline.floor.state import Floor
 from retortline.messages.base import minutes
 from retortline.messages.outbound import Schedule

@@ -177,7 +177,7 @@ class FieldReader:
             return as_time(value, self._zone, now)
         if name.endswith(_NUMBERS):
             return as_number(value)
-        if name in ("in_service", "resumed", "unread"):
+        if name in ("in_service", "whole_cause", "resumed", "unread"):
             return value
         if name == "next":
             return self._runs(value, now)

@@ -8,8 +8,8 @@ from typing import Literal
 from retortline.floor import margins, outlook
 from retortline.floor.carts import Cart
 from retortline.floor.lines import Line
+from retortline.floor.pending_batches import pending_batches
 from retortline.floor.retorts import Retort
-from retortline.floor.standing import pending_batches
 from retortline.floor.state import Floor
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.outbound import Schedule, TimedBatch

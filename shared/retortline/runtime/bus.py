@@ -17,7 +17,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from retortline.messages import topics
 from retortline.messages.base import Outgoing
 from retortline.messages.outbound import ServiceStatus
-from retortline.runtime import causes
+from retortline.runtime import broker_troubles
 from retortline.runtime.addresses import Address
 
 KEEPALIVE_SECONDS = 5
@@ -205,17 +205,17 @@ class Bus:
         self._hint, client.on_log = None, self._on_log
 
     def _on_log(self, _client: Client, _data: Any, _level: int, line: str) -> None:
-        self._hint = self._hint or causes.of_log_line(line)
+        self._hint = self._hint or broker_troubles.of_log_line(line)
 
     def _on_connect_fail(self, *_: Any) -> None:
         # paho does not pass the error on, but calls this while it handles it.
-        self._complain(causes.of_error(sys.exception()))
+        self._complain(broker_troubles.of_error(sys.exception()))
 
     def _on_connect(
         self, client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any
     ) -> None:
         if reason.is_failure:
-            self._hint = causes.of_refusal(reason, self.address.username)
+            self._hint = broker_troubles.of_refusal(reason, self.address.username)
             self._complain(self._hint)
             return
         if isinstance(connection := client.socket(), socket.socket):
@@ -243,7 +243,7 @@ class Bus:
         self.connected.clear()
         accepted_at, self._accepted_at = self._accepted_at, None
         if reason.is_failure and accepted_at is None:
-            self._complain(self._hint or causes.of_early_end(self.address.tls))
+            self._complain(self._hint or broker_troubles.of_early_end(self.address.tls))
         elif reason.is_failure and accepted_at is not None:
             is_short = time.monotonic() - accepted_at < SHORT_LIVED_SECONDS
             self.short_lived = self.short_lived + 1 if is_short else 0

@@ -26,8 +26,8 @@ from retortline.messages.outbound import Rejected
 from retortline.plant.problems import BadInputError
 from retortline.runtime.bus import Bus, Received
 from retortline.runtime.handover import Handover
-from retortline.runtime.holding import Holding
 from retortline.runtime.lease import ANSWER_SECONDS, RENEW_SECONDS, Lease
+from retortline.runtime.lease_terms import Holding
 from retortline.runtime.plant_in_force import PlantInForce
 from retortline.runtime.redis_link import RedisLink, StoreAwayError
 from retortline.runtime.settings import Settings

@@ -12,7 +12,7 @@ from retortline.scheduling.milp import engine as milp
 from retortline.scheduling.objectives import rank, value
 from retortline.scheduling.plan import Batch, Engine, Objective, Plan, Solver
 from retortline.scheduling.problem import Problem
-from retortline.scheduling.rule import Pacing, by_rule
+from retortline.scheduling.rule_engine import Pacing, by_rule
 from retortline.scheduling.snapshot import Snapshot
 from retortline.scheduling.timeline import plan_of
 from retortline.scheduling.validator import faults, validate

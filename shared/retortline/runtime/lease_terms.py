@@ -12,7 +12,7 @@ import uuid
 
 from retortline.messages import topics
 from retortline.messages.base import Outgoing
-from retortline.runtime import causes
+from retortline.runtime import broker_troubles
 from retortline.runtime.bus import Bus, Received
 from retortline.runtime.lease import Lease
 from retortline.runtime.settings import Settings
@@ -67,4 +67,4 @@ class Holding:
             bus.publish_once(Outgoing(self.topic, str(self._lease.term), retain=True))
         elif self._echo_due and time.monotonic() > self._echo_due:
             self._echo_due = None
-            log.error("%s", causes.BY_ACCESS_LIST)
+            log.error("%s", broker_troubles.BY_ACCESS_LIST)
