@@ -20,7 +20,7 @@ from retortline.plant.problems import BadInputError
 from retortline.plant.work_orders import WorkOrder
 from retortline.runtime.service import Every
 from retortline.sequencing.timetable import ShiftsEndError, Timetable
-from retortline.simulation import closed_loop, proof
+from retortline.simulation import closed_loop, day_comparison
 from retortline.twin.cannery import Cannery
 from retortline.twin.order_books import of_the_plan
 from retortline.twin.scenarios import SCENARIOS
@@ -60,11 +60,11 @@ def _prove(options: Namespace) -> None:
     if not path.parent.is_dir():
         raise BadInputError(f"--page: there is no folder {path.parent}")
     with opened(options) as (plant, archive):
-        day = proof.day_of(plant, options.day, archive.records(), archive.store.floor())
+        day = day_comparison.day_of(plant, options.day, archive.records(), archive.store.floor())
     announce_first_compile()
     policy = named(options.policy)
-    figures = proof.simulated(day, policy, options.seed, _progress(options.policy, 32))
-    path.write_text(proof.page(day, figures), encoding="utf-8")
+    figures = day_comparison.simulated(day, policy, options.seed, _progress(options.policy, 32))
+    path.write_text(day_comparison.page(day, figures), encoding="utf-8")
     if options.json:
         both = {"floor": day.figures, "simulated": figures.model_dump(mode="json")}
         print(json.dumps({"day": str(options.day)} | both, indent=2))
