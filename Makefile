@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test other-broker peers lowest lint histories mutants chaos fuzz bench api wheel
+.PHONY: demo test other-broker peers lowest lint histories mutants chaos fuzz bench pictures api wheel
 
 demo: .venv/.has-product
 	$(BIN)/retortline demo $(ARGS)
@@ -59,6 +59,9 @@ bench: .venv/.has-test .venv/.has-bench peers
 	$(BIN)/python -m benchmarks.devices
 	$(BIN)/python -m benchmarks.years
 	$(BIN)/python -m benchmarks.alarms
+
+pictures: .venv/.has-test
+	$(BIN)/python -m tests.pictures $(ARGS)
 
 api: .venv/.has-product
 	rm -rf docs/api

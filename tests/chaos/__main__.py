@@ -39,6 +39,8 @@ UNDER_UP = [
     *product(("kill", "pause"), (GATEWAY, AGGREGATOR, "broker")),
     *product(["pause"], (*CORE, "redis")),
 ]
+PACE = 6
+"""Two cores must carry all the plants."""
 PLANTS = {
     "alone": (0.31, ALONE, {"with_plc": True}),
     "also alone": (0.31, ALONE, {"with_plc": True}),
@@ -70,7 +72,7 @@ def main(count=2000, seed=1):
         runs = {}
         for name, (listed, layout) in plants.items():
             (Path(folder) / name).mkdir()
-            runs[name] = pool.submit(run, Path(folder) / name, listed, **layout)
+            runs[name] = pool.submit(run, Path(folder) / name, listed, pace=PACE, **layout)
         reports = {name: each.result() for name, each in runs.items()}
     print(json.dumps(reports, indent=2))
     checks = (*MUST_BE_EMPTY, "recoveries_over_10_seconds")

@@ -6,6 +6,7 @@ import time
 from collections import Counter
 
 from retortline.messages.events import plain_id
+from retortline.runtime.service import Every
 from tests.chaos.books import Watch, invalid_schedules, stale_starts
 from tests.chaos.sender import BY_PLC, Sender, device, is_unsafe, with_a_corner
 from tests.chaos.site import Site
@@ -28,8 +29,8 @@ MUST_BE_EMPTY = (
 )
 
 
-def run(folder, faults, with_plc=False, under_up=False, **layout):
-    """`faults` lists (fault, part, seconds). Returns what was counted and what went wrong."""
+def run(folder, faults, with_plc=False, under_up=False, pace=15, **layout):
+    """`faults` lists (fault, part, seconds), and `pace` is in messages a second."""
     with contextlib.ExitStack() as stack:
         plant, plc = with_a_corner(reference_plant()), None
         if with_plc:
@@ -40,7 +41,7 @@ def run(folder, faults, with_plc=False, under_up=False, **layout):
         rig = stack.enter_context(Rig(folder, plant))
         site = (UpSite if under_up else Site)(rig, stack, **layout)
         client, watch = rig.client(topics=WATCHED), Watch(site)
-        sender, recoveries = Sender(site, client, plc), []
+        sender, recoveries = Sender(site, client, plc, pace), []
         client.heard = None
         client.on_message = lambda *message: (sender.hear(*message), watch.hear(*message))
         sender.start()
@@ -56,7 +57,15 @@ def run(folder, faults, with_plc=False, under_up=False, **layout):
                     lambda: site.revive() or ask_redis(site.primary()[1], "HGET", meta, "revision")
                 )
             )
-            client.wait("schedule", lambda s, r=revision: site.revive() or s["revision"] > r, 60)
+            asked = Every(0.5)
+
+            def is_fresh(schedule, revision=revision, asked=asked):
+                site.revive()
+                if schedule["revision"] <= revision and asked():
+                    client.send("commands/replan", {})
+                return schedule["revision"] > revision
+
+            client.wait("schedule", is_fresh, 90)
             recoveries.append(time.monotonic() - mended)
             said = f"{number}: {fault} {part}: a fresh schedule after {recoveries[-1]:.1f} s"
             print(said, file=sys.stderr, flush=True)

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import os
 import threading
 import time
 
@@ -10,7 +9,6 @@ from tests.plcs import MORE
 from tests.rig import fetch
 from tests.traffic import CARTS, reference_plant, traffic
 
-MESSAGES_A_SECOND = int(os.environ.get("PACE", 15))
 BY_PLC, ORDER = "scans/R01-out", "retorts/RX/order"
 CORNER_SECONDS = 10
 
@@ -59,12 +57,12 @@ class Sender(threading.Thread):
     The rest go by MQTT, and are sent again until their receipt comes.
     """
 
-    def __init__(self, site, client, plc):
+    def __init__(self, site, client, plc, pace):
         super().__init__(daemon=True)
         self.site, self.plc, self.by_plc, self._read = site, plc, [], set()
         self.rig, self.client, self.stopping = site.rig, client, threading.Event()
         self.sent, self.unreceipted, self.untaken = set(), {}, []
-        self.held_lots = set()
+        self.held_lots, self.pace = set(), pace
 
     def hear(self, topic, payload):
         if topic == BY_PLC:
@@ -104,7 +102,7 @@ class Sender(threading.Thread):
         stream = traffic(reference_plant(), cut_short=is_cut_short)
         corner_at, turns = time.monotonic() + 1, itertools.count()
         while not self.stopping.is_set() or self.unreceipted:
-            time.sleep(1 / MESSAGES_A_SECOND)
+            time.sleep(1 / self.pace)
             for name, (topic, payload, at) in list(self.unreceipted.items()):
                 if time.monotonic() - at > 3 and self.unreceipted.pop(name, None):
                     self._publish(name, topic, payload)

@@ -173,7 +173,13 @@ def test_what_compose_names_runs_is_scraped_and_alerts_when_the_optimizer_dies(r
     compose = PlainCompose(rig, CLOCK="topic")
     compose.up("secrets")
     assert rig.children["secrets"].process.wait(60) == 0
-    compose.up(*(name for name in SERVICES if name not in ("secrets", "grafana", "plc-bridge")))
+    compose.up(
+        *(
+            name
+            for name in SERVICES
+            if name not in ("secrets", "grafana", "plc-bridge", "alertmanager")
+        )
+    )
 
     def value(query):
         return [float(series["value"][1]) for series in compose.ask("query", query=query)["result"]]

@@ -61,17 +61,17 @@ def test_up_restarts_a_service_keeps_its_data_and_leaves_nothing_behind(tmp_path
         (dispatcher,) = (
             pid for pid, line in descendants(process.pid).items() if "serve dispatcher" in line
         )
-        # A plant file that is being edited keeps the dispatcher down for a while, and no other.
+        # A plant file that is being edited keeps no service from coming back.
         (tmp_path / "plant.json").write_text("{")
+        plant.alarm("bad_plant_file")
         os.kill(dispatcher, signal.SIGKILL)
-        wait_for(lambda: "dispatcher ended with status 2" in (tmp_path / "log").read_text())
-        (tmp_path / "plant.json").write_text(json.dumps(plant_data()))
         wait_for(
             lambda: (
                 plant.all("services/dispatcher/status")[-2:]
                 == [{"online": False}, {"online": True}]
             )
         )
+        (tmp_path / "plant.json").write_text(json.dumps(plant_data()))
         started = descendants(process.pid)
         plant.close()
         process.send_signal(signal.SIGINT)

@@ -28,7 +28,7 @@ _ADVICE: dict[str, tuple[AlarmKind, ...]] = {
         "restore_f0",
     ),
     "Take the cart out before the steam goes on. If it is on, set the load aside.": ("wrong_load",),
-    "Load these carts first.": ("wait_running_out",),
+    "Load these carts first. For a held one, call a supervisor.": ("wait_running_out",),
     "Start these carts now, and call the laboratory.": ("late_cart",),
     "Have the laboratory test these carts for histamine.": ("quarantine",),
     "Put a retort back in service, or stop that line.": ("stranded_cart",),

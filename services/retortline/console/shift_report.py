@@ -99,11 +99,14 @@ def shift_report(plant: Plant, floor: Floor, span: Span, all_pages: list[Page]) 
     by_id = {record.cycle.id: record for record in records}
     room = {retort.id: retort.capacity for retort in plant.retorts}
     held = [cart for cart in carts if cart.hold]
+    lost = [(cart.line, cart.carts_lost) for cart in carts]
+    if span.start <= floor.head.now <= span.end:
+        lost += [(name, line.lost_until(floor.head.now)) for name, line in floor.lines.items()]
     causes = {
         "carts_made": _largest((cart.line, 1) for cart in carts),
         "fill": _largest((_products(r), room.get(r.retort, 0) - len(r.carts)) for r in cycles),
         "late_carts": _largest((_why_late(c, by_id), 1) for c in carts if is_late(c, floor)),
-        "carts_lost_to_throttles": _largest((cart.line, cart.carts_lost) for cart in carts),
+        "carts_lost_to_throttles": _largest(lost),
     }
     figures = [
         Figure(name, counted[k], form, causes.get(k, ())) for k, (name, form) in SHOWN.items()
