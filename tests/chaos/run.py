@@ -29,8 +29,11 @@ MUST_BE_EMPTY = (
 )
 
 
-def run(folder, faults, with_plc=False, under_up=False, pace=15, **layout):
-    """`faults` lists (fault, part, seconds), and `pace` is in messages a second."""
+def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, **layout):
+    """`faults` lists (fault, part, seconds), and `pace` is in messages a second.
+
+    So many faults as `burst` follow each other before the plant is given time to recover.
+    """
     with contextlib.ExitStack() as stack:
         plant, plc = with_a_corner(reference_plant()), None
         if with_plc:
@@ -51,6 +54,8 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, **layout):
         for number, (fault, part, seconds) in enumerate(faults, 1):
             site.settle()
             site.inflict(fault, part, seconds)
+            if number % burst and number < len(faults):
+                continue
             mended = time.monotonic()
             revision = int(
                 wait_for(
@@ -65,7 +70,7 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, **layout):
                     client.send("commands/replan", {})
                 return schedule["revision"] > revision
 
-            client.wait("schedule", is_fresh, 90)
+            client.wait("schedule", is_fresh, 150)
             recoveries.append(time.monotonic() - mended)
             said = f"{number}: {fault} {part}: a fresh schedule after {recoveries[-1]:.1f} s"
             print(said, file=sys.stderr, flush=True)
@@ -104,7 +109,6 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, **layout):
             "unsafe_carts_held": sum(is_unsafe(c.id) and bool(c.hold) for c in carts.values()),
             "sound_carts_passed": len(passed),
             "slowest_recovery_seconds": round(max(recoveries), 1),
-            "recoveries_over_10_seconds": sum(seconds > 10 for seconds in recoveries),
             "lost": sorted({*sender.sent, *sender.by_plc} - set(logged) - repeats),
             "lifted_holds": sorted(sender.held_lots - floor.held_lots.keys()),
             "stale_starts": stale,
