@@ -25,7 +25,7 @@ spec:
       containers:
         - name: state-aggregator
           image: retortline:3.0.0
-          args: [serve, state-aggregator]
+          args: [serve, state-aggregator, --journal, /journal]
           envFrom:
             - configMapRef: {name: retortline-settings}
           ports:
@@ -40,6 +40,7 @@ spec:
             - {name: plant, mountPath: /plant, readOnly: true}
             - {name: secrets, mountPath: /secrets, readOnly: true}
             - {name: data, mountPath: /data}
+            - {name: journal, mountPath: /journal}
       volumes:
         - name: plant
           configMap: {name: retortline-plant}
@@ -47,6 +48,11 @@ spec:
           secret: {secretName: retortline}
         - name: data
           persistentVolumeClaim: {claimName: retortline-data}
+  volumeClaimTemplates:
+    - metadata: {name: journal}
+      spec:
+        accessModes: [ReadWriteOnce]
+        resources: {requests: {storage: 2Gi}}
 ---
 apiVersion: v1
 kind: Service

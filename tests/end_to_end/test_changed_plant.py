@@ -45,6 +45,8 @@ def test_a_product_is_added_and_a_bad_file_refused_with_a_cycle_on_its_plateau(r
     data["changed_by"] = "ana"
     save()
     refusal("the process of A would change")
+    save(json.dumps(data | {"scanners": [{"station": "L1", "listen": "0.0.0.0:2001"}]}))
+    refusal("for anyone")
     save("{")
     refusal("plant.json")
     for service in (GATEWAY, AGGREGATOR):

@@ -9,8 +9,8 @@ import pytest
 from retortline.hosting.servers import free_ports, is_listening
 from retortline.plant.model import Scanner
 from retortline.plant.problems import BadInputError
+from retortline.runtime.scanner_checks import check_readers
 from retortline.scanner_gateway.framing import CODE_LIMIT, Framer
-from retortline.scanner_gateway.tcp_readers import check_readers
 from tests.plants import plant_data
 from tests.rig import AGGREGATOR, GATEWAY, Rig, fetch, wait_for
 

@@ -96,6 +96,13 @@ def _services(command: argparse.ArgumentParser, alone: bool) -> None:
     _setting(command, "--mqtt", "such as mqtt://127.0.0.1:1883", required=alone, metavar="URL")
     if alone:
         _setting(
+            command,
+            "--journal",
+            "a disk of the aggregator's own, if two machines share --data",
+            type=Path,
+            metavar="DIR",
+        )
+        _setting(
             command, "--http-port", "for metrics and health; 0 is any free one", default=0, **port
         )
     else:

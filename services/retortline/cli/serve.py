@@ -94,6 +94,7 @@ def run(options: Namespace) -> None:
         keep_events=options.keep_events,
         metrics_password=secret("METRICS_PASSWORD"),
         order_table=table,
+        journal=options.journal,
     )
     settings.records_key()  # An unreadable key is refused now, not at the first record.
     set_up_logging(options.service, options.log_format)

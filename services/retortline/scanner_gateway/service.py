@@ -20,6 +20,7 @@ from retortline.messages.outbound import Receipt, Rejected
 from retortline.plant.problems import summary
 from retortline.runtime.bus import Bus, Received
 from retortline.runtime.lease import Lease
+from retortline.runtime.scanner_checks import check_readers
 from retortline.runtime.service import Every, Service, errand
 from retortline.runtime.settings import Settings
 from retortline.scanner_gateway.bundles import Bundles
@@ -29,7 +30,7 @@ from retortline.scanner_gateway.handhelds import handheld_app
 from retortline.scanner_gateway.order_table import OrderTable
 from retortline.scanner_gateway.outbox import GatewayOutbox
 from retortline.scanner_gateway.rate_limit import PER_SECOND, RateLimit
-from retortline.scanner_gateway.tcp_readers import TcpReaders, check_readers
+from retortline.scanner_gateway.tcp_readers import TcpReaders
 
 TAKEN = Counter("retortline_taken_events", "Events that the gateway has put on disk", ["kind"])
 QUEUED = Gauge("retortline_queued_events", "Events on the gateway's disk that await their receipt")

@@ -11,25 +11,13 @@ from functools import partial
 from pathlib import Path
 
 from retortline.plant.model import Scanner
-from retortline.plant.problems import BadInputError
-from retortline.runtime.addresses import is_loopback, read_secret
+from retortline.runtime.addresses import read_secret
 from retortline.scanner_gateway.framing import QUIET_SECONDS, Framer
 
 RECONNECT_SECONDS = 1
 LOGIN_SECONDS = 10
 
 log = logging.getLogger(__name__)
-
-
-def check_readers(scanners: tuple[Scanner, ...], folder: Path) -> None:
-    for scanner in scanners:
-        if scanner.password_file:
-            read_secret(folder / scanner.password_file)
-        elif scanner.listen and not is_loopback(scanner.address[0]) and not scanner.allow_from:
-            raise BadInputError(
-                f"the scanner of {scanner.station} would listen on {scanner.listen} for anyone: "
-                "give it a password_file, or the reader's address in allow_from"
-            )
 
 
 class TcpReaders:

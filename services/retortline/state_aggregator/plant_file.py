@@ -13,6 +13,7 @@ from retortline.plant.files import files_of, read_plant, version_of
 from retortline.plant.model import Plant
 from retortline.plant.problems import BadInputError
 from retortline.runtime.plant_in_force import kept_plant_file
+from retortline.runtime.scanner_checks import check_readers
 from retortline.runtime.service import Every
 from retortline.runtime.settings import Settings
 from retortline.state_aggregator.plant_change import changed_products, orphans, refuse_orphans
@@ -74,6 +75,7 @@ class _PlantFile:
                 self._files = files
                 return None
             plant = read_plant(self._path)
+            check_readers(plant.scanners, self._path.parent)
             found = _Read(plant, author=author_of(self._path, plant))
         except BadInputError as error:
             found = _Read(None, tuple(error.problems))

@@ -75,13 +75,13 @@ class AggregatorService(Service):
     @classmethod
     def stand_by(cls, settings: Settings) -> None:
         store = Store(RedisLink(settings.redis, settings.plant.id))
-        with closing(Journal(settings.folder(cls.name), store)) as journal:
+        with closing(Journal(settings.journal_folder(cls.name), store)) as journal:
             continuity.follow(store, journal)
 
     def __init__(self, settings: Settings, lease: Lease) -> None:
         super().__init__(settings, lease)
         self._archive = Archive(settings.folder(self.name), self.store)
-        self._journal = Journal(settings.folder(self.name), self.store)
+        self._journal = Journal(settings.journal_folder(self.name), self.store)
         self._index, self._index_due = RecordIndex(self._archive), Every(5)
         self._changes = PlantChanges(settings)
         self._watch = StoreWatch(self.store, self.bus)

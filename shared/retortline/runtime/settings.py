@@ -29,6 +29,7 @@ class Settings:
     keep_events: int = 100_000
     metrics_password: str | None = field(default=None, repr=False)
     order_table: Source | None = None
+    journal: Path | None = None
 
     @property
     def plant_folder(self) -> Path:
@@ -37,6 +38,11 @@ class Settings:
     @property
     def records_key(self) -> RecordsKey:
         return RecordsKey(self.data, self.plant.id)
+
+    def journal_folder(self, service: str) -> Path:
+        path = (self.journal or self.data) / self.plant.id / service
+        path.mkdir(parents=True, exist_ok=True)
+        return path
 
     def folder(self, service: str) -> Path:
         path = self.data / self.plant.id / service
