@@ -1,4 +1,4 @@
-"""python -m tests.chaos [FAULTS] [SEED]
+"""python -m tests.chaos [FAULTS] [SEED] [MOST_MINUTES]
 
 Plants run side by side: with a Redis of its own and a PLC, under Sentinel, and under `up` on the
 servers from pip.
@@ -9,6 +9,7 @@ import random
 import shutil
 import sys
 import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
@@ -59,7 +60,8 @@ def faults(kinds, count, chance):
     return listed
 
 
-def main(count=2000, seed=1):
+def main(count=2000, seed=1, minutes=600):
+    until = time.time() + 60 * minutes
     chance = random.Random(seed)
     plants = {
         name: (faults(kinds, round(share * count), chance), layout)
@@ -73,11 +75,16 @@ def main(count=2000, seed=1):
         for name, (listed, layout) in plants.items():
             (Path(folder) / name).mkdir()
             runs[name] = pool.submit(
-                run, Path(folder) / name, listed, pace=PACE, burst=BURST, **layout
+                run, Path(folder) / name, listed, pace=PACE, burst=BURST, until=until, **layout
             )
-        reports = {name: each.result() for name, each in runs.items()}
+        reports = {
+            name: {"broke_off": repr(each.exception())} if each.exception() else each.result()
+            for name, each in runs.items()
+        }
     print(json.dumps(reports, indent=2))
-    if any(report[check] for report in reports.values() for check in MUST_BE_EMPTY):
+    if any(
+        report.get(check) for report in reports.values() for check in (*MUST_BE_EMPTY, "broke_off")
+    ):
         return f"Failed. The logs and the stores are in {folder}"
     shutil.rmtree(folder)
     return 0

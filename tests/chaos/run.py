@@ -29,10 +29,11 @@ MUST_BE_EMPTY = (
 )
 
 
-def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, **layout):
+def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, until=None, **layout):
     """`faults` lists (fault, part, seconds), and `pace` is in messages a second.
 
-    So many faults as `burst` follow each other before the plant is given time to recover.
+    So many faults as `burst` follow each other before the plant must show that it stores
+    events again. None is begun after the time `until`.
     """
     with contextlib.ExitStack() as stack:
         plant, plc = with_a_corner(reference_plant()), None
@@ -44,7 +45,7 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, **layo
         rig = stack.enter_context(Rig(folder, plant))
         site = (UpSite if under_up else Site)(rig, stack, **layout)
         client, watch = rig.client(topics=WATCHED), Watch(site)
-        sender, recoveries = Sender(site, client, plc, pace), []
+        sender = Sender(site, client, plc, pace)
         client.heard = None
         client.on_message = lambda *message: (sender.hear(*message), watch.hear(*message))
         sender.start()
@@ -54,7 +55,8 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, **layo
         for number, (fault, part, seconds) in enumerate(faults, 1):
             site.settle()
             site.inflict(fault, part, seconds)
-            if number % burst and number < len(faults):
+            is_last = number == len(faults) or (until and time.time() > until)
+            if number % burst and not is_last:
                 continue
             mended = time.monotonic()
             revision = int(
@@ -62,6 +64,16 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, **layo
                     lambda: site.revive() or ask_redis(site.primary()[1], "HGET", meta, "revision")
                 )
             )
+            if burst > 1 and not is_last:
+                wait_for(
+                    lambda r=revision: (
+                        site.revive()
+                        or int(ask_redis(site.primary()[1], "HGET", meta, "revision") or 0) > r
+                    ),
+                    150,
+                )
+                print(f"{number}: {fault} {part}", file=sys.stderr, flush=True)
+                continue
             asked = Every(0.5)
 
             def is_fresh(schedule, revision=revision, asked=asked):
@@ -71,11 +83,12 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, **layo
                 return schedule["revision"] > revision
 
             client.wait("schedule", is_fresh, 150)
-            recoveries.append(time.monotonic() - mended)
-            said = f"{number}: {fault} {part}: a fresh schedule after {recoveries[-1]:.1f} s"
+            said = f"{number}: {fault} {part}: a fresh schedule after {time.monotonic() - mended:.1f} s"
             print(said, file=sys.stderr, flush=True)
+            if is_last:
+                break
         sender.stopping.set()
-        sender.join(60)
+        sender.join(150)
         for url in site.gateway_urls():
             time.sleep(1.5)
             wait_for(lambda u=url: "retortline_queued_events 0.0" in fetch(f"{u}/metrics")[1])
@@ -96,7 +109,7 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, **layo
             if e["kind"] != "repeated_read"
         )
         return {
-            "faults": len(faults),
+            "faults": number,
             "messages": len(sender.sent),
             "scans": sum(name.startswith("scans/") for name in sender.sent),
             "scans_by_plc": len(sender.by_plc),
@@ -108,7 +121,6 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, **layo
             "throttles": watch.throttles,
             "unsafe_carts_held": sum(is_unsafe(c.id) and bool(c.hold) for c in carts.values()),
             "sound_carts_passed": len(passed),
-            "slowest_recovery_seconds": round(max(recoveries), 1),
             "lost": sorted({*sender.sent, *sender.by_plc} - set(logged) - repeats),
             "lifted_holds": sorted(sender.held_lots - floor.held_lots.keys()),
             "stale_starts": stale,

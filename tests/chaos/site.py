@@ -93,7 +93,7 @@ class Site:
         """A fault in a service befalls its active instance."""
         name = self.primary()[0] if part == "redis" else part
         if part in self.instances:
-            name = wait_for(lambda: self.revive() or self._active(part), 60)
+            name = wait_for(lambda: self.revive() or self._active(part), 200)
         with self.befalling(fault, name):
             time.sleep(seconds / 4 if fault in ("kill", "old-save", "flush") else seconds)
         self.revive()

@@ -69,6 +69,20 @@ def test_an_instance_that_loses_only_the_broker_hands_over(rig):
         wait_for(lambda: "standing by" in fetch(f"{rig.url(GATEWAY)}/readyz")[1])
 
 
+def test_a_connection_on_which_the_broker_passes_nothing_on_is_made_anew(rig):
+    client = rig.start(GATEWAY)
+    with contextlib.closing(Wire(rig.mqtt_port)) as wire:
+        rig.serve(AGGREGATOR, mqtt=f"mqtt://127.0.0.1:{wire.port}")
+        client.tell("scans/L1", code="C1", product="A")
+        wait_for(lambda: client.latest.get(f"internal/holders/{AGGREGATOR}"))
+        client.tell("scans/L1", code="C2", product="A")
+        wire.rewrite = lambda data: data.replace(b"/holders/", b"/nowhere/")
+        wire.mend()
+        wait_for(lambda: "connecting anew" in rig.log(AGGREGATOR))
+        wire.rewrite = lambda data: data
+        client.tell("scans/L1", code="C3", product="A")
+
+
 def test_the_gateway_goes_on_while_redis_is_down_for_everyone(rig):
     plant = rig.start(GATEWAY, AGGREGATOR)
     rig.kill("redis")

@@ -1,5 +1,6 @@
 """The one class that owns an MQTT connection."""
 
+import contextlib
 import hmac
 import itertools
 import logging
@@ -152,6 +153,12 @@ class Bus:
             time.sleep(0.01)
         self._client.disconnect()
         self._client.loop_stop()
+
+    def cut(self) -> None:
+        """It then connects again by itself."""
+        if isinstance(connection := self._client.socket(), socket.socket):
+            with contextlib.suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
 
     def _unconfirmed(self) -> bool:
         return (

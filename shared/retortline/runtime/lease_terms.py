@@ -67,4 +67,8 @@ class Holding:
             bus.publish_once(Outgoing(self.topic, str(self._lease.term), retain=True))
         elif self._echo_due and time.monotonic() > self._echo_due:
             self._echo_due = None
-            log.error("%s", broker_troubles.BY_ACCESS_LIST)
+            if self.is_echoed:  # It has come before, so the access list is not the cause.
+                log.warning("the broker passes nothing on; connecting anew")
+                bus.cut()
+            else:
+                log.error("%s", broker_troubles.BY_ACCESS_LIST)
