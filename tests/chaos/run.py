@@ -52,6 +52,11 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, until=
         stack.callback(sender.stopping.set)
         client.wait("schedule")
         meta = rig.store().meta
+
+        def stored():
+            site.revive()
+            return int(ask_redis(site.primary()[1], "HGET", meta, "revision") or 0)
+
         for number, (fault, part, seconds) in enumerate(faults, 1):
             site.settle()
             site.inflict(fault, part, seconds)
@@ -59,19 +64,9 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, until=
             if number % burst and not is_last:
                 continue
             mended = time.monotonic()
-            revision = int(
-                wait_for(
-                    lambda: site.revive() or ask_redis(site.primary()[1], "HGET", meta, "revision")
-                )
-            )
+            revision = wait_for(stored, 150)
             if burst > 1 and not is_last:
-                wait_for(
-                    lambda r=revision: (
-                        site.revive()
-                        or int(ask_redis(site.primary()[1], "HGET", meta, "revision") or 0) > r
-                    ),
-                    150,
-                )
+                wait_for(lambda before=revision: stored() > before, 150)
                 print(f"{number}: {fault} {part}", file=sys.stderr, flush=True)
                 continue
             asked = Every(0.5)
