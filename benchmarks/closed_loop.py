@@ -184,7 +184,8 @@ def backlog():
     while len(list(loop.ledger.floor.queue())) < 790:
         for message in cannery.advance():
             loop.take(message)
-        loop.settle()
+        if cannery.now % 10 == 0:
+            loop.settle()
     compile_replanning()
     floor, began = loop.ledger.floor, time.perf_counter()
     replan(plant, floor, floor.head.now, None, named("live"))

@@ -78,7 +78,8 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, until=
                 return schedule["revision"] > revision
 
             client.wait("schedule", is_fresh, 150)
-            said = f"{number}: {fault} {part}: a fresh schedule after {time.monotonic() - mended:.1f} s"
+            took = time.monotonic() - mended
+            said = f"{number}: {fault} {part}: a fresh schedule after {took:.1f} s"
             print(said, file=sys.stderr, flush=True)
             if is_last:
                 break
