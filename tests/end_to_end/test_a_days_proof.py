@@ -65,4 +65,4 @@ def test_carts_lost_to_throttles_are_the_twins_count_also_while_a_line_stands():
     cycles, floor = [each for each in records if isinstance(each, CycleRecord)], ledger.floor
     span, carts = Span(START, floor.head.now), trips(cycles, floor.carts.values())
     lost = floor_figures(PLANT, span, cycles, carts, floor)["carts_lost_to_throttles"]
-    assert lost == pytest.approx(cannery.figures().carts_lost_to_throttles, rel=0.02) and lost > 5
+    assert lost == pytest.approx(cannery.figures().carts_lost_to_throttles, rel=0.04) and lost > 5

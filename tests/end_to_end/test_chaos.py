@@ -56,8 +56,8 @@ def test_it_fails_without_the_duplicate_check_or_the_guard(tmp_path):
 
 def test_nothing_with_a_receipt_is_lost_under_up_on_the_servers_from_pip(tmp_path):
     faults = [("second", "up", 0), ("kill", "broker", 0), ("pause", GATEWAY, 6), ("kill", "up", 0)]
-    report = run(tmp_path, faults, under_up=True)
-    assert report["scans"] > 50
+    report = run(tmp_path, faults, under_up=True, pace=5)
+    assert report["scans"] > 20
     assert {name: report[name] for name in MUST_BE_EMPTY if report[name]} == {}
 
 

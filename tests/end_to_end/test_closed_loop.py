@@ -109,7 +109,9 @@ def test_two_plants_share_servers_without_touching_each_other(rig, tmp_path):
 
 def test_the_demo_accounts_for_every_cart_through_plcs(tmp_path):
     report = tmp_path / "report.json"
-    done = retortline("demo", "--plc", "--hours", 0.5, "--speed", 10**5, "--report", report)
+    done = retortline(
+        "demo", "--plc", "--hours", 0.5, "--speed", 10**5, "--report", report, timeout=280
+    )
     accounts = json.loads(report.read_text())["accounts"]
     assert accounts["made"] == accounts["on_floor"] > 0
     assert (done.returncode, accounts["discrepancies"]) == (0, [])

@@ -67,6 +67,23 @@ def test_whatever_redis_loses_is_filled_in_to_the_letter(rig):
     )
 
 
+def test_an_old_save_with_a_write_that_was_never_answered_gives_way(rig):
+    plant = rig.start(GATEWAY, AGGREGATOR)
+    plant.tell("scans/L1", code="C1", product="A")
+    rig.stop(AGGREGATOR)
+    store = rig.store()
+    *_, (revision, body) = store.events()
+    ask_redis(rig.redis_port, "XADD", store.log, f"{revision + 1}-0", "event", body)
+    ask_redis(rig.redis_port, "HSET", store.meta, "revision", revision + 1)
+    snapshot(rig)
+    ask_redis(rig.redis_port, "FLUSHALL")
+    rig.children[AGGREGATOR].start()
+    plant.tell("scans/L1", code="C2", product="A")
+    go_back(rig)
+    plant.tell("scans/L1", code="C3", product="A")
+    assert (sorted(statuses(rig)), store.floor().head.is_in_doubt) == (["C1", "C2", "C3"], False)
+
+
 def test_a_standby_on_another_disk_fills_it_too(rig):
     plant = a_cycle_a_hold_and_four_carts(rig, GATEWAY, AGGREGATOR)
     rig.serve(AGGREGATOR, name="standby", data="standby")

@@ -45,16 +45,17 @@ class StoreWatch:
         if self._lacking:
             stamp["id"] = f"store@{self._lacking.event}@{self._lacking.revision}"
         if self._lacking or self._finding == "lost":
-            log.error("%s", WENT_BACK)
             return [Trouble.model_validate(stamp | {"alarm": "store_went_back", "text": WENT_BACK})]
         if self._finding == "refilled":
-            log.warning("%s", REFILLED)
             return [Trouble.model_validate(stamp | {"alarm": "store_refilled", "text": REFILLED})]
         return []
 
     def told(self, recorder: Recorder, now: datetime) -> None:
         """Once the alarm is stored. Journals of the log as it was must then give way to this."""
+        if self._finding == "refilled":
+            log.warning("%s", REFILLED)
         if self._lacking or self._finding == "lost":
+            log.error("%s", WENT_BACK)
             recorder.write([("HSET", self._store.meta, "origin", time.time_ns() // 1000)])
         if self._lacking:
             (set_back,) = self._store.read_meta("set_back")

@@ -9,7 +9,8 @@ from retortline.messages.base import Outgoing
 from retortline.runtime.bus import Bus
 from retortline.runtime.databases import open_database, writing
 
-WINDOW = 400
+WINDOW, WINDOW_IN_SILENCE = 400, 10
+"""Until an answer comes, only a few are sent again. A slow broker would drown in them all."""
 TABLES = (
     "TABLE {} letters (key TEXT UNIQUE, topic TEXT, body TEXT, spell TEXT, kept_at REAL)",
     "INDEX {} unanswered ON letters (spell) WHERE spell IS NULL",
@@ -36,6 +37,7 @@ class Outbox:
         """The oldest letters, which are on their way."""
         self._passed: set[str] = set()
         self._connection, self._paced_until = 0, 0.0
+        self._window, self._answered_at = WINDOW, 0.0
 
     def take_over(self, table: str, as_letter: Callable[[Any], Letter]) -> None:
         """From the table in which formats 1 and 2 kept them."""
@@ -58,6 +60,7 @@ class Outbox:
         )
 
     def _answered(self, keys: Sequence[str]) -> None:
+        self._window, self._answered_at = WINDOW, time.monotonic()
         for key in keys:
             self._sent.pop(key, None)
             self._passed.discard(key)
@@ -83,6 +86,7 @@ class Outbox:
 
     def pass_over(self, keys: Sequence[str]) -> None:
         """They have arrived but have no receipt yet, and make room for the next."""
+        self._window, self._answered_at = WINDOW, time.monotonic()
         self._passed.update(key for key in keys if self._sent.pop(key, None) is not None)
 
     @property
@@ -102,12 +106,16 @@ class Outbox:
         if not bus.connected.is_set():
             return
         now = time.monotonic()
-        is_overdue = now - next(iter(self._sent.values()), now) > self.resend_seconds
-        if self._connection != bus.connections or is_overdue:
+        waited = now - next(iter(self._sent.values()), now)
+        if is_silent := min(waited, now - self._answered_at) > self.resend_seconds:
+            self._window = WINDOW_IN_SILENCE
+        if self._connection != bus.connections or is_silent or waited > 2 * self.resend_seconds:
             self._connection = bus.connections
             self._sent.clear()
         self._paced_until = max(self._paced_until, now - WINDOW / self.per_second)
-        room = min(WINDOW - len(self._sent), round((now - self._paced_until) * self.per_second))
+        room = min(
+            self._window - len(self._sent), round((now - self._paced_until) * self.per_second)
+        )
         for letter in self.oldest(room, len(self._passed) + len(self._sent)):
             self._sent[letter.key] = now
             self._paced_until += 1 / self.per_second

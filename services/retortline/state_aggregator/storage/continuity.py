@@ -24,7 +24,7 @@ def _number(meta: Mapping[str, str], name: str) -> int:
 
 
 def _beside(store: Store, meta: Mapping[str, str], journal: Journal) -> Standing:
-    """Of a store that lacks no key. `origin` grows when a person restores it, or a loss is told."""
+    """Of a store that lacks no key. `origin` grows with each restore, refill and loss."""
     ours, theirs = journal.number("revision"), _number(meta, "revision")
     if _number(meta, "origin") > journal.number("origin") or not ours:
         return "new"
@@ -89,10 +89,13 @@ def _refill(store: Store, lease: Lease, journal: Journal, kept: Mapping[str, str
     )
     while batch := list(islice(commands, WRITE_BATCH)):
         recorder.write_fenced(store, lease, None, batch)
-    meta = journal.meta()
+    # A write that Redis took and never answered is not in the journal. From here on the log may
+    # differ from an older save's, which must then give way.
+    meta = journal.meta() | {"origin": str(time.time_ns() // 1000)}
     ledger = recorder.ledger_of(None, store, meta.get("checkpoint"))
     whole = [("HSET", store.meta, *chain(*meta.items())), *recorder.whole_floor(store, ledger)]
     recorder.write_fenced(store, lease, None, whole)
+    journal.note([("HSET", store.meta, "origin", meta["origin"])])
 
 
 def holds(store: Store, mark: LogMark) -> bool:
