@@ -10,8 +10,8 @@ test: .venv/.has-test
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 # The tests that go over the wire, on NATS in place of Mosquitto. NATS has no old saves,
-# and the demo starts its own broker.
-WIRE_TESTS := tests/end_to_end/test_closed_loop.py tests/end_to_end/test_failures.py tests/end_to_end/test_same_decisions.py
+# and the demo starts its own broker. Nor does it keep the order between topics, which a simulation needs.
+WIRE_TESTS := tests/end_to_end/test_closed_loop.py tests/end_to_end/test_failures.py
 other-broker: .venv/.has-test
 	BROKER=nats $(BIN)/pytest -n 3 --dist loadgroup $(WIRE_TESTS) -k "not old_save and not demo" $(ARGS)
 

@@ -16,9 +16,9 @@ def keep(standing, topic, payload):
     """The retained decisions, without the stamps that count events or tell when they were sent."""
     if topic.startswith(DECISIONS) and not topic.endswith("percent"):
         body = json.loads(payload) if payload else {}
-        standing[topic] = {
-            k: v for k, v in body.items() if k not in ("at", "id", "revision", "schedule")
-        }
+        # The dispatcher renews an order by the wall's clock.
+        stamps = ("at", "id", "revision", "schedule", *["expires_at"] * topic.endswith("/order"))
+        standing[topic] = {k: v for k, v in body.items() if k not in stamps}
 
 
 def test_simulate_and_the_services_decide_alike_after_every_event(rig):
