@@ -43,6 +43,7 @@ class Learning:
     """So often must a retort have had nobody while the most that are ever tended were."""
     pace_memory: int = 15
     trust_in_announced_pace: int = 5
+    """The announced pace counts as this many carts that kept to it."""
     least_carts_for_a_pace: int = 3
     jitter_share: float = 0.2
     """A cart overdue by more than this share of its pace means that its line has stopped."""

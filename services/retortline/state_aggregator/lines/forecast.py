@@ -14,7 +14,6 @@ from retortline.timings.times import Times
 from retortline.tuning import LEARNING
 
 CART_LIMIT = 400
-"""The announced pace counts as this many carts that kept to it."""
 
 
 def slowness(line: Line) -> float:
@@ -23,11 +22,8 @@ def slowness(line: Line) -> float:
         return 1
     seen = len(line.slowness)
     typical = median(line.slowness)
-    weight = (
-        seen / (seen + LEARNING.trust_in_announced_pace)
-        if abs(typical - 1) < 0.2 or seen < 3
-        else 1
-    )
+    is_unproven = abs(typical - 1) < 0.2 or seen < LEARNING.least_carts_for_a_pace
+    weight = seen / (seen + LEARNING.trust_in_announced_pace) if is_unproven else 1
     return 1 + (typical - 1) * weight
 
 
