@@ -4,6 +4,7 @@ import contextlib
 import sys
 import time
 from collections import Counter
+from statistics import median
 
 from retortline.messages.events import plain_id
 from retortline.runtime.service import Every
@@ -29,6 +30,27 @@ MUST_BE_EMPTY = (
 )
 
 
+def recovery(site, client, with_a_schedule):
+    """Seconds until the plant stores events again, and if asked has planned on them."""
+    mended, meta, asked = time.monotonic(), site.rig.store().meta, Every(0.5)
+
+    def stored():
+        site.revive()
+        return int(ask_redis(site.primary()[1], "HGET", meta, "revision") or 0)
+
+    def is_fresh(schedule):
+        site.revive()
+        if schedule["revision"] <= revision and asked():
+            client.send("commands/replan", {})
+        return schedule["revision"] > revision
+
+    revision = wait_for(stored, 150)
+    wait_for(lambda: stored() > revision, 150)
+    if with_a_schedule:
+        client.wait("schedule", is_fresh, 150)
+    return time.monotonic() - mended
+
+
 def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, until=None, **layout):
     """`faults` lists (fault, part, seconds), and `pace` is in messages a second.
 
@@ -51,36 +73,15 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, until=
         sender.start()
         stack.callback(sender.stopping.set)
         client.wait("schedule")
-        meta = rig.store().meta
-
-        def stored():
-            site.revive()
-            return int(ask_redis(site.primary()[1], "HGET", meta, "revision") or 0)
-
+        recoveries = []
         for number, (fault, part, seconds) in enumerate(faults, 1):
             site.settle()
             site.inflict(fault, part, seconds)
             is_last = number == len(faults) or (until and time.time() > until)
-            if number % burst and not is_last:
-                continue
-            mended = time.monotonic()
-            revision = wait_for(stored, 150)
-            if burst > 1 and not is_last:
-                wait_for(lambda before=revision: stored() > before, 150)
-                print(f"{number}: {fault} {part}", file=sys.stderr, flush=True)
-                continue
-            asked = Every(0.5)
-
-            def is_fresh(schedule, revision=revision, asked=asked):
-                site.revive()
-                if schedule["revision"] <= revision and asked():
-                    client.send("commands/replan", {})
-                return schedule["revision"] > revision
-
-            client.wait("schedule", is_fresh, 150)
-            took = time.monotonic() - mended
-            said = f"{number}: {fault} {part}: a fresh schedule after {took:.1f} s"
-            print(said, file=sys.stderr, flush=True)
+            if is_last or not number % burst:
+                recoveries.append(recovery(site, client, with_a_schedule=is_last or burst == 1))
+                said = f"{folder.name} {number}: recovered in {recoveries[-1]:.1f} s"
+                print(said, file=sys.stderr, flush=True)
             if is_last:
                 break
         sender.stopping.set()
@@ -106,6 +107,9 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, until=
         )
         return {
             "faults": number,
+            "failovers": site.failovers,
+            "median_recovery_seconds": round(median(recoveries), 1),
+            "slowest_recovery_seconds": round(max(recoveries), 1),
             "messages": len(sender.sent),
             "scans": sum(name.startswith("scans/") for name in sender.sent),
             "scans_by_plc": len(sender.by_plc),

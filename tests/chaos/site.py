@@ -33,7 +33,7 @@ class Site:
     """With Sentinel, services reach Redis where it says, so no wire lies between."""
 
     def __init__(self, rig, stack, with_sentinel=False, standbys=True, change=""):
-        self.rig, self.with_sentinel = rig, with_sentinel
+        self.rig, self.with_sentinel, self.failovers = rig, with_sentinel, 0
         self._policies = itertools.cycle(("noeviction", "allkeys-random"))
         self.services = (*CORE, *[BRIDGE] * bool(rig.plant.get("devices")))
         self.instances = {s: [s, f"{s}-b"][: 1 + standbys] for s in self.services}
@@ -148,8 +148,11 @@ class Site:
 
     @contextlib.contextmanager
     def _failover(self, name, _):
+        """A sentinel that was paused does nothing for 30 s. Then the primary just comes back."""
         self.rig.kill(name)
-        wait_for(lambda: self.primary()[0] != name, 60)
+        until = time.monotonic() + 8
+        wait_for(lambda: self.primary()[0] != name or time.monotonic() > until)
+        self.failovers += self.primary()[0] != name
         yield
 
     @contextlib.contextmanager

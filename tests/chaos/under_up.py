@@ -14,7 +14,7 @@ NAMED = {"broker": "pip_broker", "redis": "valkey-server"}
 
 class UpSite:
     def __init__(self, rig, stack):
-        self.rig, self.instances = rig, {}
+        self.rig, self.instances, self.failovers = rig, {}, 0
         self._flags = [
             "up",
             "--plant",

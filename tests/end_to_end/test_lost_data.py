@@ -2,9 +2,11 @@
 
 import shutil
 import signal
+import time
 
 import pytest
 
+from retortline.messages.topics import reports
 from retortline.runtime.record_index import RecordIndex
 from tests.end_to_end.test_store import sterilize
 from tests.rig import AGGREGATOR, CORE, GATEWAY, ask_redis, wait_for
@@ -82,6 +84,38 @@ def test_an_old_save_with_a_write_that_was_never_answered_gives_way(rig):
     go_back(rig)
     plant.tell("scans/L1", code="C3", product="A")
     assert (sorted(statuses(rig)), store.floor().head.is_in_doubt) == (["C1", "C2", "C3"], False)
+
+
+def test_an_old_save_gives_way_also_after_the_clock_was_set_back(rig):
+    plant = rig.start(GATEWAY, AGGREGATOR)
+    plant.tell("scans/L1", code="C1", product="A")
+    rig.stop(AGGREGATOR)
+    store, next_year = rig.store(), (int(time.time()) + 365 * 86400) * 10**6
+    ask_redis(rig.redis_port, "HSET", store.meta, "origin", next_year)
+    rig.children[AGGREGATOR].start()
+    plant.tell("scans/L1", code="C2", product="A")
+    snapshot(rig)
+    ask_redis(rig.redis_port, "FLUSHALL")
+    plant.tell("scans/L1", code="C3", product="A")
+    assert store.position().origin > next_year
+    go_back(rig)
+    plant.tell("scans/L1", code="C4", product="A")
+    assert (len(statuses(rig)), store.floor().head.is_in_doubt) == (4, False)
+
+
+@pytest.mark.parametrize("clock", ["topic", "wall"])
+def test_a_resend_has_no_receipt_before_its_first_copy_is_stored(rig, clock):
+    rig.clock = clock
+    plant = rig.start(GATEWAY)
+    plant.pass_time(settle=False)
+    for _ in range(3):
+        plant.send("scans/L1", {"id": "one", "code": "C1", "product": "A"})
+    plant.send("scans/L1", {"id": "last", "code": "C2", "product": "A"})
+    wait_for(lambda: "C2" in {event["cart"] for event in plant.all("events/cart_filled")})
+    assert plant.all("receipts/scans/L1") == []
+    assert "repeated_read" not in {event["kind"] for event in plant.all(reports(GATEWAY))}
+    rig.serve(AGGREGATOR)
+    wait_for(lambda: plant.all("receipts/scans/L1")[:2] == [{"id": "one"}, {"id": "last"}])
 
 
 def test_a_standby_on_another_disk_fills_it_too(rig):

@@ -38,6 +38,8 @@ class Outcome:
     refused: bool = False
     answered_id: str | None = None
     """Of a message that makes no event, and gets its receipt from the gateway."""
+    repeats: str | None = None
+    """The id that its event would have had, which is that of a first copy."""
 
 
 def outgoing(event: Event) -> Outgoing:
@@ -112,13 +114,17 @@ class Gateway:
         says = read.message.model_dump_json(exclude={"id", "at"}) + f"{more}{[*read.dropped]}"
         return self._stamps.of(delivery, topic.name, read.message, says)
 
-    def _outcome(self, delivery: Delivery, read: Read[Any], event: Event | None) -> Outcome:
+    def _outcome(
+        self, delivery: Delivery, read: Read[Any], event: Event, is_news: bool = True
+    ) -> Outcome:
+        if not is_news:
+            return Outcome(answered_id=read.message.id, repeats=event.id)
         rejected = None
-        if read.dropped and event:
+        if read.dropped:
             rejected = Rejected.of(
                 delivery.topic, delivery.payload, read.complaint, delivery.received
             )
-        return Outcome(event, rejected, answered_id=None if event else read.message.id)
+        return Outcome(event, rejected)
 
     def _scan(self, delivery: Delivery, topic: _Topic) -> Outcome:
         values = values_of(delivery.payload, "code")
@@ -129,8 +135,8 @@ class Gateway:
         _refuse_if_retained(delivery, scan)
         cart, stamp = label_of(scan.code), self._stamp(delivery, topic, read)
         if self._is_old_news(topic, cart, scan, stamp):
-            repeat = None if stamp.is_echo else events.RepeatedRead(**stamp.fields)
-            return self._outcome(delivery, read, repeat)
+            repeat = events.RepeatedRead(**stamp.fields)
+            return self._outcome(delivery, read, repeat, not stamp.is_echo)
         self._reads.note(station, cart, scan.product, stamp)
         if station.kind != "line":
             kind = events.CartLoaded if station.kind == "in" else events.CartUnloaded
@@ -174,14 +180,14 @@ class Gateway:
             production=read.message.model_copy(update={"exposed_at": _thawed_at(read, stamp)}),
             exposure_unclear="exposed_at" in read.dropped,
         )
-        return self._outcome(delivery, read, None if stamp.is_echo else event)
+        return self._outcome(delivery, read, event, not stamp.is_echo)
 
     def _ack(self, delivery: Delivery, topic: _Topic) -> Outcome:
         values = values_of(delivery.payload)
         read = self._fields.read(inbound.ThrottleAck, values, delivery.received)
         stamp = self._stamp(delivery, topic, read)
         event = events.ThrottleAcknowledged(**stamp.fields, line=topic.subject, ack=read.message)
-        return self._outcome(delivery, read, None if stamp.is_echo else event)
+        return self._outcome(delivery, read, event, not stamp.is_echo)
 
     def _phase(self, delivery: Delivery, topic: _Topic) -> Outcome:
         values = values_of(delivery.payload, "phase")
@@ -194,7 +200,7 @@ class Gateway:
         event = events.PhaseReported(
             **stamp.fields, retort=topic.subject, report=read.message, settings_unclear=unclear
         )
-        return self._outcome(delivery, read, None if stamp.is_echo else event)
+        return self._outcome(delivery, read, event, not stamp.is_echo)
 
     def _reading(self, delivery: Delivery, topic: _Topic) -> Outcome:
         values = values_of(delivery.payload, "retort_c")
@@ -203,7 +209,7 @@ class Gateway:
         stamp = self._stamp(delivery, topic, read, rows)
         old_news = delivery.retained and not read.message.at
         event = events.Readings(**stamp.fields, retort=topic.subject, rows=rows)
-        return self._outcome(delivery, read, None if old_news else event)
+        return self._outcome(delivery, read, event, not old_news)
 
     def _device(self, delivery: Delivery, topic: _Topic) -> Outcome:
         status = DeviceStatus.model_validate_json(delivery.payload)

@@ -160,6 +160,8 @@ class GatewayService(Service):
             self._receipts.append(sender_of(event.id))
         elif event:
             self._add([*self._bundles.before(event), event])
+        if outcome.answered_id and self._is_under_way(outcome.repeats):
+            return outcome  # Its receipt is that of the first copy, once that is stored.
         if outcome.answered_id and self.settings.clock == "topic":
             # A simulation waits until the services' progress names its message.
             self._events.append(repeat(delivery, outcome.answered_id))
@@ -168,6 +170,9 @@ class GatewayService(Service):
         if outcome.rejected:
             self.reject(outcome.rejected)
         return outcome
+
+    def _is_under_way(self, name: str | None) -> bool:
+        return bool(name and (self._outbox.awaits(name) or any(e.id == name for e in self._events)))
 
     def _take_order_table(self) -> None:
         if (found := self._order_table.news()) is None:

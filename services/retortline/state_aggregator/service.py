@@ -128,9 +128,8 @@ class AggregatorService(Service):
         return datetime.now(UTC) if self.settings.clock == "wall" else floor.head.now
 
     def _open(self) -> Recorder:
-        self._watch.found(
-            continuity.reconcile(self.store, self.lease, self._journal, self._archive)
-        )
+        finding = continuity.reconcile(self.store, self.lease, self._journal, self._archive)
+        self._watch.found(finding, self._journal.position().origin)
         key = self.settings.records_key()
         recorder = Recorder(self.plant, self.store, self.lease, key, self._journal)
         floor = recorder.ledger.floor

@@ -10,7 +10,7 @@ from retortline.messages.base import Outgoing
 from retortline.messages.events import LogMark, Stored, Trouble
 from retortline.messages.outbound import Alarm
 from retortline.runtime.bus import Bus
-from retortline.runtime.store import Store
+from retortline.runtime.store import Store, later_than
 from retortline.state_aggregator.storage import continuity
 from retortline.state_aggregator.storage.recorder import Recorder
 
@@ -32,9 +32,9 @@ class StoreWatch:
         self._unusable_since: float | None = None
         self._has_alarmed = False
 
-    def found(self, finding: continuity.Finding) -> None:
+    def found(self, finding: continuity.Finding, origin: int) -> None:
         """Each time that the store is read anew. A loss stands until it has been told."""
-        self.spell = str(time.time_ns() // 1000)
+        self.spell = str(later_than(origin, int(self.spell or 0)))
         if finding != "whole" and self._finding != "lost":
             self._finding = finding
 
@@ -51,12 +51,12 @@ class StoreWatch:
         return []
 
     def told(self, recorder: Recorder, now: datetime) -> None:
-        """Once the alarm is stored. Journals of the log as it was must then give way to this."""
+        """Once the alarm is stored."""
         if self._finding == "refilled":
             log.warning("%s", REFILLED)
         if self._lacking or self._finding == "lost":
             log.error("%s", WENT_BACK)
-            recorder.write([("HSET", self._store.meta, "origin", time.time_ns() // 1000)])
+            recorder.begin_anew()
         if self._lacking:
             (set_back,) = self._store.read_meta("set_back")
             is_meant = self._lacking.spell <= (set_back or "")

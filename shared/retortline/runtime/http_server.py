@@ -60,6 +60,10 @@ def _asgi(application: Any) -> Any:
     probes: Any = WSGIMiddleware(application, workers=2)
 
     async def serve(scope: Any, receive: Any, send: Any) -> None:
+        async def refuse(status: int, why: bytes) -> None:
+            await send({"type": "http.response.start", "status": status, "headers": []})
+            await send({"type": "http.response.body", "body": why})
+
         body, limit = b"", LARGER_BODIES.get(scope["path"].rpartition("/")[2], BODY_LIMIT)
         message: dict[str, Any] = {"more_body": True}
         while message.get("more_body") and len(body) <= limit:
@@ -68,8 +72,7 @@ def _asgi(application: Any) -> Any:
         if message.get("type") == "http.disconnect":
             return
         if len(body) > limit:
-            await send({"type": "http.response.start", "status": 413, "headers": []})
-            await send({"type": "http.response.body", "body": b"the request is too large\n"})
+            await refuse(413, b"the request is too large\n")
             return
 
         async def whole() -> Any:
@@ -78,7 +81,12 @@ def _asgi(application: Any) -> Any:
         framing = (b"content-length", b"transfer-encoding")
         headers = [header for header in scope["headers"] if header[0] not in framing]
         scope["headers"] = [*headers, (b"content-length", b"%d" % len(body))]
-        await (probes if scope["path"] in PROBES else pages)(scope, whole, send)
+        try:
+            await (probes if scope["path"] in PROBES else pages)(scope, whole, send)
+        except RuntimeError as error:
+            if "shutdown" not in str(error):  # An ending process starts no more threads.
+                raise
+            await refuse(503, b"the service is stopping\n")
 
     return serve
 

@@ -97,6 +97,10 @@ class Outbox:
         self._sent.clear()
         self._passed.clear()
 
+    def awaits(self, key: str) -> bool:
+        query = "SELECT 1 FROM letters WHERE key = ? AND spell IS NULL"
+        return bool(self.db.execute(query, (key,)).fetchone())
+
     def oldest(self, limit: int, skipping: int = 0) -> list[Letter]:
         query = "SELECT key, topic, body FROM letters WHERE spell IS NULL ORDER BY rowid"
         rows = self.db.execute(f"{query} LIMIT ? OFFSET ?", (max(0, limit), skipping))

@@ -1,8 +1,9 @@
 """A plant's keys in Redis, and reading them. docs/operations.md describes the format."""
 
 import json
-from collections.abc import Iterator
-from typing import Any
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 from retortline.floor.changes import TABLES, Changes
 from retortline.floor.records import FIRST, Link
@@ -24,6 +25,23 @@ local function is_whole(before)
 end
 """
 """Lua, for a script that has `Store.keys` after so many others."""
+
+
+class Position(NamedTuple):
+    """Where a log ends. Within one origin, a log only grows."""
+
+    origin: int
+    """It rises with each restore, refill and loss."""
+    revision: int
+
+    @classmethod
+    def of(cls, meta: Mapping[str, str]) -> "Position":
+        return cls(int(meta.get("origin", 0)), int(meta.get("revision", 0)))
+
+
+def later_than(*stamps: int) -> int:
+    """The time in microseconds, or more if the clock has been set back since those."""
+    return max(time.time_ns() // 1000, *(stamp + 1 for stamp in stamps))
 
 
 def require_known_format(found: Any, where: str) -> None:
@@ -48,6 +66,9 @@ class Store:
             raise StoreAwayError("a restore is under way; if it was cut short, run it again")
         require_known_format(found, str(self.link.address))
         return list(values)
+
+    def position(self) -> Position:
+        return Position(*(int(value or 0) for value in self.read_meta("origin", "revision")))
 
     def survey(self) -> tuple[dict[str, str], bool]:
         """All of `meta`, and whether no key has been evicted or deleted."""

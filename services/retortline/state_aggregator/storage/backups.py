@@ -1,6 +1,5 @@
 """Backup, restore and replay. The log is the truth, so all three come down to reading it."""
 
-import time
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -16,7 +15,14 @@ from retortline.plant.problems import BadInputError
 from retortline.runtime.archive import Archive, read_rows, write_durably
 from retortline.runtime.lease import Lease
 from retortline.runtime.records_key import RecordsKey
-from retortline.runtime.store import FORMAT, RESTORING, Store, require_known_format
+from retortline.runtime.store import (
+    FORMAT,
+    RESTORING,
+    Position,
+    Store,
+    later_than,
+    require_known_format,
+)
 from retortline.state_aggregator.storage import recorder
 from retortline.state_aggregator.storage.history import History
 
@@ -153,7 +159,7 @@ def restore(
             archive.folder.rename(archive.folder.with_name(f"replaced-{lease.token[:8]}.archive"))
         # What the gateway has kept is wanted, unless a sound store is being set back on purpose.
         is_meant = kept and not store.floor().head.is_in_doubt
-        now = time.time_ns() // 1000
+        now = later_than(Position.of(store.survey()[0]).origin)
         origin = ("origin", now, "set_back", now if is_meant else 0)
         # Until the last write the format is one that no service will run on.
         wipe = [

@@ -4,13 +4,16 @@ With the archive it is the whole log, so a Redis that loses data can be filled a
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from retortline.floor.records import Link
 from retortline.runtime.databases import open_database, writing
-from retortline.runtime.store import Store
+from retortline.runtime.redis_link import StoreAwayError
+from retortline.runtime.store import Position, Store
+
+WIDTHS = {"events": 2, "records": 4}
+CHANGED = "Redis changed while it was being read"
 
 
 class Journal:
@@ -31,7 +34,11 @@ class Journal:
     def meta(self) -> dict[str, str]:
         return dict(self._db.execute("SELECT name, value FROM meta"))
 
-    def events(self, after: int) -> Iterator[tuple[int, str]]:
+    def position(self) -> Position:
+        query = "SELECT name, value FROM meta WHERE name IN ('origin', 'revision')"
+        return Position.of(dict(self._db.execute(query)))
+
+    def events(self, after: int = 0) -> Iterator[tuple[int, str]]:
         return self._db.execute("SELECT * FROM events WHERE number > ? ORDER BY number", (after,))
 
     def records(self, after: int) -> Iterator[Link]:
@@ -42,47 +49,81 @@ class Journal:
         row = self._db.execute("SELECT body FROM events WHERE number = ?", (revision,)).fetchone()
         return row[0] if row else None
 
-    def _add(self, events: Iterable[Any], records: Iterable[Any], meta: Iterable[Any]) -> None:
-        self._db.executemany("INSERT OR REPLACE INTO events VALUES (?, ?)", events)
-        self._db.executemany("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?)", records)
-        self._db.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", meta)
-
     def _drop_before(self, table: str, number: int) -> None:
         self._db.execute(f"DELETE FROM {table} WHERE number < ?", (number,))
 
-    def note(self, commands: Sequence[Sequence[Any]]) -> None:
-        """What has just been written to the store."""
+    def _put(self, table: str, rows: Iterable[Any], width: int = 2) -> None:
+        places = ", ".join("?" * width)
+        self._db.executemany(f"INSERT OR REPLACE INTO {table} VALUES ({places})", rows)
+
+    def note(self, before: Position, commands: Sequence[Sequence[Any]]) -> bool:
+        """What has just been written to a store that stood at `before`.
+
+        Returns whether the journal has it. It does not if it has gone another way meanwhile.
+        """
         store = self._store
         tables = {store.log: "events", store.records_key: "records"}
         rows: dict[str, list[Any]] = {"events": [], "records": [], "meta": []}
-        with writing(self._db):
-            for verb, key, *rest in commands:
-                if verb == "XADD":
-                    rows[tables[key]].append((int(rest[0].partition("-")[0]), *rest[2::2]))
-                elif verb == "XTRIM":
-                    self._drop_before(tables[key], int(rest[1].partition("-")[0]))
-                elif key == store.meta:
-                    rows["meta"] += zip(rest[::2], map(str, rest[1::2]), strict=True)
-            self._add(**rows)
-
-    def copy(self, meta: Mapping[str, str], anew: bool) -> None:
-        """Catch up with the store as it was when `meta` was read. `anew` forgets all else."""
-        store = self._store
+        trims = []
+        for verb, key, *rest in commands:
+            if verb == "XADD":
+                rows[tables[key]].append((int(rest[0].partition("-")[0]), *rest[2::2]))
+            elif verb == "XTRIM":
+                trims.append((tables[key], int(rest[1].partition("-")[0])))
+            elif key == store.meta:
+                rows["meta"] += zip(rest[::2], map(str, rest[1::2]), strict=True)
         with writing(self._db):
             self._db.execute("BEGIN IMMEDIATE")
-            revision, records = (int(meta.get(name, 0)) for name in ("revision", "records"))
-            if not anew and self.number("revision") > revision:
-                return  # Another instance that shares this disk has been quicker.
-            first, archived = store.first_logged(), int(meta.get("archived", 0))
-            self._drop_before("events", 2**62 if anew else first)
-            self._drop_before("records", 2**62 if anew else archived + 1)
-            after = (0, 0) if anew else (self.number("revision"), self.number("records"))
-            self._db.execute("DELETE FROM meta")
-            self._add(
-                takewhile(lambda row: row[0] <= revision, store.events(after[0])),
-                takewhile(lambda link: link.number <= records, store.records(after[1])),
-                meta.items(),
-            )
+            if (here := self.position()) != before:
+                # A standby that shares this disk may have been quicker.
+                is_there = [self.event(number) == body for number, body in rows["events"]]
+                return here.origin == before.origin and bool(is_there) and all(is_there)
+            for table, width in WIDTHS.items():
+                self._put(table, rows[table], width)
+            self._put("meta", rows["meta"])
+            for trim in trims:
+                self._drop_before(*trim)
+        return True
+
+    def copy(self, meta: Mapping[str, str], here: Position, anew: bool) -> None:
+        """Go from `here` to the store as it was when `meta` was read. `anew` forgets all else.
+
+        Redis is read before the journal is locked, so a slow reader holds nobody up.
+        """
+        store, there = self._store, Position.of(meta)
+        kept = {"events": store.first_logged() or 1, "records": int(meta.get("archived", 0)) + 1}
+        had = {"events": here.revision, "records": self.number("records")}
+        ends = {"events": there.revision, "records": int(meta.get("records", 0))}
+        for table, read in (("events", store.events), ("records", store.records)):
+            after = max(kept[table] - 1, 0 if anew else had[table])
+            self._stage(table, read(after), range(after + 1, ends[table] + 1))
+        now = store.position()
+        if now.origin != there.origin or now < there:
+            raise StoreAwayError(CHANGED)
+        with writing(self._db):
+            self._db.execute("BEGIN IMMEDIATE")
+            if self.position() == here:
+                for table in WIDTHS:
+                    self._drop_before(table, 2**62 if anew else kept[table])
+                    self._db.execute(f"INSERT OR REPLACE INTO {table} SELECT * FROM new_{table}")
+                self._db.execute("DELETE FROM meta")
+                self._put("meta", meta.items())
+
+    def _stage(self, table: str, rows: Iterator[Any], numbers: range) -> None:
+        def checked() -> Iterator[Any]:
+            for number in numbers:
+                if (row := next(rows, (None,)))[0] != number:
+                    raise StoreAwayError(CHANGED)
+                yield row
+
+        with self._db:
+            self._db.execute(f"DROP TABLE IF EXISTS new_{table}")
+            self._db.execute(f"CREATE TEMP TABLE new_{table} AS SELECT * FROM {table} LIMIT 0")
+            self._put(f"new_{table}", checked(), WIDTHS[table])
+
+    def counts(self) -> list[int]:
+        """Of its events, and of its records."""
+        return [self._db.execute(f"SELECT count(*) FROM {t}").fetchone()[0] for t in WIDTHS]
 
     def save_as(self, path: Path) -> None:
         self._db.execute("VACUUM INTO ?", (str(path),))

@@ -13,7 +13,7 @@ from retortline.messages.events import EVENT, Event, EventBase, PlantChanged, pl
 from retortline.plant.model import Plant
 from retortline.runtime.archive import Archive
 from retortline.runtime.lease import Lease
-from retortline.runtime.store import FORMAT, IS_WHOLE, Store
+from retortline.runtime.store import FORMAT, IS_WHOLE, Position, Store, later_than
 from retortline.state_aggregator.step import Effects
 from retortline.state_aggregator.storage.history import History
 from retortline.state_aggregator.storage.journal import Journal
@@ -32,8 +32,9 @@ _COMMIT = (
     + """
 if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 'the lease is not ours' end
 if ARGV[2] ~= 'any' then
-    local revision = redis.call('HGET', KEYS[2], 'revision') or '0'
-    if revision ~= ARGV[2] then return 'the store has changed' end
+    local at = redis.call('HMGET', KEYS[2], 'origin', 'revision')
+    local position = (at[1] or '0') .. ' ' .. (at[2] or '0')
+    if position ~= ARGV[2] then return 'the store has changed' end
     if not is_whole(1) then return 'the store has lost keys' end
 end
 for _, command in ipairs(cjson.decode(ARGV[3])) do
@@ -108,22 +109,22 @@ def whole_floor(store: Store, ledger: History) -> list[Command]:
     ]
 
 
-def ledger_of(plant: Plant | None, store: Store, checkpoint: str | None) -> History:
+def ledger_of(plant: Plant | None, log: Store | Journal, checkpoint: str | None) -> History:
     """As of the log's end. Without a checkpoint, the log's first event gives the plant."""
     if checkpoint:
-        ledger = History.restored(checkpoint, lambda first: dict(store.events(after=first - 1)))
+        ledger = History.restored(checkpoint, lambda first: dict(log.events(after=first - 1)))
     else:
         ledger = History(
-            plant or Plant.model_validate_json(json.loads(next(store.events())[1])["plant"])
+            plant or Plant.model_validate_json(json.loads(next(log.events())[1])["plant"])
         )
-    ledger.record(*(EVENT.validate_json(body) for _, body in store.events(after=ledger.revision)))
+    ledger.record(*(EVENT.validate_json(body) for _, body in log.events(after=ledger.revision)))
     return ledger
 
 
 def write_fenced(
-    store: Store, lease: Lease, revision: int | None, commands: Sequence[Command]
+    store: Store, lease: Lease, at: Position | None, commands: Sequence[Command]
 ) -> bool:
-    """Run the commands as one, if the lease is ours and the store is whole at that revision.
+    """Run the commands as one, if the lease is ours and the store is whole and ends there.
 
     Returns whether the replicas have confirmed it.
     """
@@ -136,7 +137,7 @@ def write_fenced(
             len(keys),
             *keys,
             lease.token,
-            "any" if revision is None else revision,
+            f"{at.origin} {at.revision}" if at else "any",
             json.dumps(script),
         )
         if store.link.replicas and commands:
@@ -165,23 +166,36 @@ class Recorder:
         journal: Journal | None = None,
     ) -> None:
         self.store, self.lease, self._key, self._journal = store, lease, records_key, journal
-        saved, hours = store.read_meta("checkpoint", "hours")
+        saved, hours, origin = store.read_meta("checkpoint", "hours", "origin")
+        self.origin = int(origin or 0)
         self.ledger = ledger_of(plant, store, saved)
         self._hours: list[tuple[float, int]] = json.loads(hours or "[]")
         """The time and the revision, about once an hour."""
         self._next_checkpoint = CHECKPOINT_EVERY + self.ledger.applied_at_restore
         self._written: Floor = store.floor()
         self._newest_record = store.newest_record()
+        at = Position(self.origin, self.ledger.revision)
+        if at != self._position() or (journal and journal.position() != at):
+            raise OutOfStepError("the store has changed")
+
+    def _position(self) -> Position:
+        return Position(self.origin, self._written.head.revision)
 
     def _note_checkpoint(self) -> None:
         self._next_checkpoint = self.ledger.applications + CHECKPOINT_EVERY
 
     def write(self, commands: Sequence[Command]) -> bool:
         """With no commands, it only makes sure that the store is as this recorder left it."""
-        replicated = write_fenced(self.store, self.lease, self._written.head.revision, commands)
-        if self._journal and commands:
-            self._journal.note(commands)
+        replicated = write_fenced(self.store, self.lease, self._position(), commands)
+        if self._journal and commands and not self._journal.note(self._position(), commands):
+            raise OutOfStepError("the journal has changed")
         return replicated
+
+    def begin_anew(self) -> None:
+        """After a loss: every save and journal of the log as it was must give way to this one."""
+        origin = later_than(self.origin)
+        self.write([("HSET", self.store.meta, "origin", origin)])
+        self.origin = origin
 
     def unseen(self, events: Sequence[Event]) -> list[Event]:
         first_of_each = list({event.id: event for event in reversed(events)}.values())[::-1]

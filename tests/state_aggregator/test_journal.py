@@ -1,0 +1,73 @@
+"""Two instances that share one journal, beside a Redis that changes under them."""
+
+import pytest
+
+from retortline.messages.events import Tick
+from retortline.plant.model import Plant
+from retortline.runtime.lease import Lease
+from retortline.runtime.redis_link import StoreAwayError
+from retortline.state_aggregator.storage import continuity
+from retortline.state_aggregator.storage.journal import Journal
+from retortline.state_aggregator.storage.ledger import first_event
+from retortline.state_aggregator.storage.recorder import OutOfStepError, Recorder
+from tests.plants import T0, plant_data
+from tests.rig import ask_redis
+
+PLANT = Plant.model_validate(plant_data())
+
+
+def tick(name):
+    return Tick(id=name, at=T0, received=T0)
+
+
+@pytest.fixture
+def parts(rig):
+    """The active instance's recorder, with two events stored, and a standby's journal."""
+    rig.start_redis()
+    store = rig.store()
+    lease = Lease(store.link, "state-aggregator")
+    lease.seize(600_000)
+    recorder = Recorder(PLANT, store, lease, b"", Journal(rig.folder, store))
+    recorder.commit([first_event(PLANT, T0), tick("a")])
+    return recorder, Journal(rig.folder, store)
+
+
+def numbers(journal):
+    return [number for number, _ in journal.events()]
+
+
+def test_a_copy_that_was_overtaken_leaves_the_journal_as_it_is(parts):
+    recorder, standby = parts
+    here, (meta, _) = standby.position(), recorder.store.survey()
+    recorder.commit([tick("b")])
+    standby.copy(meta, here, anew=True)
+    assert (numbers(standby), standby.position().revision) == ([1, 2, 3], 3)
+
+
+def test_a_flush_in_the_middle_of_a_copy_does_not_empty_the_journal(rig, parts):
+    recorder, standby = parts
+    here, (meta, _) = standby.position(), recorder.store.survey()
+    ask_redis(rig.redis_port, "FLUSHALL")
+    with pytest.raises(StoreAwayError, match="changed while it was being read"):
+        standby.copy(meta, here, anew=True)
+    assert numbers(standby) == [1, 2]
+
+
+def test_a_write_counts_only_if_the_journal_has_it(parts):
+    recorder, standby = parts
+    store, before = recorder.store, standby.position()
+    Recorder(PLANT, store, recorder.lease, b"").commit([tick("b")])
+    continuity.follow(store, standby)
+
+    def noted(name):
+        body = tick(name).model_dump_json()
+        return standby.note(before, [("XADD", store.log, "3-0", "event", body)])
+
+    assert (noted("b"), noted("c"), standby.event(3)) == (True, False, tick("b").model_dump_json())
+
+
+def test_a_save_of_another_origin_is_not_written_to_though_it_is_as_long(rig, parts):
+    recorder, _ = parts
+    ask_redis(rig.redis_port, "HSET", recorder.store.meta, "origin", 7)
+    with pytest.raises(OutOfStepError, match="the store has changed"):
+        recorder.commit([tick("b")])
