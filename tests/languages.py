@@ -14,6 +14,7 @@ from babel.messages.catalog import Catalog
 from babel.messages.pofile import read_po, write_po
 
 from retortline.languages.catalogue import FOLDER
+from retortline.languages.texts import key_of
 from retortline.plant.ids import RULE
 
 ROOT = Path(__file__).parents[1]
@@ -53,6 +54,9 @@ NO_SENTENCES = (
     ", word_order",
     "waiting for ",
     "{:.0f} min",
+    "{} min",
+    "{} h ",
+    "uid ",
 )
 NOT_FOUND_BY_SEARCH = (
     "Gone", "remove", "removed",
@@ -63,37 +67,46 @@ NOT_FOUND_BY_SEARCH = (
     "behind", "operator", "supervisor", RULE,
     "line", "product", "station", "command", "connecting", "reading", "writing", "browsing",
     "is empty", "should be greater than {0}", "should be greater than or equal to {0}",
-    "should be less than or equal to {0}", "{0} (got {1})", "{0}; did you mean {1}?",
+    "should be less than {0}", "should be less than or equal to {0}", "{0} (got {1})",
+    "did you mean", "event {0} ({1}) could not be applied: {2}",
 )  # fmt: skip
 
 
-def _template(node):
-    if isinstance(node, ast.Constant):
-        return node.value
-    text, places = "", 0
-    for part in node.values:
-        if isinstance(part, ast.Constant):
-            text += part.value
-        else:
-            is_number = part.format_spec and re.search(r"[fg%,]'$", ast.unparse(part.format_spec))
-            text, places = f"{text}{{{places}{':n' * bool(is_number)}}}", places + 1
-    return text
+def _has_words(text):
+    return re.search(r"[A-Za-z]{2},? | [a-z]{2}", text) and not text.startswith(NO_SENTENCES)
 
 
 def _in_code(node):
+    """Keys. For an f-string that has words, and so is a text without a key, the node itself."""
     is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
-    if is_docstring or (
-        isinstance(node, ast.Call) and ast.unparse(node.func).startswith(NOT_FOR_SCREENS)
-    ):
+    called = ast.unparse(node.func) if isinstance(node, ast.Call) else "?"
+    if is_docstring or called.startswith(NOT_FOR_SCREENS):
         return
-    if isinstance(node, ast.JoinedStr | ast.Constant) and isinstance(text := _template(node), str):
-        if re.search(r"[A-Za-z]{2},? | [a-z]{2}", text) and not text.startswith(NO_SENTENCES):
-            yield text
-        for part in getattr(node, "values", ()):
-            yield from _in_code(part.value) if isinstance(part, ast.FormattedValue) else ()
+    if isinstance(node, ast.JoinedStr):
+        if _has_words(
+            "".join(part.value if isinstance(part, ast.Constant) else "{}" for part in node.values)
+        ):
+            yield node
+    elif isinstance(node, ast.Constant):
+        if isinstance(node.value, str) and _has_words(node.value):
+            yield node.value
+    elif called == "say":
+        yield key_of(node.args[0].value)
+        yield from (key for value in node.args[1:] for key in _in_code(value))
     else:
         for child in ast.iter_child_nodes(node):
             yield from _in_code(child)
+
+
+def _in_sources():
+    for pattern in READ_BY_PEOPLE:
+        for path in sorted(ROOT.glob(f"s*/retortline/{pattern}")):
+            if not path.as_posix().endswith(FOR_THE_COMMAND_LINE):
+                yield from _in_code(ast.parse(path.read_text()))
+
+
+def without_a_key():
+    return [ast.unparse(each) for each in _in_sources() if not isinstance(each, str)]
 
 
 def _in_template(source):
@@ -109,10 +122,7 @@ def sentences():
     found = list(NOT_FOUND_BY_SEARCH)
     for path in sorted(ROOT.glob("services/retortline/**/*.html")):
         found += _in_template(path.read_text())
-    for pattern in READ_BY_PEOPLE:
-        for path in sorted(ROOT.glob(f"s*/retortline/{pattern}")):
-            if not path.as_posix().endswith(FOR_THE_COMMAND_LINE):
-                found += _in_code(ast.parse(path.read_text()))
+    found += (each for each in _in_sources() if isinstance(each, str))
     return list(dict.fromkeys(found))
 
 

@@ -40,12 +40,12 @@ def retortline(*arguments, timeout=180, **more):
     return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **more)
 
 
-def wait_for(condition, seconds=40, what=None):
+def wait_for(condition, seconds=40, what=None, poll=0.02):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         if time.monotonic() > deadline:
             raise AssertionError(f"still waiting after {seconds} s for {what or condition}")
-        time.sleep(0.02)
+        time.sleep(poll)
     return result
 
 

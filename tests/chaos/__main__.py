@@ -43,10 +43,10 @@ UNDER_UP = [
 PACE, BURST = 5, 8
 """Two cores must carry all the plants."""
 PLANTS = {
-    "alone": (0.33, ALONE, {"with_plc": True}),
-    "also alone": (0.33, ALONE, {"with_plc": True}),
-    "sentinel": (0.24, UNDER_SENTINEL, {"with_sentinel": True}),
-    "up": (0.1, UNDER_UP, {"under_up": True}),
+    "alone": (0.35, ALONE, {"with_plc": True}),
+    "also alone": (0.35, ALONE, {"with_plc": True}),
+    "sentinel": (0.25, UNDER_SENTINEL, {"with_sentinel": True}),
+    "up": (0.05, UNDER_UP, {"under_up": True}),
 }
 
 

@@ -44,8 +44,8 @@ def recovery(site, client, with_a_schedule):
             client.send("commands/replan", {})
         return schedule["revision"] > revision
 
-    revision = wait_for(stored, 150)
-    wait_for(lambda: stored() > revision, 150)
+    revision = wait_for(stored, 150, poll=0.1)
+    wait_for(lambda: stored() > revision, 150, poll=0.1)
     if with_a_schedule:
         client.wait("schedule", is_fresh, 150)
     return time.monotonic() - mended

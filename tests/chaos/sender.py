@@ -54,7 +54,8 @@ def with_a_corner(plant):
 class Sender(threading.Thread):
     """Half of the scans go by HTTP, and are never sent again once the gateway has taken them.
 
-    The rest go by MQTT, and are sent again until their receipt comes.
+    The rest go by MQTT, and are sent again until their receipt comes, the more slowly the more
+    of them wait.
     """
 
     def __init__(self, site, client, plc, pace):
@@ -80,6 +81,7 @@ class Sender(threading.Thread):
                     self.untaken.pop(0)
                     continue
                 turn += 1
+                time.sleep(0.05)
             time.sleep(0.02)
 
     def _show(self):
@@ -104,7 +106,8 @@ class Sender(threading.Thread):
         while not self.stopping.is_set() or self.unreceipted:
             time.sleep(1 / self.pace)
             for name, (topic, payload, at) in list(self.unreceipted.items()):
-                if time.monotonic() - at > 3 and self.unreceipted.pop(name, None):
+                is_due = time.monotonic() - at > 3 + len(self.unreceipted) / self.pace
+                if is_due and self.unreceipted.pop(name, None):
                     self._publish(name, topic, payload)
             if not self.stopping.is_set():
                 self._send(*next(stream))

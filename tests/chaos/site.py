@@ -87,13 +87,14 @@ class Site:
                     and ask_redis(self.primary()[1], "ROLE")[2:] != [[]]
                 ),
                 60,
+                poll=0.1,
             )
 
     def inflict(self, fault, part, seconds):
         """A fault in a service befalls its active instance."""
         name = self.primary()[0] if part == "redis" else part
         if part in self.instances:
-            name = wait_for(lambda: self.revive() or self._active(part), 200)
+            name = wait_for(lambda: self.revive() or self._active(part), 200, poll=0.1)
         with self.befalling(fault, name):
             time.sleep(seconds / 4 if fault in ("kill", "old-save", "flush") else seconds)
         self.revive()

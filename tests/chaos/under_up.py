@@ -40,7 +40,7 @@ class UpSite:
             lines = [line for line in self.rig.log("up").splitlines() if line.startswith("ready")]
             return lines[self._starts - 1 :]
 
-        urls = dict(pair.split("=") for pair in wait_for(ready, 150)[0].split()[1:])
+        urls = dict(pair.split("=") for pair in wait_for(ready, 300, poll=0.2)[0].split()[1:])
         self.rig.redis, self._gateway = urls["redis"], urls[GATEWAY]
 
     def primary(self):

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from retortline.languages.catalogue import language
 from tests import browser
+from tests.chaos.site import patched
 from tests.languages import sentences
 from tests.plants import plant_data
 from tests.plcs import PEERS, needs_peers
@@ -32,6 +33,11 @@ READ = """() => {
     while (texts.nextNode()) hints.push(texts.currentNode.data);
     return hints.join(" ");
 }"""
+WITHOUT_EARLIER_TEXTS = """
+from retortline.languages.earlier_texts import EarlierTexts
+EarlierTexts.said = lambda self, english: english
+"""
+"""So a text that has lost its key shows as English."""
 NAMES = {"operator", "supervisor", "test", "hall", "role"}
 
 
@@ -53,7 +59,9 @@ def rig(tmp_path):
     point["type"] = "int16"
     device = {"id": "hall", "url": "modbus://127.0.0.1:1/1", "points": [point]}
     with Rig(tmp_path, plant_data(language="es", devices=[device])) as made:
-        made.plant_side = made.start(*CORE, "console")
+        made.plant_side = made.start(*CORE)
+        made.serve("console", command=patched(WITHOUT_EARLIER_TEXTS))
+        made.wait_ready("console")
         made.plant_side.send("devices/hall/status", {"online": True}, retain=True)
         made.plant_side.pass_time()
         yield made

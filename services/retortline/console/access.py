@@ -5,13 +5,14 @@ import secrets
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from urllib.parse import urlsplit
 
 from flask import (
     Blueprint,
     abort,
     current_app,
+    flash,
     g,
     redirect,
     render_template,
@@ -24,7 +25,8 @@ from flask.typing import ResponseReturnValue
 from retortline.console.desk import Desk
 from retortline.console.sessions import Sessions
 from retortline.console.users import Guesses, Role, Users
-from retortline.languages.catalogue import codes, use
+from retortline.languages.catalogue import codes, said, use
+from retortline.languages.texts import say
 from retortline.plant.private_files import write_private
 
 View = Callable[..., ResponseReturnValue]
@@ -99,12 +101,17 @@ def identify() -> ResponseReturnValue | None:
     return ("", 401) if "live" in request.args else redirect(url_for("access.sign_in"))
 
 
+def notify(text: str, kind: Literal["done", "refused"]) -> None:
+    """On the next page. A cookie carries it there, so it is translated now."""
+    flash(said(text), kind)
+
+
 def needs(role: Role) -> Callable[[View], View]:
     def guard(view: View) -> View:
         @wraps(view)
         def guarded(**arguments: Any) -> ResponseReturnValue:
             if not g.user.may(role):
-                abort(403, f"This needs the {role} role.")
+                abort(403, say("This needs the {} role.", role))
             return view(**arguments)
 
         return guarded

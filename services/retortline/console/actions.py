@@ -3,13 +3,14 @@
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
-from flask import Blueprint, abort, flash, g, render_template, request
+from flask import Blueprint, abort, g, render_template, request
 from flask.typing import ResponseReturnValue
 from pydantic import ValidationError
 
-from retortline.console.access import back, desk, needs, page_before
+from retortline.console.access import back, desk, needs, notify, page_before
 from retortline.console.desk import NotConfirmedError
 from retortline.floor.objections import is_too_high, objection
+from retortline.languages.texts import cut, say
 from retortline.messages import commands, topics
 from retortline.messages.inbound import Inbound, PhaseReport, Production, Reading
 from retortline.plant.problems import summary
@@ -44,14 +45,14 @@ def _form(model: type[Parsed], **fixed: Any) -> Parsed:
 
 def _send(topic: str, message: Inbound) -> ResponseReturnValue:
     desk().send(topic, message, g.user.name)
-    flash("Done.", "done")
+    notify("Done.", "done")
     return back()
 
 
 @blueprint.errorhandler(RefusedError)
 @blueprint.errorhandler(NotConfirmedError)
 def not_done(error: Exception) -> ResponseReturnValue:
-    flash(f"Not done: {str(error)[:400]}.", "refused")
+    notify(say("Not done: {}.", cut(str(error), 400)), "refused")
     return back()
 
 
@@ -86,20 +87,27 @@ def _consequence(asked: Inbound) -> str | None:
     floor = g.scene.floor
     match asked:
         case commands.Dispose(decision="release"):
-            return f"{asked.cart} will leave as safe to eat, on your word. That cannot be undone."
+            return say(
+                "{} will leave as safe to eat, on your word. That cannot be undone.", asked.cart
+            )
         case commands.Dispose():
-            return f"The cans of {asked.cart} must be destroyed. That cannot be undone."
+            return say("The cans of {} must be destroyed. That cannot be undone.", asked.cart)
         case commands.Vouch():
             claim = floor.carts[asked.cart].claim
-            return (
-                f"You state that {asked.cart} was in {claim.retort} for the whole of cycle "
-                f"{claim.cycle}. It will count as sterilized."
+            return say(
+                "You state that {} was in {} for the whole of cycle {}. It will count as "
+                "sterilized.",
+                asked.cart,
+                claim.retort,
+                claim.cycle,
             )
         case commands.SetService(in_service=False):
             routed = sum(bool(c.route and c.route.retort == asked.retort) for c in floor.queue())
-            return (
-                f"{asked.retort} will get no more loads, and lines may be slowed. "
-                f"Carts that must go elsewhere: {routed}."
+            return say(
+                "{} will get no more loads, and lines may be slowed. Carts that must go "
+                "elsewhere: {}.",
+                asked.retort,
+                routed,
             )
         case commands.ConfirmFloor():
             return "You state that the floor is as shown, with every hold. Starts will resume."

@@ -15,6 +15,7 @@ from retortline.floor import outlook
 from retortline.floor.carts import Cart
 from retortline.floor.retorts import Retort
 from retortline.guard.core_estimate import ASSUMED_INITIAL_C
+from retortline.languages.texts import say
 from retortline.messages.base import minutes_between
 from retortline.messages.outbound import Order
 from retortline.timings.times import Times
@@ -111,8 +112,10 @@ def labels() -> str:
     ):
         abort(
             400,
-            "A prefix is up to 8 letters and digits, and a sheet holds up "
-            f"to {LABELS_ON_A_SHEET} labels.",
+            say(
+                "A prefix is up to 8 letters and digits, and a sheet holds up to {} labels.",
+                LABELS_ON_A_SHEET,
+            ),
         )
     names = [f"{prefix}{number:04}" for number in range(first, first + count)]
     codes = {

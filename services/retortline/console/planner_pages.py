@@ -3,16 +3,17 @@
 import tempfile
 from pathlib import Path
 
-from flask import Blueprint, flash, g, render_template, request
+from flask import Blueprint, g, render_template, request
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 from werkzeug.utils import secure_filename
 
 from retortline.charts.sequences import both_days
-from retortline.console.access import back, desk, needs
+from retortline.console.access import back, desk, needs, notify
 from retortline.console.desk import NotConfirmedError
 from retortline.floor.objections import objection
 from retortline.floor.orders import queue_of
+from retortline.languages.texts import say
 from retortline.messages import commands, topics
 from retortline.messages.sequences import WorkOrders
 from retortline.plant.order_books import read_orders
@@ -42,7 +43,7 @@ def orders() -> str:
 def upload() -> ResponseReturnValue:
     file, dates = request.files.get("table"), request.form.get("dates")
     if not file or not file.filename:
-        flash("Not done: choose a file first.", "refused")
+        notify("Not done: choose a file first.", "refused")
         return back()
     source = Source(path=secure_filename(file.filename)[-100:] or "table")
     source = source.model_copy(update={"dates": dates if dates in ("dmy", "mdy") else None})
@@ -53,9 +54,9 @@ def upload() -> ResponseReturnValue:
             desk().send(topics.WORK_ORDERS, WorkOrders(orders=tuple(found)), g.user.name)
         except BadInputError as error:
             for problem in error.problems[:PROBLEMS_SHOWN]:
-                flash(f"Not done: {problem.replace(f'{folder}/', '')[:300]}.", "refused")
+                notify(say("Not done: {}.", problem.replace(f"{folder}/", "")[:300]), "refused")
         except NotConfirmedError as error:
-            flash(f"Not done: {error}.", "refused")
+            notify(say("Not done: {}.", error), "refused")
         else:
-            flash(f"Done. Work orders to run: {len(found)}.", "done")
+            notify(say("Done. Work orders to run: {}.", len(found)), "done")
     return back()

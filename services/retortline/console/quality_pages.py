@@ -8,6 +8,7 @@ from retortline.console.access import desk, needs
 from retortline.console.recall import Query, Traced, recall
 from retortline.console.record_pages import as_csv
 from retortline.console.record_tables import write_recall
+from retortline.languages.texts import say
 from retortline.plant.tables.times import as_time
 from retortline.runtime.record_index import RecordIndex
 
@@ -32,7 +33,7 @@ def _query() -> Query:
         if start and end and end < start:
             raise ValueError("its end lies before its start")
     except (ValueError, OverflowError) as error:
-        abort(400, f"No recall: {error}.")
+        abort(400, say("No recall: {}.", error))
     return Query(given.get("lot"), given.get("retort"), start, end)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from retortline.console.desk import Scene
+from retortline.languages.texts import say
 from retortline.messages.base import minutes
 from retortline.plant.model import Plant
 from retortline.scheduling.plan import Batch
@@ -33,9 +34,16 @@ class Reasons:
             return
         products = ", ".join(sorted({cart.product for cart in carts}))
         yield (
-            f"{batch.retort} starts at {self._clock(batch.start)} with {len(batch.carts)} of "
-            f"{self.plant.retort[batch.retort].capacity} carts of {products}: "
-            f"{batch.plateau_minutes:g} minutes at {batch.temperature_c:g} °C."
+            say(
+                "{} starts at {} with {} of {} carts of {}: {:g} minutes at {:g} °C.",
+                batch.retort,
+                self._clock(batch.start),
+                len(batch.carts),
+                self.plant.retort[batch.retort].capacity,
+                products,
+                batch.plateau_minutes,
+                batch.temperature_c,
+            )
         )
         last, first = max(carts, key=lambda c: c.arrival), min(carts, key=lambda c: c.deadline)
         before = [b for b in self.batches if b.start < batch.start]
@@ -49,46 +57,59 @@ class Reasons:
         soonest = batch.start - SAME_MOMENT_MINUTES
         if last.arrival > max(0, soonest):
             yield (
-                f"It waits for its last cart, which {last.line} should finish at "
-                f"{self._clock(last.arrival)}."
+                say(
+                    "It waits for its last cart, which {} should finish at {}.",
+                    last.line,
+                    self._clock(last.arrival),
+                )
             )
         elif free_at > max(0, soonest):
-            yield f"It waits for {batch.retort} to be free."
+            yield say("It waits for {} to be free.", batch.retort)
         elif soonest > 0:
             yield "It waits for its turn at the steam, so that come-ups stretch each other less."
         else:
             yield "It is ready to start."
         if batch.beside:
             yield (
-                f"It heats beside {batch.beside} more, so its come-up takes "
-                f"{batch.come_up_minutes:.0f} minutes."
+                say(
+                    "It heats beside {} more, so its come-up takes {:.0f} minutes.",
+                    batch.beside,
+                    batch.come_up_minutes,
+                )
             )
-        yield f"Its most urgent cart, {first.id}, must start by {self._clock(first.deadline)}."
+        yield say(
+            "Its most urgent cart, {}, must start by {}.", first.id, self._clock(first.deadline)
+        )
 
     def of_cart(self, name: str) -> Iterator[str]:
         cart = self.carts.get(name)
         if cart is None:
-            yield f"{name[:80]} is no longer waiting."
+            yield say("{} is no longer waiting.", name[:80])
             return
-        yield f"{name} holds {cart.product}, and must start by {self._clock(cart.deadline)}."
+        yield say(
+            "{} holds {}, and must start by {}.", name, cart.product, self._clock(cart.deadline)
+        )
         if cart.arrival <= 0:
-            yield f"It came from {cart.line} at {self._clock(cart.arrival)}."
+            yield say("It came from {} at {}.", cart.line, self._clock(cart.arrival))
         else:
-            yield f"It should come from {cart.line} at {self._clock(cart.arrival)}."
+            yield say("It should come from {} at {}.", cart.line, self._clock(cart.arrival))
         if cart.retort:
             yield (
-                f"It is already in {cart.retort}."
+                say("It is already in {}.", cart.retort)
                 if cart.loaded
-                else f"It is pinned to {cart.retort}."
+                else say("It is pinned to {}.", cart.retort)
             )
         elif cart.routed_to:
             yield (
-                f"It has been routed to {cart.routed_to}, and stays there unless moving "
-                "saves a late cart or a whole cycle."
+                say(
+                    "It has been routed to {}, and stays there unless moving saves a late cart "
+                    "or a whole cycle.",
+                    cart.routed_to,
+                )
             )
         schedule = self.scene.schedule
         yield from (
-            f"It will be late, as {late.reason}."
+            say("It will be late, as {}.", late.reason)
             for late in (schedule.late if schedule else ())
             if late.cart == name
         )

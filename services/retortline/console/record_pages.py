@@ -16,6 +16,7 @@ from retortline.console.record_tables import write_csv, write_deviations
 from retortline.console.shift_report import ShiftReport, shift_report, write_report
 from retortline.floor.figures import Span
 from retortline.floor.records import TripRecord
+from retortline.languages.texts import say
 from retortline.messages.base import minutes
 from retortline.plant.tables.times import as_time
 
@@ -53,7 +54,7 @@ def export() -> Response:
 
 def as_csv(name: str, write: Callable[[TextIO], None]) -> Response:
     if broken := desk().first_broken_record():
-        abort(409, f"Record {broken} has been changed or removed, so nothing is exported.")
+        abort(409, say("Record {} has been changed or removed, so nothing is exported.", broken))
     text = io.StringIO()
     write(text)
     headers = {"Content-Disposition": f"attachment; filename={name}.csv"}
@@ -101,7 +102,7 @@ def _shift() -> tuple[Span, float]:
         )
         return Span(start, start + minutes(60 * hours)), hours
     except (ValueError, OverflowError) as error:
-        abort(400, f"No report: {error}.")
+        abort(400, say("No report: {}.", error))
 
 
 def _report(span: Span) -> ShiftReport:

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from flask import Blueprint, abort, flash, g, redirect, render_template, request, url_for
+from flask import Blueprint, abort, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from retortline.console.access import desk, needs
+from retortline.console.access import desk, needs, notify
 from retortline.console.desk import NotConfirmedError, Scene
 from retortline.console.photos import code_in
 from retortline.floor.objections import objection
+from retortline.languages.texts import say, sentence
 from retortline.messages import topics
 from retortline.messages.base import minutes
 from retortline.messages.commands import TakeBack
@@ -35,16 +36,16 @@ def door_objection(plant: Plant, scene: Scene, label: str, retort: str) -> str |
     if cart is None:
         return "No line has scanned this cart."
     if cart.hold:
-        return f"{cart.hold_reason}."
+        return sentence(cart.hold_reason)
     if not cart.needs_cycle:
         return "This cart has had its cycle, or is in one."
     if not floor.in_service(retort) or floor.retorts[retort].cycle:
-        return f"{retort} cannot be loaded now."
+        return say("{} cannot be loaded now.", retort)
     others = [other for other in floor.inside(retort) if other.needs_cycle and other.id != label]
     if len(others) >= plant.retort[retort].capacity:
-        return f"{retort} is full."
+        return say("{} is full.", retort)
     if not plant.temperatures({each.product for each in (cart, *others) if each.product}):
-        return f"{cart.product} cannot share the process of the load in {retort}."
+        return say("{} cannot share the process of the load in {}.", cart.product, retort)
     return None
 
 
@@ -63,15 +64,15 @@ def _going_in(plant: Plant, scene: Scene, label: str, retort: str) -> Answer:
         and not scene.floor.retorts[retort].cycle
     ):
         if is_ordered(scene, label, retort):
-            return Answer("go", "GO", f"It is in {retort}.")
-        return Answer("info", retort, f"It is in {retort}, but no order calls for it yet.")
+            return Answer("go", "GO", say("It is in {}.", retort))
+        return Answer("info", retort, say("It is in {}, but no order calls for it yet.", retort))
     if reason := door_objection(plant, scene, label, retort):
         return Answer("stop", "STOP", reason)
     if is_ordered(scene, label, retort):
         return Answer("info", retort, "Its scan has not been recorded. Scan it again.")
     if route and route.retort == retort:
-        return Answer("stop", "STOP", f"It is for a later load of {retort}.")
-    goes_to = f"This cart goes to {route.retort}." if route else "It has no route yet."
+        return Answer("stop", "STOP", say("It is for a later load of {}.", retort))
+    goes_to = say("This cart goes to {}.", route.retort) if route else "It has no route yet."
     return Answer("stop", "STOP", goes_to)
 
 
@@ -96,16 +97,18 @@ def _gone(scene: Scene, label: str, station: Station | None) -> Answer:
 def answer_for(plant: Plant, scene: Scene, label: str, station: Station | None) -> Answer:
     cart, route = scene.floor.carts.get(label), scene.routes.get(label)
     if scene.stale:
-        return Answer("stop", "STOP", f"{scene.stale} No answer can be trusted.")
+        return Answer("stop", "STOP", say("{} No answer can be trusted.", scene.stale))
     if cart and cart.hold:
-        return Answer("stop", "STOP", f"{cart.hold_reason}.")
+        return Answer("stop", "STOP", sentence(cart.hold_reason))
     if station and station.kind == "in":
         return _going_in(plant, scene, label, station.of)
     if cart is None:
         return _gone(scene, label, station)
     if station and station.kind == "out" and not cart.sterilized:
         if route:
-            return Answer("stop", "STOP", f"It is not sterilized, and goes to {route.retort}.")
+            return Answer(
+                "stop", "STOP", say("It is not sterilized, and goes to {}.", route.retort)
+            )
         return Answer("stop", "STOP", "It is not sterilized.")
     if cart.sterilized or cart.stage == "processing":
         return Answer(
@@ -141,7 +144,7 @@ def scan() -> str:
             label = label_of(code)
             answer = answer_for(desk().plant, g.scene, label, station)
     except ValueError as error:
-        answer = Answer("stop", "Not read", f"{str(error).capitalize()}.")
+        answer = Answer("stop", "Not read", sentence(str(error)))
     if "unconfirmed" in request.args:
         answer = Answer("stop", "STOP", "The scan was not confirmed. Scan it again.")
     elif (
@@ -171,7 +174,7 @@ def read_photo() -> ResponseReturnValue:
     try:
         code = code_in(request.files["photo"].read())[:256]
     except ValueError as error:
-        flash(f"Not done: {error}.", "refused")
+        notify(say("Not done: {}.", error), "refused")
         return redirect(url_for(".scan", station=name))
     return _record(code=code) if station else redirect(url_for(".scan", code=code))
 

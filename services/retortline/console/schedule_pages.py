@@ -16,6 +16,7 @@ from retortline.charts.canvas import Axis
 from retortline.console.access import desk, needs
 from retortline.console.reasons import Reasons
 from retortline.floor.planning import snapshot_of, still_to_start
+from retortline.languages.texts import say
 from retortline.messages.base import minutes
 from retortline.scheduling import Plan, Snapshot
 from retortline.scheduling.plan import Batch
@@ -107,7 +108,7 @@ def what_if() -> str:
             snapshot, down, {n: r for n, r in rates.items() if r != 1 or n == line}
         )
     except ValueError as error:
-        abort(400, f"That cannot be tried: {error}.")
+        abort(400, say("That cannot be tried: {}.", error))
     if not _one_at_a_time.acquire(blocking=False):
         abort(429, "Another what-if is running. Try again in a few seconds.")
     try:

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from retortline.console import listening
 from retortline.console.app import console_app
 from retortline.console.desk import Desk, Scene
+from retortline.languages.texts import say
 from retortline.messages import topics
 from retortline.messages.base import NEVER, minutes
 from retortline.messages.outbound import Order, Receipt, Route, ServiceStatus
@@ -95,7 +96,7 @@ class ConsoleService(Follower):
         elif not self.mirror.fresh:
             stale = "The plant state is not being updated."
         elif offline:
-            stale = f"Not running: {', '.join(offline)}."
+            stale = say("Not running: {}.", ", ".join(offline))
         elif self.schedule and now - self.schedule.at > minutes(
             2 * self.plant.rules.replan_minutes
         ):

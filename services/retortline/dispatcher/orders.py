@@ -8,6 +8,7 @@ from retortline.floor import margins, outlook
 from retortline.floor.carts import Cart
 from retortline.floor.pending_batches import Pending
 from retortline.floor.state import Floor
+from retortline.languages.texts import say
 from retortline.messages.base import NEVER, minutes
 from retortline.messages.outbound import Order, Schedule
 from retortline.plant.model import Plant
@@ -123,7 +124,7 @@ class Orders:
         if retort.phase == "done" and any(cart.stage == "processing" for cart in inside):
             return "wait", "unload it first"
         if held := [cart.id for cart in inside if cart.hold and cart.stage == "loaded"]:
-            return "wait", f"take out {', '.join(held[:9])}, which must not be processed here"
+            return "wait", say("take out {}, which must not be processed here", ", ".join(held[:9]))
         lead = minutes(margins.loading_minutes(self.times, len(carts)))
         if not carts or self.now < start - lead:
             return "wait", "its load is gathering" if item.awaited else "its turn has not come"

@@ -8,6 +8,7 @@ from retortline.floor import margins
 from retortline.floor.lines import Line
 from retortline.floor.planning import schedule_of, snapshot_of, still_to_start
 from retortline.floor.state import Floor
+from retortline.languages.texts import say
 from retortline.messages import topics
 from retortline.messages.base import Outgoing, minutes
 from retortline.messages.events import Planned
@@ -142,5 +143,7 @@ def _throttle(plant: Plant, line: Line, rate: float, reason: str, now: datetime)
     name = old.id if old and renews else f"{line.id}-{now:%Y%m%dT%H%M%S}-{round(100 * rate)}"
     expires_at = now + minutes(THROTTLE_LASTS_TURNS * plant.rules.replan_minutes)
     if line.override and now < line.override.until:
-        reason = f"Set by {line.override.author} until {plant.local(line.override.until):%H:%M}."
+        reason = say(
+            "Set by {} until {:%H:%M}.", line.override.author, plant.local(line.override.until)
+        )
     return Throttle(id=name, at=now, rate=rate, expires_at=expires_at, reason=reason)

@@ -11,6 +11,7 @@ from typing import ClassVar
 
 from prometheus_client import Counter, Gauge, Histogram
 
+from retortline.languages.texts import say
 from retortline.messages import topics
 from retortline.messages.base import Outgoing
 from retortline.messages.events import Trouble
@@ -186,7 +187,9 @@ class OptimizerService(Follower):
         FAILURES.inc()
         self._failures += 1
         log.error("the solver failed: %s", error)
-        text = f"the solver failed ({error}); the last plan stands, and then the rule takes over"
+        text = say(
+            "the solver failed ({}); the last plan stands, and then the rule takes over", error
+        )
         trouble = Trouble(
             id=f"solver@{time.time_ns()}", at=now, received=now, alarm="solver_failed", text=text
         )

@@ -12,6 +12,7 @@ from retortline.floor.lines import Line
 from retortline.floor.state import Floor
 from retortline.futures.rates import Futures, Outcome
 from retortline.futures.shortages import Shortage, what_binds
+from retortline.languages.texts import say
 from retortline.messages.base import minutes
 from retortline.plant.model import Plant
 from retortline.scheduling.plan import Late
@@ -184,17 +185,21 @@ def _trouble(
         return int(most.max()) if helps else 0
 
     if waiting := short_of("most_waiting", limits.waiting_carts):
-        shortage = f"{waiting} carts would wait, with floor space for {limits.waiting_carts}"
+        shortage = say(
+            "{} carts would wait, with floor space for {}", waiting, limits.waiting_carts
+        )
     elif in_use := short_of("most_in_use", limits.carts):
-        shortage = f"{in_use} carts would be in use, and there are only {limits.carts}"
+        shortage = say("{} carts would be in use, and there are only {}", in_use, limits.carts)
     elif saved > 0 and saved * plant.late_cart_worth > lost:
-        carts = f"{late} carts" if late > 1 else "a cart"
-        shortage = f"{SHORTAGES[binds()]}, and {carts} would risk waiting too long"
+        carts = say("{} carts", late) if late > 1 else "a cart"
+        shortage = say("{}, and {} would risk waiting too long", SHORTAGES[binds()], carts)
     else:
         return None
-    return (
-        f"At full speed {shortage}. "
-        f"Expected late carts saved: {max(0, saved):g}. Carts of output lost: {lost:g}."
+    return say(
+        "At full speed {}. Expected late carts saved: {:g}. Carts of output lost: {:g}.",
+        shortage,
+        max(0, saved),
+        lost,
     )
 
 

@@ -10,6 +10,8 @@ from concurrent.futures import Future
 from multiprocessing.connection import Connection
 from typing import Any, Generic, TypeVar
 
+from retortline.languages.texts import say
+
 Result = TypeVar("Result")
 
 
@@ -68,7 +70,7 @@ class Worker(Generic[Result]):
                 self._pipe.send(arguments)
                 result = self._pipe.recv()
             except (EOFError, OSError):
-                result = SolverError(f"it crashed, or took more than {seconds:.0f} s")
+                result = SolverError(say("it crashed, or took more than {:.0f} s", seconds))
             watchdog.cancel()
             (answer.set_exception if isinstance(result, SolverError) else answer.set_result)(result)
 

@@ -3,6 +3,7 @@
 import math
 import struct
 
+from retortline.languages.texts import say
 from retortline.plant.devices import HEARTBEAT, Point
 from retortline.plc_bridge.protocols import Raw
 
@@ -43,7 +44,7 @@ def fitted(point: Point, raw: Raw, kind: str) -> Raw:
     try:
         return _number(point, raw, kind)
     except (struct.error, OverflowError, ValueError):
-        raise ValueError(f"{raw!r} does not fit its type, {kind}") from None
+        raise ValueError(say("{!r} does not fit its type, {}", raw, kind)) from None
 
 
 def _number(point: Point, raw: Raw, kind: str) -> Raw:

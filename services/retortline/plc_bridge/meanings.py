@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
+from retortline.languages.texts import say
 from retortline.messages.inbound import COLDEST_C, HOTTEST_C
 from retortline.plant.devices import MEANINGS, Point
 from retortline.plc_bridge.protocols import Raw, Sample
@@ -66,7 +67,7 @@ def phase_of(steps: Sequence[Meaning]) -> Meaning:
         return Meaning(None, None, problem)
     phases = sorted({str(step.value) for step in steps if step.value})
     if len(phases) > 1:
-        return Meaning(None, None, f"two of its phases are on at once: {', '.join(phases)}")
+        return Meaning(None, None, say("two of its phases are on at once: {}", ", ".join(phases)))
     return Meaning(None, phases[0] if phases else "idle")
 
 
@@ -77,12 +78,12 @@ def _value(point: Point, raw: Raw) -> Value:
         raw = bool(raw >> point.bit & 1)
     if point.when:
         if raw not in (0, 1):
-            raise ValueError(f"{as_code(raw)[:40]!r} is not a Boolean")
+            raise ValueError(say("{!r} is not a Boolean", as_code(raw)[:40]))
         return point.when if raw else None
     if point.values is not None:
         meanings = {_as_key(code): value for code, value in point.values.items()}
         if _as_key(as_code(raw)) not in meanings:
-            raise ValueError(f"the code {as_code(raw)[:40]!r} is not in its values")
+            raise ValueError(say("the code {!r} is not in its values", as_code(raw)[:40]))
         if (meant := meanings[_as_key(as_code(raw))]) is None:
             return None
         raw = meant
@@ -91,18 +92,20 @@ def _value(point: Point, raw: Raw) -> Value:
         if point.field in MEANINGS:
             text = text.lower().replace("-", "_").replace(" ", "_")
             if text not in MEANINGS[point.field] and not (point.is_written and not text):
-                raise ValueError(f"{text[:40]!r} is no {point.field}; give the point its values")
+                raise ValueError(
+                    say("{!r} is no {}; give the point its values", text[:40], point.field)
+                )
         return None if not text or raw == 0 else text
     try:
         number = float(as_code(raw) if isinstance(raw, str) else raw)
     except ValueError:
-        raise ValueError(f"{str(raw)[:40]!r} is not a number") from None
+        raise ValueError(say("{!r} is not a number", str(raw)[:40])) from None
     if point.values is None:
         number = number * point.scale + point.offset
         number = round(number, 9) if point.offset else number
     least, most = _range(point.field)
     if not (math.isfinite(number) and least <= number <= most) or 0 < abs(number) < SMALLEST:
-        raise ValueError(f"{number:g} cannot be right for {point.field}")
+        raise ValueError(say("{:g} cannot be right for {}", number, point.field))
     return round(number, 4)
 
 
@@ -124,4 +127,4 @@ def raw_of(point: Point, value: Value) -> Raw:
             return int(key) if (key := _as_key(code)).lstrip("-").isdecimal() else code
     if value is None and "0" not in map(_as_key, point.values):
         return 0
-    raise ValueError(f"its values have no code for {value}")
+    raise ValueError(say("its values have no code for {}", value))

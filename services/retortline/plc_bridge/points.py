@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from retortline.languages.texts import say
 from retortline.messages.devices import PointValue
 from retortline.plant.devices import Point
 from retortline.plc_bridge.meanings import Meaning, Value, meaning_of, phase_of, raw_of
@@ -31,7 +32,7 @@ async def write_point(connection: BaseConnection, point: Point, value: Value) ->
         if not isinstance(word, int):
             raise ValueError(problem or "holds no whole number, so it has no bits")
         if point.field != "bridge" and raw not in (0, 1):
-            raise ValueError(f"{raw!r} does not fit its type, bool")
+            raise ValueError(say("{!r} does not fit its type, bool", raw))
         raw = word & ~(1 << point.bit) | int(raw) % 2 << point.bit
     await connection.write(point, raw)
 

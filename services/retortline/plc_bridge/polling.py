@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from retortline.languages.texts import joined, say
 from retortline.messages import topics
 from retortline.plant.devices import HEARTBEAT, Device, Point
 from retortline.plant.model import Plant
@@ -20,7 +21,9 @@ from retortline.plc_bridge.writing import Writer
 
 TEND_SECONDS, KEEP_ALIVE_SECONDS = 0.5, 2
 STEPS_OF_A_HANDSHAKE = 3
-FROZEN = f"its heartbeat has stood still for {HEARTBEAT_SECONDS} seconds, so its values are old"
+FROZEN = say(
+    "its heartbeat has stood still for {} seconds, so its values are old", HEARTBEAT_SECONDS
+)
 
 log = logging.getLogger(__name__)
 
@@ -163,7 +166,9 @@ class _Poller:
         failures = self.writer.failures(self.pollers.advice())
         troubles = dict(failures)
         for topic, missed in self.reader.missed_scans.items():
-            troubles[topic, "count"] = f"{missed} of its scans came and went between two polls"
+            troubles[topic, "count"] = say(
+                "{} of its scans came and went between two polls", missed
+            )
         points = [
             (point, meaning._replace(problem=troubles.get(point.key)))
             if point.is_written or point.key in troubles
@@ -171,7 +176,7 @@ class _Poller:
             for point, meaning in read
         ]
         unshown = {
-            retort: f"{name}: {why}"
+            retort: joined(": ", (name, why))
             for (topic, name), why in failures.items()
             if (retort := topics.match(topics.order(topics.ANY), topic))
         }

@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 
 from prometheus_client import Counter, Gauge
 
+from retortline.languages.texts import cut, joined
 from retortline.messages import topics
 from retortline.messages.base import Outgoing
 from retortline.messages.devices import DevicePoints, DeviceStatus, bridged
@@ -202,14 +203,16 @@ class BridgeService(Service):
         name = polled.device
         bad = list(
             dict.fromkeys(
-                f"{p.topic} {p.field}: {m.problem}" for p, m in polled.points if m.problem
+                joined(": ", (f"{p.topic} {p.field}", m.problem))
+                for p, m in polled.points
+                if m.problem
             )
         )
         problems = [polled.problem] if polled.problem else bad[:PROBLEMS_TOLD]
         status = DeviceStatus(
             online=not polled.problem,
-            problems=tuple(p[:400] for p in problems),
-            unshown_orders={retort: why[:200] for retort, why in polled.unshown_orders.items()},
+            problems=tuple(cut(p, 400) for p in problems),
+            unshown_orders={retort: cut(why, 200) for retort, why in polled.unshown_orders.items()},
         )
         if status != self._status.get(name):
             self._status[name] = status

@@ -7,6 +7,7 @@ from typing import Any
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
+from retortline.languages.texts import say
 from retortline.plc_bridge.data_types import FORMATS, as_text, wrapped
 from retortline.plc_bridge.protocols import Sample
 
@@ -75,7 +76,7 @@ def values_of(metric: Any, datatype: int) -> Values:
     properties = zip(metric.properties.keys, metric.properties.values, strict=False)
     quality = next((v.int_value or v.long_value for k, v in properties if k == b"Quality"), None)
     if quality not in (None, GOOD_QUALITY):
-        return Sample(None, f"its node gives it the quality {quality}")
+        return Sample(None, say("its node gives it the quality {}", quality))
     given = {field.name: value for field, value in metric.ListFields()}
     number = next((given[name] for name in _VALUE_FIELDS if name in given), None)
     if not metric.is_null:

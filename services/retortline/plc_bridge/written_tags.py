@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from retortline.languages.texts import say
 from retortline.plant.devices import Point
 from retortline.plc_bridge.meanings import Meaning, Value, as_code, raw_of
 
@@ -120,8 +121,8 @@ class WrittenTag:
             self.failure, self._retry_at, self._retry_seconds = None, 0, FIRST_RETRY_SECONDS
         elif pending and not self.was_refused:
             asked = as_code(value or 0)
-            shown = seen.problem or f"it holds {as_code(seen.value or 0)}"
-            self._fail(f"{asked} was written, but {shown}", seconds)
+            shown = seen.problem or say("it holds {}", as_code(seen.value or 0))
+            self._fail(say("{} was written, but {}", asked, shown), seconds)
 
     def _fail(self, why: str, seconds: float) -> None:
         self.failure, self.untold = why, why if why != self.failure else self.untold

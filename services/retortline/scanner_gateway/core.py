@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from retortline.languages.texts import joined, say
 from retortline.messages import events, inbound, topics
 from retortline.messages.base import Outgoing
 from retortline.messages.commands import COMMANDS, TakeBack
@@ -107,7 +108,7 @@ class Gateway:
     def _unknown(self, topic: str) -> str:
         for topic_of, kind, known, _ in self._kinds:
             if (name := topics.match(topic_of(topics.ANY), topic)) is not None:
-                return f"unknown {kind} {name[:64]!r}{did_you_mean(name[:64], known)}"
+                return say("unknown {} {!r}{}", kind, name[:64], did_you_mean(name[:64], known))
         return "unknown topic"
 
     def _stamp(self, delivery: Delivery, topic: _Topic, read: Read[Any], more: Any = "") -> Stamp:
@@ -231,7 +232,7 @@ class Gateway:
         try:
             orders = tuple(orders_of(rows, "orders", self.plant))
         except BadInputError as error:
-            raise ValueError("; ".join(error.problems[:3])) from None
+            raise ValueError(joined("; ", error.problems[:3])) from None
         read = self._fields.read(inbound.Inbound, values, delivery.received)
         stamp = self._stamp(delivery, topic, read, [order.model_dump_json() for order in orders])
         return self._outcome(delivery, read, events.OrdersListed(**stamp.fields, orders=orders))

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ValidationError
 
+from retortline.languages.texts import joined, say
 from retortline.messages.inbound import Phase, Run
 from retortline.plant.model import Plant
 from retortline.plant.problems import faults_of
@@ -40,8 +41,8 @@ class Read(Generic[Parsed]):
 
     @property
     def complaint(self) -> str:
-        reasons = (f"{name} was dropped: {error}" for name, error in self.dropped.items())
-        return "; ".join(reasons)
+        reasons = (say("{} was dropped: {}", name, error) for name, error in self.dropped.items())
+        return joined("; ", reasons)
 
 
 def as_text(value: Any) -> str:
@@ -60,9 +61,9 @@ def as_number(value: Any) -> float:
         raise ValueError("must be a number, not true or false")
     if isinstance(value, str):
         if not _NUMBER.fullmatch(text := value.strip(PADDING)):
-            raise ValueError(f"{text[:40]!a} is not a number")
+            raise ValueError(say("{!a} is not a number", text[:40]))
         if re.fullmatch(r"[1-9]\d?,\d{3}", text):
-            raise TwoWaysError(f"the comma in {text!r} could mark decimals or thousands")
+            raise TwoWaysError(say("the comma in {!r} could mark decimals or thousands", text))
         return float(text.replace(",", "."))
     if not isinstance(value, int | float):
         raise ValueError("should be a number")
@@ -135,7 +136,7 @@ class FieldReader:
     def known_product(self, name: str) -> str:
         if name.casefold() not in self._products:
             hint = did_you_mean(name, self._products.values())
-            raise ValueError(f"unknown product {name!r}{hint}")
+            raise ValueError(say("unknown product {!r}{}", name, hint))
         return name
 
     def read(
@@ -159,7 +160,7 @@ class FieldReader:
         while True:
             for name, cause in dropped.items():
                 if fields.get(name, True) or (whole and name != "at"):
-                    raise ValueError(f"{name}: {cause}")
+                    raise ValueError(joined(": ", (name, str(cause))))
             try:
                 return Read(model.model_validate(data), dropped)
             except ValidationError as error:

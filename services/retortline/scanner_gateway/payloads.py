@@ -4,6 +4,7 @@ import json
 import re
 from typing import Any
 
+from retortline.languages.texts import say
 from retortline.scanner_gateway.framing import without_telnet
 
 PAYLOAD_LIMIT = 16_384
@@ -23,7 +24,7 @@ class TwoValues:
 def text_of(payload: bytes, limit: int = PAYLOAD_LIMIT) -> str:
     """Bytes that are not UTF-8 spoil only the value that they stand in."""
     if len(payload) > limit:
-        raise ValueError(f"{len(payload):,} bytes are more than the limit of {limit:,}")
+        raise ValueError(say("{:,} bytes are more than the limit of {:,}", len(payload), limit))
     return without_telnet(payload)[0].decode(errors="replace").strip(PADDING)
 
 
@@ -36,14 +37,14 @@ def values_of(
         if DAMAGED in text:
             raise ValueError("is not UTF-8 text")
         return {bare: _unquoted(text)}
-    too_deep = ValueError(f"is nested more than {NESTING_LIMIT} deep")
+    too_deep = ValueError(say("is nested more than {} deep", NESTING_LIMIT))
     try:
         mended = _NOT_A_NUMBER.sub(lambda found: "NaN" if found[1] else found[0], text)
         data = json.loads(mended, object_pairs_hook=_by_plain_key, strict=False)
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
-        raise ValueError(f"is not valid JSON: {error}") from None
+        raise ValueError(say("is not valid JSON: {}", error)) from None
     if not isinstance(data, dict):
         raise ValueError("should be a JSON object")
     level: list[Any] = [data]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from retortline.languages.texts import joined, say
 from retortline.messages.events import Flaw, Row
 from retortline.messages.inbound import COLDEST_C, HOTTEST_C
 from retortline.scanner_gateway.fields import TwoWaysError, celsius_of
@@ -12,7 +13,7 @@ _KEYS = {name: (f"{name}_c", f"{name}_f") for name in ("retort", "core", "refere
 
 def _believable(degrees: float | None) -> float | None:
     if degrees is not None and not COLDEST_C <= degrees <= HOTTEST_C:
-        raise ValueError(f"{degrees} is a probe's fault value")
+        raise ValueError(say("{} is a probe's fault value", degrees))
     return degrees
 
 
@@ -22,7 +23,7 @@ def _cores(values: dict[str, Any]) -> list[float]:
     lists = {key: value if isinstance(value, list) else [value] for key, value in given.items()}
     count = max(map(len, lists.values()), default=0)
     if count > MOST_PROBES:
-        raise ValueError(f"has more than {MOST_PROBES} probes")
+        raise ValueError(say("has more than {} probes", MOST_PROBES))
     each = ({key: some[n] for key, some in lists.items() if n < len(some)} for n in range(count))
     read = (_believable(celsius_of(probe, "core_c")) for probe in each)
     return sorted(degrees for degrees in read if degrees is not None)
@@ -35,11 +36,11 @@ def rows_of(values: dict[str, Any], dropped: dict[str, ValueError]) -> tuple[Row
     try:
         retort_c = celsius_of(values, "retort_c")
     except ValueError as error:
-        raise ValueError(f"retort_c: {error}") from None
+        raise ValueError(joined(": ", ("retort_c", str(error)))) from None
     flaws, cores, reference_c = 0, [], None
     is_given = not values.keys().isdisjoint(_KEYS["retort"])
     if is_given and (retort_c is None or not COLDEST_C <= retort_c <= HOTTEST_C):
-        dropped["retort_c"] = ValueError(f"{retort_c} is a probe's fault value")
+        dropped["retort_c"] = ValueError(say("{} is a probe's fault value", retort_c))
         retort_c, flaws = None, Flaw.RETORT_PROBE
     try:
         cores = _cores(values)

@@ -1,5 +1,6 @@
 """Applying one event to the floor."""
 
+from retortline.languages.texts import cut, joined, say
 from retortline.messages import events
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.outbound import Severity
@@ -71,7 +72,9 @@ def _on_planned(step: Step, event: events.Planned) -> None:
     step.close(("no_schedule",))
     pace.on_planned(step, event)
     for cart in filter(None, map(step.floor.carts.get, event.stranded)):
-        text = f"no retort in reach of {cart.line} is in service, so {cart.id} has nowhere to go"
+        text = say(
+            "no retort in reach of {} is in service, so {} has nowhere to go", cart.line, cart.id
+        )
         waits.tell_once(step, cart, "stranded_cart", "critical", text)
 
 
@@ -93,15 +96,15 @@ def _on_device(step: Step, event: events.DeviceReported) -> None:
     for retort in told - unshown.keys():
         step.close(("order_not_shown",), retort=retort)
     for retort in sorted(unshown.keys() - told):
-        text = f"the panel of {retort} does not show its order: {unshown[retort]}"
+        text = say("the panel of {} does not show its order: {}", retort, unshown[retort])
         step.alarm("order_not_shown", "critical", text, retort=retort, device=event.device)
     is_told = any(alarm.kind == "device_fault" for alarm in own)
     if event.status.online and not event.status.problems:
         step.close(("device_fault",), device=event.device)
     elif not is_told:
-        text = f"device {event.device} has a problem: {'; '.join(event.status.problems)}"
+        text = say("device {} has a problem: {}", event.device, joined("; ", event.status.problems))
         severity: Severity = "warning" if event.status.online else "critical"
-        step.alarm("device_fault", severity, text[:500], device=event.device)
+        step.alarm("device_fault", severity, cut(text, 500), device=event.device)
 
 
 def _check_clock(step: Step) -> None:
@@ -111,8 +114,11 @@ def _check_clock(step: Step) -> None:
     retort, line = getattr(event, "retort", None), getattr(event, "line", None)
     if not step.is_open("wrong_clock", retort, line):
         off = minutes_between(event.received, event.claimed_at or event.at)
-        text = (
-            f"a message from {retort or line or 'a sender'} gave a time {abs(off):,.0f} minutes "
-            f"{'ahead of' if off > 0 else 'behind'} ours; check its clock and its connection"
+        text = say(
+            "a message from {} gave a time {:,.0f} minutes {} ours; check its clock and "
+            "its connection",
+            retort or line or "a sender",
+            abs(off),
+            "ahead of" if off > 0 else "behind",
         )
         step.alarm("wrong_clock", "warning", text, retort=retort, line=line)

@@ -5,6 +5,7 @@ from datetime import datetime
 from retortline.floor.cycles import Cycle
 from retortline.floor.lines import Line
 from retortline.floor.retorts import Retort
+from retortline.languages.texts import say
 from retortline.messages.base import minutes_between
 from retortline.messages.events import Ordered
 from retortline.state_aggregator.step import Step
@@ -101,7 +102,9 @@ def _on_heated(step: Step, name: str, cycle: Cycle, took: float) -> None:
     told = {a.retort for a in step.floor.alarms.values() if a.kind == "steam_weakening"}
     on_header = {r.id for r in step.plant.retorts if r.steam_header == header}
     if slower >= LEARNING.weakening and not told & on_header:
-        text = f"the steam on header {header} is weakening: come-ups take {slower - 1:.0%} longer"
+        text = say(
+            "the steam on header {} is weakening: come-ups take {:.0%} longer", header, slower - 1
+        )
         step.alarm("steam_weakening", "warning", text, retort=name)
 
 

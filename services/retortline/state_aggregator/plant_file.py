@@ -8,6 +8,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from retortline.languages.texts import cut, joined, say
 from retortline.messages.events import Event, Trouble
 from retortline.plant.files import files_of, read_plant, version_of
 from retortline.plant.model import Plant
@@ -140,8 +141,8 @@ class PlantChanges:
             with contextlib.suppress(OSError):
                 partial.write_text(ledger.plant.model_dump_json(), encoding="utf-8")
                 partial.replace(self._kept)
-            text = f"the changed plant file is not in force: {'; '.join(problems[:3])}"
-            return [Trouble.model_validate(stamp | {"text": text[:600]})]
+            text = say("the changed plant file is not in force: {}", joined("; ", problems[:3]))
+            return [Trouble.model_validate(stamp | {"text": cut(text, 600)})]
         self._read, events = None, list[Event]()
         self._kept.unlink(missing_ok=True)
         if any(alarm.kind == "bad_plant_file" for alarm in ledger.floor.alarms.values()):

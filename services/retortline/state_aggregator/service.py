@@ -12,6 +12,7 @@ from prometheus_client import Counter, Gauge
 
 from retortline.floor.changes import Changes
 from retortline.floor.state import Floor
+from retortline.languages.texts import say
 from retortline.messages import events, topics
 from retortline.messages.base import NEVER, Outgoing, minutes
 from retortline.messages.events import EVENT, Event, LogMarks, Stored
@@ -121,7 +122,7 @@ class AggregatorService(Service):
         if isinstance(event, events.PlantChanged):
             raise ValueError("the plant file is not changed by a message")
         if not isinstance(event, MAY_REPORT.get(message.topic, object)):
-            raise ValueError(f"a {event.kind} event does not belong on this topic")
+            raise ValueError(say("a {} event does not belong on this topic", event.kind))
         self._events.append(event)
 
     def _wall_time(self, floor: Floor) -> datetime:

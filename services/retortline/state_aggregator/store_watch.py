@@ -5,6 +5,7 @@ import time
 import uuid
 from datetime import UTC, datetime
 
+from retortline.languages.texts import cut, say
 from retortline.messages import topics
 from retortline.messages.base import Outgoing
 from retortline.messages.events import LogMark, Stored, Trouble
@@ -79,6 +80,6 @@ class StoreWatch:
                 at=datetime.now(UTC),
                 kind="store_unusable",
                 severity="critical",
-                text=f"nothing can be stored, so no start is ordered: {trouble}"[:500],
+                text=cut(say("nothing can be stored, so no start is ordered: {}", trouble), 500),
             )
             self._bus.publish(Outgoing(topics.ALARMS, alarm))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from retortline.charts import canvas as c
 from retortline.charts.canvas import Axis, Canvas, label, swatch, tag
 from retortline.languages.catalogue import said
+from retortline.languages.texts import say
 from retortline.scheduling.plan import Batch
 from retortline.scheduling.snapshot import Snapshot
 
@@ -63,8 +64,13 @@ def gantt(
             + _late(chart.x(batch.start) - 8, chart.y(row) + 14) * bool(risky)
         )
         tip = said(
-            f"{row} at {axis.name(batch.start)}: {batch.plateau_minutes:g} "
-            f"min, {', '.join(batch.carts)}"
+            say(
+                "{} at {}: {:g} min, {}",
+                row,
+                axis.name(batch.start),
+                batch.plateau_minutes,
+                ", ".join(batch.carts),
+            )
         )
         chart.add(drawing, tip, ("batch", batch.carts[0]))
     return chart
@@ -89,8 +95,13 @@ def cart_chart(
         x, due = chart.x(cart.arrival), chart.x(cart.deadline)
         batch = batch_of.get(cart.id)
         tip = said(
-            f"{cart.id} ({cart.product}): arrives {axis.name(cart.arrival)}, "
-            f"deadline {axis.name(cart.deadline)}"
+            say(
+                "{} ({}): arrives {}, deadline {}",
+                cart.id,
+                cart.product,
+                axis.name(cart.arrival),
+                axis.name(cart.deadline),
+            )
         )
         drawing = ""
         if batch:
@@ -101,7 +112,7 @@ def cart_chart(
                 "line", x1=x, x2=start, y1=y, y2=y, stroke=colour, stroke_width=2 if late else 1
             )
             drawing += _deadline(due, y) + (_late if late else _start)(start, y)
-            tip += ", " + said(f"starts {axis.name(batch.start)} in {batch.retort}")
+            tip += ", " + said(say("starts {} in {}", axis.name(batch.start), batch.retort))
             tip += f" ({said('late start')})" * late
         chart.add(drawing + _arrival(x, y, cart.arrival <= 0), tip, ("cart", cart.id))
     return chart

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from retortline.charts import canvas as c
 from retortline.charts.canvas import Axis, Canvas, label, swatch, tag
 from retortline.languages.catalogue import said
+from retortline.languages.texts import say
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.sequences import Proposal, TimedOrder
 from retortline.plant.model import Plant
@@ -70,7 +71,7 @@ def both_days(plant: Plant, proposal: Proposal) -> str:
             drawing += label(
                 words, (chart.x(begins) + chart.x(ends)) / 2, y + 18, "middle", size=12
             )
-            carts = said(f"{order.carts} carts")
+            carts = said(say("{} carts", order.carts))
             chart.add(
                 drawing,
                 f"{order.order}: {order.product}, {carts}, {axis.name(begins)} → {axis.name(ends)}",

@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from retortline.guard.proof import Proof, Shortfall
+from retortline.languages.carriage import Words
+from retortline.languages.texts import joined, say
 from retortline.messages.events import Assignment
 from retortline.messages.outbound import AlarmKind, Status
 from retortline.plant.model import PlantProduct
@@ -33,7 +35,7 @@ is its present verdict, and changes with the evidence."""
 @dataclass(frozen=True)
 class Hold:
     kind: AlarmKind
-    reason: str
+    reason: Words
     by: HeldBy
 
 
@@ -122,7 +124,7 @@ class Cart:
 
     @property
     def hold_reason(self) -> str:
-        return "; ".join(hold.reason for hold in self.holds)
+        return joined("; ", (hold.reason for hold in self.holds))
 
     def held_by(self, *sources: HeldBy) -> list[Hold]:
         return [hold for hold in self.holds if hold.by in sources]
@@ -261,15 +263,18 @@ class Cart:
             unreviewed=unreviewed,
         )
         if late:
-            text = (
-                f"{self.id} started {max(1, late):.0f} minutes late, "
-                "and awaits its histamine result"
+            text = say(
+                "{} started {:.0f} minutes late, and awaits its histamine result",
+                self.id,
+                max(1, late),
             )
             return cart.held(Hold("quarantine", text, "guard"))
         if cart.awaits_histamine:
-            text = f"nobody gave the time of thawing, so {self.id} awaits its histamine result"
+            text = say(
+                "nobody gave the time of thawing, so {} awaits its histamine result", self.id
+            )
             return cart.held(Hold("quarantine", text, "guard"))
-        text = f"{self.id} awaits the review of its cycle's record"
+        text = say("{} awaits the review of its cycle's record", self.id)
         return cart.held(Hold("awaiting_review", text, "guard")) if unreviewed else cart
 
     @property
@@ -284,7 +289,9 @@ class Cart:
         )
         if shortfall.pending:
             return cart
-        return cart.held(Hold(shortfall.kind, f"{self.id} is held: {shortfall.reason}", "guard"))
+        return cart.held(
+            Hold(shortfall.kind, say("{} is held: {}", self.id, shortfall.reason), "guard")
+        )
 
     def with_verdict_fixed(self) -> "Cart":
         holds = (replace(hold, by="floor") if hold.by == "guard" else hold for hold in self.holds)
@@ -352,5 +359,5 @@ class LotHold:
 
     @property
     def hold(self) -> Hold:
-        text = f"lot {self.lot} is held by {self.author}"
-        return Hold("on_hold", f"{text}: {self.reason}" if self.reason else text, "lot")
+        text = say("lot {} is held by {}", self.lot, self.author)
+        return Hold("on_hold", joined(": ", filter(None, (text, self.reason))), "lot")

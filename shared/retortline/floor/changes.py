@@ -12,6 +12,7 @@ from retortline.floor.lines import Line
 from retortline.floor.orders import Booked, Offer
 from retortline.floor.retorts import Retort
 from retortline.floor.state import Floor, Head
+from retortline.languages.carriage import with_texts
 from retortline.messages.base import Message
 from retortline.messages.outbound import Alarm
 from retortline.timings.series import Series
@@ -50,7 +51,7 @@ def _adapter(kind: type) -> TypeAdapter[Any]:
 def as_json(item: object) -> str:
     """Of the head, or of a value in one of the tables."""
     kind: type = type(item)
-    return _adapter(kind).dump_json(item).decode()
+    return with_texts(lambda found: _adapter(kind).dump_json(item, context=found).decode())
 
 
 class Changes(Message):

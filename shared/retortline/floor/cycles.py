@@ -13,6 +13,8 @@ from retortline.guard.plateau import Plateau, plateau_of
 from retortline.guard.prove import process_for
 from retortline.guard.stretches import either
 from retortline.guard.timeline import Timeline
+from retortline.languages.carriage import Words
+from retortline.languages.texts import say
 from retortline.messages.base import minutes
 from retortline.messages.outbound import AlarmKind
 from retortline.plant.guard_limits import GuardLimits
@@ -66,10 +68,10 @@ class Cycle:
     more_minutes: float | None = None
     """After a dip: how much longer than planned the plateau would have to be. An estimate."""
 
-    faults: tuple[str, ...] = ()
-    inherited_faults: tuple[str, ...] = ()
+    faults: tuple[Words, ...] = ()
+    inherited_faults: tuple[Words, ...] = ()
     """Those that an earlier release had found when it handed the cycle over."""
-    basis: tuple[str, ...] = ()
+    basis: tuple[Words, ...] = ()
     told: tuple[AlarmKind, ...] = ()
     had_plateau: bool = True
     followed_at: datetime | None = None
@@ -213,21 +215,25 @@ def _basis(cycle: Cycle, evidence: Evidence, plateau: Plateau | None) -> Iterato
         yield "The cycle ran through an upgrade, so gaps between its readings were not checked."
     elif plateau and plateau.readings:
         gap = plateau.longest_gap_minutes
-        yield f"Temperature readings on the plateau are about {gap:.1f} minutes apart at most."
+        yield say(
+            "Temperature readings on the plateau are about {:.1f} minutes apart at most.", gap
+        )
     elif evidence.readings_due:
         yield "No believable temperature reading came on the plateau."
     else:
         yield "The retort sends no temperature readings, and is taken at its word."
     if jumped := timeline.jumped_minutes(cycle.steam_on, evidence.until):
-        yield f"The retort's clock was put forward by {jumped:.1f} minutes, which do not count."
+        yield say(
+            "The retort's clock was put forward by {:.1f} minutes, which do not count.", jumped
+        )
     if timeline.probe_failed_at and timeline.probe_failed_at >= cycle.steam_on:
         yield "The retort's probe gave fault values, which were left out."
     if references := [run.low_c for run in timeline.references if run.last >= cycle.steam_on]:
-        yield f"The reference thermometer was read, at up to {max(references):g} °C."
+        yield say("The reference thermometer was read, at up to {:g} °C.", max(references))
     if cycle.core_probe != "sound":
         yield "The core probe gave readings that cannot be right, which were left out."
     elif cycle.f0_minutes is not None:
         yield "F0 was measured with a core probe."
     if cycle.cores and cycle.initial_c is None:
         assumed_c = ASSUMED_INITIAL_C
-        yield f"Nobody gave the cans' temperature, so the estimate assumes {assumed_c:g} °C."
+        yield say("Nobody gave the cans' temperature, so the estimate assumes {:g} °C.", assumed_c)

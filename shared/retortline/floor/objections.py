@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from retortline.floor.carts import Cart
 from retortline.floor.state import Floor
+from retortline.languages.texts import say
 from retortline.messages import commands
 from retortline.plant.model import Plant
 
@@ -18,15 +19,17 @@ def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | No
         ("product", plant.product),
     ):
         if (name := getattr(command, field, None)) is not None and name not in known:
-            return f"unknown {field} {name!r}"
+            return say("unknown {} {!r}", field, name)
     if (label := getattr(command, "cart", None)) is not None:
         cart = floor.carts.get(label)
         if cart is None and isinstance(command, commands.Correct) and label in floor.departed:
             return None
         if cart is None and isinstance(command, commands.Requeue) and label in floor.departed:
-            return f"{label} has left; if its product was entered wrongly, correct it first"
+            return say("{} has left; if its product was entered wrongly, correct it first", label)
         return (
-            _about_cart(plant, floor, cart, command) if cart else f"no cart {label} is on the floor"
+            _about_cart(plant, floor, cart, command)
+            if cart
+            else say("no cart {} is on the floor", label)
         )
     match command:
         case commands.Acknowledge() | commands.Shelve() if command.alarm not in floor.alarms:
@@ -39,20 +42,22 @@ def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | No
             return "the floor is not in doubt"
         case commands.Override() if command.rate is not None:
             if command.rate < plant.line[command.line].min_rate:
-                return f"{command.line} cannot run below {plant.line[command.line].min_rate:.0%}"
+                return say(
+                    "{} cannot run below {:.0%}", command.line, plant.line[command.line].min_rate
+                )
         case commands.GiveInitial():
             cycle = floor.retorts[command.retort].cycle
             if cycle and cycle.initial_c is not None and command.initial_c > cycle.initial_c:
-                return f"the initial temperature is already given as {cycle.initial_c:g} °C"
+                return say("the initial temperature is already given as {:g} °C", cycle.initial_c)
             if not any(not cart.sterilized for cart in floor.inside(command.retort)):
-                return f"no cart in {command.retort} awaits its cycle"
+                return say("no cart in {} awaits its cycle", command.retort)
         case commands.Accept():
             return _about_proposal(floor, command.sequence)
         case commands.Lift() if not floor.lot_hold(command.lot):
-            return f"lot {command.lot} is not held"
+            return say("lot {} is not held", command.lot)
         case commands.Confirm() if not floor.lines[command.line].unconfirmed:
             if floor.lines[command.line].product != command.product:
-                return f"no planned change of {command.line} awaits confirmation"
+                return say("no planned change of {} awaits confirmation", command.line)
     return None
 
 
@@ -67,7 +72,7 @@ def _about_proposal(floor: Floor, name: str) -> str | None:
         for index, each in enumerate(orders):
             is_moved = each.work.line != line or not all(other.made for other in orders[:index])
             if each.made and is_moved:
-                return f"order {each.work.order} has begun since that was proposed"
+                return say("order {} has begun since that was proposed", each.work.order)
     return None
 
 
@@ -84,23 +89,23 @@ def _about_cart(plant: Plant, floor: Floor, cart: Cart, command: commands.Comman
             return _about_taking_back(plant, floor, cart, command.station)
         case commands.Lift() if not cart.held_by("person"):
             if cart.held_by("lot"):
-                return f"{cart.id} is held with its lot: lift the hold on {cart.lot}"
-            return f"nobody has put {cart.id} on hold"
+                return say("{} is held with its lot: lift the hold on {}", cart.id, cart.lot)
+            return say("nobody has put {} on hold", cart.id)
         case commands.Confirm() if cart.line != command.line or cart.product or cart.cycle:
-            return f"{cart.id} is not a cart of {command.line} that awaits its product"
+            return say("{} is not a cart of {} that awaits its product", cart.id, command.line)
         case commands.Correct() if command.product and cart.cycle not in floor.cycles:
             if not (command.line or cart.line):
-                return f"the line of {cart.id} is not known: say which it came from"
+                return say("the line of {} is not known: say which it came from", cart.id)
         case commands.Requeue() | commands.Dispose() | commands.Vouch() if not cart.holds:
-            return f"{cart.id} is not held"
+            return say("{} is not held", cart.id)
         case commands.Requeue() | commands.Dispose() | commands.Vouch() | commands.Remove() if (
             running and running.id == cart.cycle
         ):
-            return f"{cart.id} is in a running retort; wait until its cycle ends"
+            return say("{} is in a running retort; wait until its cycle ends", cart.id)
         case commands.Requeue():
             return _about_requeue(cart, command)
         case commands.Vouch() if cart.claim is None:
-            return f"{cart.id} did not come out of a cycle that would have sterilized it"
+            return say("{} did not come out of a cycle that would have sterilized it", cart.id)
         case commands.Dispose() if command.decision == "release":
             return _about_release(plant, cart, command)
     return None
@@ -109,54 +114,54 @@ def _about_cart(plant: Plant, floor: Floor, cart: Cart, command: commands.Comman
 def _about_taking_back(plant: Plant, floor: Floor, cart: Cart, name: str) -> str | None:
     station = plant.stations.get(name)
     if cart.holds or cart.cycle:
-        return f"{cart.id} is held or has been in a cycle, so a supervisor must see to it"
+        return say("{} is held or has been in a cycle, so a supervisor must see to it", cart.id)
     if station and station.kind == "in" and cart.inside == station.of:
-        return f"{station.of} has started" if floor.retorts[station.of].cycle else None
+        return say("{} has started", station.of) if floor.retorts[station.of].cycle else None
     is_its_last = (
         station and station.kind == "line" and cart.line == station.of and not cart.seen_at
     )
     if not is_its_last or cart.inside:
-        return f"that was not the last scan of {cart.id}"
+        return say("that was not the last scan of {}", cart.id)
     is_old = floor.head.now - cart.scanned_at > TAKEN_BACK_WITHIN
     return "that scan is too old; a supervisor can remove the cart" if is_old else None
 
 
 def _about_pin(plant: Plant, floor: Floor, cart: Cart, command: commands.Pin) -> str | None:
     if cart.status != "waiting":
-        return f"{cart.id} is {cart.status}, and only a waiting cart can be pinned"
+        return say("{} is {}, and only a waiting cart can be pinned", cart.id, cart.status)
     if command.retort and cart.line not in plant.retort[command.retort].lines:
-        return f"line {cart.line} does not reach {command.retort}"
+        return say("line {} does not reach {}", cart.line, command.retort)
     if command.retort and not floor.in_service(command.retort):
-        return f"{command.retort} is out of service"
+        return say("{} is out of service", command.retort)
     return None
 
 
 def _about_requeue(cart: Cart, command: commands.Requeue) -> str | None:
     if "~" in cart.id:
-        return f"{cart.id} has lost its label: reject this entry, and scan the cans anew"
+        return say("{} has lost its label: reject this entry, and scan the cans anew", cart.id)
     if not (command.product or cart.product):
-        return f"the product in {cart.id} is not known: say which it is"
+        return say("the product in {} is not known: say which it is", cart.id)
     if not (command.line or cart.line):
-        return f"the line of {cart.id} is not known: say which it came from"
+        return say("the line of {} is not known: say which it came from", cart.id)
     return None
 
 
 def _about_release(plant: Plant, cart: Cart, command: commands.Dispose) -> str | None:
     if is_too_high(plant, command.histamine_mg_per_kg) or cart.held_by("laboratory"):
         limit = plant.guard.histamine_limit_mg_per_kg
-        return f"{cart.id} cannot be released: its histamine is above {limit:g} mg/kg"
+        return say("{} cannot be released: its histamine is above {:g} mg/kg", cart.id, limit)
     if cart.evaluable and not command.evaluation:
-        return f"{cart.id} cannot be released without a process authority's evaluation"
+        return say("{} cannot be released without a process authority's evaluation", cart.id)
     if not cart.sterilized and not cart.evaluable:
-        return f"{cart.id} has not had a whole cycle, so it cannot be released"
+        return say("{} has not had a whole cycle, so it cannot be released", cart.id)
     if cart.held_by("lot"):
-        return f"{cart.id} is held with its lot: lift the hold on {cart.lot}"
+        return say("{} is held with its lot: lift the hold on {}", cart.id, cart.lot)
     if cart.unreviewed:
-        return f"{cart.id} cannot be released until its cycle's record is reviewed"
+        return say("{} cannot be released until its cycle's record is reviewed", cart.id)
     if needs_histamine_result(plant, cart) and command.histamine_mg_per_kg is None:
         if cart.late_minutes:
-            return f"{cart.id} was late: record its histamine result to release it"
-        return f"the time of thawing of {cart.id} is not known: record its histamine result"
+            return say("{} was late: record its histamine result to release it", cart.id)
+        return say("the time of thawing of {} is not known: record its histamine result", cart.id)
     return None
 
 

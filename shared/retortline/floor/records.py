@@ -6,10 +6,11 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field, TypeAdapter
+from pydantic import Field
 
 from retortline.floor.carts import Cart, Exit
 from retortline.floor.cycles import Cycle
+from retortline.languages.carriage import Reader, Words
 from retortline.messages.base import Message
 from retortline.plant.model import PlantProduct
 
@@ -57,7 +58,7 @@ class TripRecord(Message):
     news came that takes its proof away."""
     author: str | None = None
     histamine_mg_per_kg: float | None = None
-    note: str = ""
+    note: Words = ""
     evaluation: str | None = None
 
 
@@ -69,7 +70,7 @@ class DeviationRecord(Message):
     at: datetime
     retort: str
     cycle: str | None
-    reasons: tuple[str, ...]
+    reasons: tuple[Words, ...]
     carts: tuple[Cart, ...]
 
 
@@ -116,7 +117,7 @@ class ProductRecord(Message):
 
 
 Record = CycleRecord | TripRecord | DeviationRecord | LotRecord | Signature | ProductRecord
-RECORD: TypeAdapter[Record] = TypeAdapter(Annotated[Record, Field(discriminator="kind")])
+RECORD: Reader[Record] = Reader(Annotated[Record, Field(discriminator="kind")])
 
 
 class Link(NamedTuple):

@@ -14,6 +14,7 @@ from retortline.guard.plateau import Lapse, Plateau, plateau_of
 from retortline.guard.proof import Ground, Process, Shortfall, Trip
 from retortline.guard.runs import within
 from retortline.guard.setup import COOLER_BY_C, ROUNDING, least_c
+from retortline.languages.texts import say
 from retortline.messages.base import minutes, minutes_between
 from retortline.plant.guard_limits import GuardLimits
 
@@ -71,11 +72,11 @@ def was_inside(case: Case) -> Ground | Shortfall:
     """113.87(b): no cart bypasses the retort."""
     trip, cycle = case.trip, case.cycle
     if trip.loaded_at > (cycle.open_until or trip.loaded_at - minutes(1)):
-        why = f"it is not shown to have been in {cycle.retort} before the steam went on"
+        why = say("it is not shown to have been in {} before the steam went on", cycle.retort)
         return Shortfall("unproven_cycle", why)
     messages = (trip.loaded_by, cycle.own[0].first_message)
     if trip.vouched_by:
-        shows = f"Its door scan was missed, and {trip.vouched_by} vouches that it was inside."
+        shows = say("Its door scan was missed, and {} vouches that it was inside.", trip.vouched_by)
         return Ground("inside", shows, messages)
     return Ground("inside", "It was scanned in before the steam went on.", messages)
 
@@ -83,38 +84,38 @@ def was_inside(case: Case) -> Ground | Shortfall:
 def waited(case: Case) -> Ground:
     """A late cart is sterile all the same, with its extension, and awaits a histamine result."""
     if case.late_minutes:
-        return Ground("wait", f"It started {max(1, case.late_minutes):.0f} minutes late.")
+        return Ground("wait", say("It started {:.0f} minutes late.", max(1, case.late_minutes)))
     if not case.trip.thawing_known:
         return Ground("wait", "Nobody gave the time at which its fish was thawed.")
     if not case.trip.deadline:
         return Ground("wait", "The log does not show how long the cans had waited.")
     spare = minutes_between(case.waited_until, case.trip.deadline)
-    return Ground("wait", f"It started {spare:.0f} minutes before its deadline.")
+    return Ground("wait", say("It started {:.0f} minutes before its deadline.", spare))
 
 
 def was_set_to_the_process(case: Case) -> Ground | Shortfall:
     """113.3, 113.87(a): the operating process equals or exceeds the scheduled one."""
     cycle, product = case.cycle, case.process.product
     if cycle.set_minutes is not None and case.falls_short(cycle.set_minutes):
-        why = f"{cycle.retort} is set to a plateau of {cycle.set_minutes:g} minutes"
+        why = say("{} is set to a plateau of {:g} minutes", cycle.retort, cycle.set_minutes)
         return Shortfall("wrong_load", why)
     for run in within(cycle.timeline.set_points, cycle.steam_on, cycle.until):
         if run.high_c > case.temperature_c + case.limits.allowed_above_c + ROUNDING:
-            why = f"{cycle.retort} was set to {run.high_c:g} °C on its plateau"
+            why = say("{} was set to {:g} °C on its plateau", cycle.retort, run.high_c)
             return Shortfall("wrong_load", why)
     for program in cycle.programs if product.program else ():
         if not _will_do(program, case):
-            why = f"{cycle.retort} runs program {program}, not {product.program}"
+            why = say("{} runs program {}, not {}", cycle.retort, program, product.program)
             return Shortfall("wrong_load", why)
     if cycle.settings_unclear and not cycle.readings_due:
-        why = f"the report of how {cycle.retort} was set is missing or could not be read"
+        why = say("the report of how {} was set is missing or could not be read", cycle.retort)
         return Shortfall(
             "unproven_cycle", why, pending=not (case.plateau and case.plateau.steam_off)
         )
     messages = tuple(each.last_message for each in cycle.settings[:1])
     if cycle.set_c is None:
         return Ground("settings", "The retort did not report its set point.", messages)
-    return Ground("settings", f"The retort was set to {cycle.set_c:g} °C.", messages)
+    return Ground("settings", say("The retort was set to {:g} °C.", cycle.set_c), messages)
 
 
 def _will_do(program: str, case: Case) -> bool:
@@ -135,12 +136,16 @@ def was_vented(case: Case) -> Ground | Shortfall:
     if not cycle.come_up_seen:
         if least is None:
             return Ground("vent", "No come-up was reported, and the plant sets no least one.")
-        return Shortfall("not_vented", f"{cycle.retort} reported no come-up, so no vent is proven")
+        return Shortfall(
+            "not_vented", say("{} reported no come-up, so no vent is proven", cycle.retort)
+        )
     took = _come_up_minutes(cycle, case.plateau)
     if least is not None and took + case.limits.allowed_short_minutes + ROUNDING < least:
-        why = f"{cycle.retort} came up in {took:.1f} minutes, and venting takes {least:g}"
+        why = say("{} came up in {:.1f} minutes, and venting takes {:g}", cycle.retort, took, least)
         return Shortfall("not_vented", why)
-    return Ground("vent", f"The come-up took {took:.1f} minutes.", (cycle.own[0].first_message,))
+    return Ground(
+        "vent", say("The come-up took {:.1f} minutes.", took), (cycle.own[0].first_message,)
+    )
 
 
 def _come_up_minutes(cycle: Evidence, plateau: Plateau) -> float:
@@ -170,12 +175,12 @@ def began_warm_enough(case: Case) -> Ground | Shortfall:
     if least is None:
         return Ground("initial", "Its process sets no least initial temperature.")
     if not (initial := initial_temperature(cycle, case.core)):
-        why = f"nobody gave the cans' initial temperature in {cycle.retort}"
+        why = say("nobody gave the cans' initial temperature in {}", cycle.retort)
         return Shortfall("cold_start", why, pending=not cycle.ended_at)
     if initial[0] + ROUNDING < least:
-        why = f"the cans in {cycle.retort} began at {initial[0]:g} °C, below {least:g} °C"
+        why = say("the cans in {} began at {:g} °C, below {:g} °C", cycle.retort, initial[0], least)
         return Shortfall("cold_start", why)
-    return Ground("initial", f"The cans began at {initial[0]:g} °C, and need {least:g} °C.")
+    return Ground("initial", say("The cans began at {:g} °C, and need {:g} °C.", initial[0], least))
 
 
 def held_its_plateau(case: Case) -> Ground | Shortfall:
@@ -185,9 +190,11 @@ def held_its_plateau(case: Case) -> Ground | Shortfall:
         return _without_a_plateau(case) if cycle.ended_at else TO_COME
     is_over = plateau.steam_off and not cycle.may_flicker
     if not case.falls_short(plateau.minutes):
-        shows = (
-            f"The plateau held for {plateau.minutes:.1f} minutes, and its process needs "
-            f"{case.needed_minutes:g} at {case.temperature_c:g} °C."
+        shows = say(
+            "The plateau held for {:.1f} minutes, and its process needs {:g} at {:g} °C.",
+            plateau.minutes,
+            case.needed_minutes,
+            case.temperature_c,
         )
         return Ground("plateau", shows, plateau.messages) if is_over else TO_COME
     if plateau.lapse and (is_over or not cycle.setup.derived):
@@ -195,21 +202,25 @@ def held_its_plateau(case: Case) -> Ground | Shortfall:
     if not is_over:
         return TO_COME
     if plateau.ending == "last_sign":
-        why = (
-            f"a report of {cycle.retort} is missing or could not be read, "
-            f"and only {plateau.minutes:.1f} minutes of its plateau are proven"
+        why = say(
+            "a report of {} is missing or could not be read, and only {:.1f} minutes of "
+            "its plateau are proven",
+            cycle.retort,
+            plateau.minutes,
         )
     else:
-        why = f"{cycle.retort} held its plateau for only {plateau.minutes:.1f} minutes"
+        why = say("{} held its plateau for only {:.1f} minutes", cycle.retort, plateau.minutes)
     return Shortfall("cycle_cut_short", why)
 
 
 def _without_a_plateau(case: Case) -> Shortfall:
     cycle = case.cycle
     if not (cycle.setup.derived and cycle.readings):
-        return Shortfall("cycle_cut_short", f"{cycle.retort} reported no plateau")
+        return Shortfall("cycle_cut_short", say("{} reported no plateau", cycle.retort))
     hottest = max(run.high_c for run in cycle.readings)
-    why = f"{cycle.retort} never held {case.temperature_c:g} °C, and read {hottest:g} °C at most"
+    why = say(
+        "{} never held {:g} °C, and read {:g} °C at most", cycle.retort, case.temperature_c, hottest
+    )
     return Shortfall("low_temperature", why)
 
 
@@ -217,16 +228,23 @@ def _lapsed(case: Case, lapse: Lapse) -> Shortfall:
     retort, degrees, process_c = case.cycle.retort, lapse.degrees, case.temperature_c
     match lapse.cause:
         case "unreadable":
-            why = f"a reading of {retort} on the plateau could not be read"
+            why = say("a reading of {} on the plateau could not be read", retort)
             return Shortfall("unproven_cycle", why)
         case "set_point":
-            return Shortfall("wrong_load", f"{retort} was set to {degrees:g} °C on its plateau")
+            return Shortfall(
+                "wrong_load", say("{} was set to {:g} °C on its plateau", retort, degrees)
+            )
         case "reference":
-            why = (
-                f"the reference thermometer of {retort} read {degrees:g} °C, below {process_c:g} °C"
+            why = say(
+                "the reference thermometer of {} read {:g} °C, below {:g} °C",
+                retort,
+                degrees,
+                process_c,
             )
             return Shortfall("low_temperature", why)
-    return Shortfall("low_temperature", f"{retort} fell to {degrees:g} °C, below {process_c:g} °C")
+    return Shortfall(
+        "low_temperature", say("{} fell to {:g} °C, below {:g} °C", retort, degrees, process_c)
+    )
 
 
 def did_not_overshoot(case: Case) -> Ground | Shortfall:
@@ -236,9 +254,9 @@ def did_not_overshoot(case: Case) -> Ground | Shortfall:
     if (highest := case.plateau.highest_c) is None:
         return Ground("overshoot", "No reading lay above the set point.")
     if highest > case.aim_c + case.limits.allowed_overshoot_c + ROUNDING:
-        why = f"{case.cycle.retort} read {highest:g} °C, far above its {case.aim_c:g} °C"
+        why = say("{} read {:g} °C, far above its {:g} °C", case.cycle.retort, highest, case.aim_c)
         return Shortfall("high_temperature", why)
-    return Ground("overshoot", f"The highest reading on the plateau was {highest:g} °C.")
+    return Ground("overshoot", say("The highest reading on the plateau was {:g} °C.", highest))
 
 
 def was_read_throughout(case: Case) -> Ground | Shortfall:
@@ -255,15 +273,19 @@ def was_read_throughout(case: Case) -> Ground | Shortfall:
         return Ground("readings", shows)
     gap = plateau.longest_gap_minutes
     if not plateau.readings or gap > plateau.allowed_gap_minutes + ROUNDING:
-        why = f"{cycle.retort} sent no believable reading for {gap:.1f} minutes of its plateau"
+        why = say(
+            "{} sent no believable reading for {:.1f} minutes of its plateau", cycle.retort, gap
+        )
         return Shortfall("unproven_cycle", why)
     count, lowest = (
         sum(r.readings for r in plateau.readings),
         min(r.low_c for r in plateau.readings),
     )
-    shows = (
-        f"{count:g} readings cover the plateau, the lowest at {lowest:g} °C, "
-        f"with no gap over {plateau.allowed_gap_minutes:.1f} minutes."
+    shows = say(
+        "{:g} readings cover the plateau, the lowest at {:g} °C, with no gap over {:.1f} minutes.",
+        count,
+        lowest,
+        plateau.allowed_gap_minutes,
     )
     ends = (plateau.readings[0].first_message, plateau.readings[-1].last_message)
     return Ground("readings", shows, ends)
@@ -288,7 +310,9 @@ def followed_the_cooling(case: Case) -> Ground | Shortfall:
         # With no word of when it began, half of the cooling at least lies before its end.
         due_at = min(due_at, ending.start - minutes(case.process.cooling_minutes / 2))
     if (cycle.setup.derived and not fall) or any(run.last >= due_at for run in hot):
-        why = f"the sensor of {cycle.retort} did not follow the cooling, so it has proven nothing"
+        why = say(
+            "the sensor of {} did not follow the cooling, so it has proven nothing", cycle.retort
+        )
         return Shortfall("unproven_cycle", why)
     if fall:
         return Ground("cooling", "The sensor followed the cooling.", (fall.last_message,))
@@ -304,10 +328,18 @@ def reached_its_f0(case: Case) -> Ground | Shortfall:
         return Ground("f0", "No core probe was used.")
     f0 = core.f0_minutes
     if target is None:
-        return Ground("f0", f"The core shows an F0 of {f0:.2f} minutes, and no target is set.")
+        return Ground(
+            "f0", say("The core shows an F0 of {:.2f} minutes, and no target is set.", f0)
+        )
     if f0 >= target:
-        return Ground("f0", f"The core shows an F0 of {f0:.2f} minutes, and needs {target:g}.")
+        return Ground(
+            "f0", say("The core shows an F0 of {:.2f} minutes, and needs {:g}.", f0, target)
+        )
     if core.state == "sound":
-        return Shortfall("low_lethality", f"{cycle.retort} reached an F0 of only {f0:.2f} minutes")
-    why = f"the core probe of {cycle.retort} failed, and proves an F0 of only {f0:.2f} minutes"
+        return Shortfall(
+            "low_lethality", say("{} reached an F0 of only {:.2f} minutes", cycle.retort, f0)
+        )
+    why = say(
+        "the core probe of {} failed, and proves an F0 of only {:.2f} minutes", cycle.retort, f0
+    )
     return Shortfall("low_lethality", why)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
+from retortline.languages.carriage import Words
 from retortline.messages.outbound import AlarmKind
 from retortline.plant.model import PlantProduct
 
@@ -43,7 +44,7 @@ class Ground:
     """One thing that a proof rests on, and the ids of the messages that show it."""
 
     condition: Condition
-    shows: str
+    shows: Words
     messages: tuple[str, ...] = ()
 
 
@@ -76,6 +77,6 @@ class Shortfall:
     """What a proof lacks."""
 
     kind: AlarmKind
-    reason: str
+    reason: Words
     pending: bool = False
     """Nothing is wrong so far: the evidence is still to come."""

@@ -8,6 +8,7 @@ from retortline.guard.conditions import Case
 from retortline.guard.evidence import Evidence
 from retortline.guard.proof import Condition, Ground, Process, Proof, Shortfall, Trip
 from retortline.guard.setup import ROUNDING
+from retortline.languages.texts import say
 from retortline.plant.guard_limits import GuardLimits
 from retortline.plant.model import PlantProduct
 
@@ -38,9 +39,9 @@ def prove(trip: Trip, cycle: Evidence, process: Process, limits: GuardLimits) ->
     if shortfalls:
         return shortfalls[0]
     if (set_c := cycle.set_c or process.ordered_c) is None:
-        why = f"{cycle.retort} started, but its load cannot share one process"
+        why = say("{} started, but its load cannot share one process", cycle.retort)
         return Shortfall("wrong_load", why)
-    return Shortfall("wrong_load", f"{cycle.retort} started, but it is set to {set_c:g} °C")
+    return Shortfall("wrong_load", say("{} started, but it is set to {:g} °C", cycle.retort, set_c))
 
 
 def _proven_at(case: Case) -> Proof | Shortfall:

@@ -6,7 +6,8 @@ from datetime import datetime
 from jinja2 import Environment
 from markupsafe import Markup, escape
 
-from retortline.languages.catalogue import PLACE, current, said
+from retortline.languages.catalogue import current, said
+from retortline.languages.texts import PLACE
 
 DATES = {"weekday": "E", "day": "MMMd", "date": "yMMMd"}
 

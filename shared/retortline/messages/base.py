@@ -1,15 +1,26 @@
 """What all messages share."""
 
 from datetime import UTC, datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field
+
+from retortline.languages.carriage import texts_in, with_texts
 
 NEVER = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Message(BaseModel):
     model_config = ConfigDict(frozen=True, extra="ignore", allow_inf_nan=False)
+
+    def model_dump_json(self, **options: Any) -> str:
+        dump = super().model_dump_json
+        return with_texts(lambda found: dump(context=found, **options))
+
+    @classmethod
+    def model_validate_json(cls, json_data: str | bytes | bytearray, **options: Any) -> Self:
+        options.setdefault("context", texts_in(json_data))
+        return super().model_validate_json(json_data, **options)
 
 
 def unless_unset(default: Any, description: str | None = None) -> Any:

@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
+from retortline.languages.carriage import KeepsItsKey, Words
 from retortline.messages import topics
 from retortline.messages.base import Message, unless_unset
 from retortline.plant.devices import READ
@@ -16,9 +17,9 @@ class DeviceStatus(Message):
 
     online: bool
     problems: Annotated[
-        tuple[Annotated[str, Field(max_length=400)], ...], Field(max_length=10)
+        tuple[Annotated[str, Field(max_length=400), KeepsItsKey()], ...], Field(max_length=10)
     ] = ()
-    unshown_orders: dict[str, Annotated[str, Field(max_length=200)]] = unless_unset(
+    unshown_orders: dict[str, Annotated[str, Field(max_length=200), KeepsItsKey()]] = unless_unset(
         {}, "By retort: why its panel does not show its order"
     )
 
@@ -28,7 +29,7 @@ class PointValue(Message):
     field: str
     raw: bool | int | float | str | None
     value: float | str | None
-    problem: str | None
+    problem: Words | None
 
 
 class DevicePoints(Message):

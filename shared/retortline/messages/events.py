@@ -3,8 +3,9 @@
 from datetime import datetime, timedelta
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field, TypeAdapter
+from pydantic import Field
 
+from retortline.languages.carriage import Reader, Words
 from retortline.messages.base import NEVER, Message, unless_unset
 from retortline.messages.commands import Command
 from retortline.messages.devices import DeviceStatus
@@ -162,7 +163,7 @@ class OrdersRefused(EventBase):
     """The plant's table of work orders could not be read."""
 
     kind: Literal["orders_refused"] = "orders_refused"
-    reason: str
+    reason: Words
 
 
 class Commanded(EventBase):
@@ -212,7 +213,7 @@ class Proposed(EventBase):
 class Trouble(EventBase):
     kind: Literal["trouble"] = "trouble"
     alarm: AlarmKind
-    text: str
+    text: Words
 
 
 class ChangedProduct(Message):
@@ -252,7 +253,7 @@ Event = (
     | Commanded
 )
 TaggedEvent = Annotated[Event, Field(discriminator="kind")]
-EVENT: TypeAdapter[Event] = TypeAdapter(TaggedEvent)
+EVENT: Reader[Event] = Reader(TaggedEvent)
 
 
 def sender_of(event_id: str) -> tuple[str, str | None]:

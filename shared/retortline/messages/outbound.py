@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Literal
 
+from retortline.languages.carriage import Words
 from retortline.messages.base import NEVER, Message, unless_unset
 from retortline.messages.inbound import Phase
 from retortline.scheduling.plan import Late, Objective
@@ -65,7 +66,7 @@ class Alarm(Message):
     at: datetime
     kind: AlarmKind
     severity: Severity
-    text: str
+    text: Words
     cart: str | None = None
     retort: str | None = None
     line: str | None = None
@@ -194,7 +195,7 @@ class Throttle(Message):
     at: datetime
     rate: float
     expires_at: datetime
-    reason: str
+    reason: Words
 
 
 class Route(Message):
@@ -217,7 +218,7 @@ class Order(Message):
     plateau_minutes: float | None = None
     program: str | None = None
     awaited: int = 0
-    reason: str = ""
+    reason: Words = ""
     expires_at: datetime = NEVER
     """It is sent again with a later one for as long as it stands. Once expired, it is `wait`."""
 
@@ -230,14 +231,15 @@ class Rejected(Message):
 
     at: datetime
     topic: str
-    reason: str
+    reason: Words
     payload: str
     id: str | None = None
     """Its sender's own, if it was refused whole and so gets no receipt."""
 
     @classmethod
     def of(cls, topic: str, payload: bytes, reason: str, at: datetime) -> "Rejected":
-        reason = reason[:500].encode(errors="replace").decode()
+        plain = reason[:500].encode(errors="replace").decode()
+        reason = reason if reason == plain else plain
         return cls(
             at=at, topic=topic[:200], reason=reason, payload=payload[:200].decode(errors="replace")
         )

@@ -3,6 +3,7 @@
 import re
 from urllib.parse import parse_qsl, unquote, urlsplit
 
+from retortline.languages.texts import say
 from retortline.plant.ids import RULE, is_safe
 
 _FRAMING = "\x00\x02\x03\x04\x1d\x1e\t\r\n "
@@ -50,7 +51,7 @@ def label_of(code: str) -> str:
     if not text or _NO_READ.fullmatch(text) or is_sign_of_life(code):
         raise ValueError("the scanner read nothing")
     if not is_safe(text):
-        raise ValueError(f"a label is {RULE}; is the scanner set to another keyboard layout?")
+        raise ValueError(say("a label is {}; is the scanner set to another keyboard layout?", RULE))
     return text.upper()
 
 

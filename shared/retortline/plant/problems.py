@@ -1,13 +1,20 @@
 """Telling people what is wrong with their input, and where."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from retortline.languages.texts import joined, say
 from retortline.scheduling.fields import Fault, Place, did_you_mean
 
 MOST_SHOWN = 100
+BOUNDS: dict[str, Callable[[str], str]] = {
+    "greater_than": lambda bound: say("should be greater than {}", bound),
+    "greater_than_equal": lambda bound: say("should be greater than or equal to {}", bound),
+    "less_than": lambda bound: say("should be less than {}", bound),
+    "less_than_equal": lambda bound: say("should be less than or equal to {}", bound),
+}
 
 
 class BadInputError(Exception):
@@ -30,6 +37,10 @@ def faults_of(error: ValidationError, model: type[BaseModel]) -> Iterator[Fault]
         place, given = detail["loc"], detail["input"]
         cause = detail["msg"].removeprefix("Value error, ").replace("Input should", "should")
         cause = cause.replace("a valid tuple", "a list").replace("Tuple should", "should")
+        if detail["type"] == "value_error":
+            cause = str(detail["ctx"]["error"])
+        elif bound := BOUNDS.get(detail["type"]):
+            cause = bound(cause.rpartition(" ")[2])
         if detail["type"] == "extra_forbidden":
             cause = "unknown key" + did_you_mean(str(place[-1]), _keys(model, place[:-1]))
         elif detail["type"] == "missing":
@@ -43,7 +54,7 @@ def faults_of(error: ValidationError, model: type[BaseModel]) -> Iterator[Fault]
         elif detail["type"] == "string_type" and isinstance(given, int | float):
             cause = f'should be text: write "{given}" in quotes, with any leading zeros'
         elif isinstance(given, str | int | float) and str(given) not in cause:
-            cause += f" (got {str(given)[:40]!r})"
+            cause = say("{} (got {!r})", cause, str(given)[:40])
         yield place, cause
 
 
@@ -63,4 +74,7 @@ def _keys(model: type[BaseModel], place: Sequence[str | int]) -> list[str]:
 def summary(error: ValidationError, model: type[BaseModel]) -> str:
     """The first few faults in one line, for a rejected message."""
     faults = list(faults_of(error, model))[:5]
-    return "; ".join(f"{place_text(place)}: {cause}" if place else cause for place, cause in faults)
+    return joined(
+        "; ",
+        (joined(": ", (place_text(place), cause)) if place else cause for place, cause in faults),
+    )

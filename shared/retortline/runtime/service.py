@@ -19,6 +19,7 @@ from wsgiref.types import WSGIApplication
 
 from prometheus_client import Counter, Gauge
 
+from retortline.languages.texts import say
 from retortline.messages import topics
 from retortline.messages.base import Outgoing
 from retortline.messages.events import Trouble
@@ -147,7 +148,7 @@ class Service:
                 log.debug("%s", error)
             except Exception as error:
                 log.warning("a message on %s was set aside: %r", message.topic, error)
-                reason = f"{self.name} cannot handle it: {error}"
+                reason = say("{} cannot handle it: {}", self.name, error)
                 self.reject(Rejected.of(message.topic, message.payload, reason, datetime.now(UTC)))
                 self._drop(message)
         self.holding.claim(self.bus)
@@ -164,7 +165,9 @@ class Service:
         if drops > told:
             DROPS.labels(self.name).inc(drops - told)
         if drops > told and drops % DROPS_FOR_AN_ALARM == 0 and self.lease.certain:
-            text = f"{self.name} keeps being cut off from the broker; another client may use its id"
+            text = say(
+                "{} keeps being cut off from the broker; another client may use its id", self.name
+            )
             log.error("%s", text)
             with contextlib.suppress(StoreAwayError):
                 now, name = self.store.floor().head.now, f"drops@{time.time_ns()}"

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from retortline.floor.changes import TABLES, Changes
 from retortline.floor.records import FIRST, Link
 from retortline.floor.state import Floor
+from retortline.languages.carriage import texts_in
 from retortline.plant.problems import BadInputError
 from retortline.runtime.redis_link import RedisLink, StoreAwayError
 
@@ -86,7 +87,10 @@ class Store:
         for field in sorted(fields):
             table, _, name = field.partition(":")
             data[table][name] = json.loads(fields[field])
-        return Changes.model_validate(data).applied_to(Floor())
+        texts = {
+            english: text for each in fields.values() for english, text in texts_in(each).items()
+        }
+        return Changes.model_validate(data, context=texts).applied_to(Floor())
 
     def _stream(
         self, key: str, after: int, page_size: int = PAGE

@@ -2,6 +2,7 @@
 
 from bisect import bisect
 
+from retortline.languages.texts import say
 from retortline.scheduling.fields import EPSILON
 from retortline.scheduling.plan import Batch, Cause, Plan
 from retortline.scheduling.problem import Problem
@@ -56,16 +57,16 @@ def _what_binds(problem: Problem, cart: Cart, usage: _Usage) -> tuple[Cause, str
     needed = problem.occupied_minutes(cart.product)
     free = [r.id for r in problem.reach[cart.line] if usage.is_free_in_time(r.id, cart, needed)]
     if free and cart.retort in problem.retorts and cart.retort not in free:
-        return "pin", f"it is pinned to {cart.retort}, though {free[0]} is free in time"
+        return "pin", say("it is pinned to {}, though {} is free in time", cart.retort, free[0])
     last = max((problem.carts[name] for name in own.carts), key=lambda mate: mate.arrival)
     if last.arrival > max(cart.deadline, own.start - EPSILON):
-        return "no_batch", f"no earlier batch can take it, and its own waits for {last.id}"
+        return "no_batch", say("no earlier batch can take it, and its own waits for {}", last.id)
     if not free:
-        return "no_retort", f"no retort in reach of {cart.line} is free in time"
+        return "no_retort", say("no retort in reach of {} is free in time", cart.line)
     if rules.crew and usage.has_start_at(own.start - rules.crew.loading_minutes):
         return "crew", "the crew is loading other retorts"
     if any(abs(window.end - own.start) < 10 * EPSILON for window in problem.breaks):
         return "crew", "the crew is on its break"
     if own.retort not in free:
-        return "no_batch", f"its batch needs {own.retort}, and one of its own would cost more"
+        return "no_batch", say("its batch needs {}, and one of its own would cost more", own.retort)
     return "steam", "an earlier start would stretch other come-ups and delay more"

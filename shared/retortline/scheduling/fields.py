@@ -9,6 +9,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
 from pydantic_core import InitErrorDetails, PydanticCustomError, ValidationError
 
+from retortline.languages.texts import say
+
 EPSILON = 1e-4
 """Times closer than this many minutes count as the same moment."""
 
@@ -50,7 +52,7 @@ class Frozen(BaseModel):
 def did_you_mean(word: str, known: Iterable[str], ask: str = "did you mean") -> str:
     by_case = {name.casefold(): name for name in sorted(known, reverse=True)}
     close = get_close_matches(word.casefold(), by_case, n=1)
-    return f"; {ask} {by_case[close[0]]!r}?" if close else ""
+    return say("; {} {!r}?", ask, by_case[close[0]]) if close else ""
 
 
 def repeated_ids(section: str, ids: Iterable[str]) -> Iterator[Fault]:

@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+from retortline.languages.carriage import Words
 from retortline.scheduling.fields import Frozen
 
 Objective = Literal["live", "makespan", "cycles", "throughput", "energy"]
@@ -41,7 +42,7 @@ class Late(Frozen):
     minutes: float
     action: Literal["quarantine", "throttle"]
     cause: Cause | None = None
-    reason: str = ""
+    reason: Words = ""
 
 
 class Relief(Frozen):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
+from retortline.languages.texts import say
 from retortline.scheduling.fields import YEAR_MINUTES, did_you_mean
 from retortline.scheduling.snapshot import Snapshot
 
@@ -41,10 +42,12 @@ def supposing(snapshot: Snapshot, down: Collection[str], rates: Mapping[str, flo
     lines = {cart.line for cart in snapshot.carts}.union(*(r.lines for r in snapshot.retorts))
     for name in down:
         if name not in retorts:
-            raise ValueError(f"no retort {name!r} is in service{did_you_mean(name, retorts)}")
+            raise ValueError(
+                say("no retort {!r} is in service{}", name, did_you_mean(name, retorts))
+            )
     for name, rate in rates.items():
         if name not in lines:
-            raise ValueError(f"unknown line {name!r}{did_you_mean(name, lines)}")
+            raise ValueError(say("unknown line {!r}{}", name, did_you_mean(name, lines)))
         if not 0 <= rate <= 10:
-            raise ValueError(f"the rate of {name} must be from 0 to 10 times its pace")
+            raise ValueError(say("the rate of {} must be from 0 to 10 times its pace", name))
     return slowed(without_retorts(snapshot, down), rates)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
+from retortline.languages.texts import say
 from retortline.plant.devices import Device, Point
 from retortline.runtime.addresses import Address
 
@@ -103,7 +104,7 @@ def picked(point: Point, values: Sequence[Sample] | Sample) -> Sample:
     if point.index is None:
         return Sample(None, "is an array; give the point its index")
     if point.index >= len(values):
-        return Sample(None, f"is an array of only {len(values)} elements")
+        return Sample(None, say("is an array of only {} elements", len(values)))
     return values[point.index]
 
 

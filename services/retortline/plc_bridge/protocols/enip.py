@@ -13,6 +13,7 @@ from typing import Any
 from pylogix import PLC
 from pylogix.utils import parse_tag_name
 
+from retortline.languages.texts import say
 from retortline.plant.devices import Device, Point
 from retortline.plc_bridge.data_types import as_text, fitted
 from retortline.plc_bridge.protocols import (
@@ -49,7 +50,7 @@ def _name(point: Point) -> str:
 
 def _sample(value: Any, status: str) -> Sample:
     if status != "Success" or value is None:
-        return Sample(None, f"the PLC refused: {status}")
+        return Sample(None, say("the PLC refused: {}", status))
     if isinstance(value, str):
         return Sample(as_text(value.encode("latin-1")))
     if isinstance(value, bytes):  # A string type of the plant's own: its length, and its room.
@@ -74,7 +75,7 @@ class Connection(BaseConnection):
             if self._plc.conn.SocketConnected:
                 return answer
         raise DeviceError(
-            f"no PLC answers at {self.device.place.line} in slot {self.device.place.slot}"
+            say("no PLC answers at {} in slot {}", self.device.place.line, self.device.place.slot)
         )
 
     async def open(self) -> None:
@@ -143,12 +144,12 @@ class Connection(BaseConnection):
             raise ValueError("is not written while it cannot be read")
         value = fitted(point, raw, "bool" if re.search(r"\.\d+$", name) else kind)
         if (answer := await self._call(self._plc.Write, name, value)).Status != "Success":
-            raise ValueError(f"the PLC refused: {answer.Status}")
+            raise ValueError(say("the PLC refused: {}", answer.Status))
 
     async def tags(self) -> AsyncIterator[FoundTag]:
         listed = await self._call(self._plc.GetTagList, turns=100)
         if listed.Status != "Success":
-            raise DeviceError(f"the PLC does not list its tags: {listed.Status}")
+            raise DeviceError(say("the PLC does not list its tags: {}", listed.Status))
         leaves = (leaf for tag in listed.Value or () for leaf in self._leaves(tag.TagName, tag))
         for name, sample in (await self._read(list(islice(leaves, MOST_TAGS)))).items():
             yield FoundTag(name, name, sample)

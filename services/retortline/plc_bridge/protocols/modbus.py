@@ -10,6 +10,7 @@ from typing import Any
 from pymodbus import ModbusException
 from pymodbus.client import AsyncModbusTcpClient
 
+from retortline.languages.texts import say
 from retortline.plant.devices import Device, Point
 from retortline.plc_bridge.blocks import BlockConnection, Span, turned
 from retortline.plc_bridge.data_types import FORMATS, as_text, fitted
@@ -66,7 +67,7 @@ class Connection(BlockConnection):
                 timeout = self.device.timeout_seconds
                 line.client = self.new_client(timeout=timeout, retries=0, reconnect_delay=0)
                 if not await line.client.connect():
-                    raise DeviceError(f"nothing answers at {self.device.place.line}")
+                    raise DeviceError(say("nothing answers at {}", self.device.place.line))
             line.open_units.add(self.device.id)
 
     async def close(self) -> None:
@@ -86,13 +87,13 @@ class Connection(BlockConnection):
             try:
                 answer = await getattr(client, function)(*arguments, device_id=unit, **more)
             except (ModbusException, OSError):
-                raise DeviceError(f"unit {unit} does not answer") from None
+                raise DeviceError(say("unit {} does not answer", unit)) from None
         if answer.isError():
             code = answer.exception_code
             why = EXCEPTIONS.get(code, "no reason is given")
             why = ONLY_16 if (code, function) == (1, "write_register") else why
             failure = DeviceError if code in UNIT_IS_AWAY else ValueError
-            raise failure(f"the device refused with Modbus exception {code}: {why}")
+            raise failure(say("the device refused with Modbus exception {}: {}", code, why))
         self._has_answered = True
         return answer
 
@@ -128,7 +129,7 @@ class Connection(BlockConnection):
             kind = point.type or ""
             data = struct.pack(f">{FORMATS[kind]}", fitted(point, raw, kind))
         elif len(data := str(fitted(point, raw, "text")).encode()) > point.text_length:
-            raise ValueError(f"{raw!r} does not fit its type, {point.type}")
+            raise ValueError(say("{!r} does not fit its type, {}", raw, point.type))
         words = struct.unpack(f">{span.size // 2}H", turned(point, data.ljust(span.size, b"\0")))
         if len(words) == 1 and self.device.write_function == 6:
             await self._ask("write_register", span.first // 2, words[0])

@@ -11,6 +11,7 @@ from typing import Any
 from asyncua import Client, ua
 from asyncua.crypto import security_policies, uacrypto
 
+from retortline.languages.texts import say
 from retortline.plant.devices import Device, Point
 from retortline.plant.problems import BadInputError
 from retortline.plc_bridge.certificates import APPLICATION_URI, Certificates, fingerprint
@@ -56,14 +57,14 @@ def _text(text: str) -> str:
 def _one(raw: Any) -> Sample:
     raw = as_text(raw) if isinstance(raw, bytes) else getattr(raw, "Text", raw)
     if not isinstance(raw, Raw):
-        return Sample(None, f"holds {type(raw).__name__}, and not one number or text")
+        return Sample(None, say("holds {}, and not one number or text", type(raw).__name__))
     return Sample(_text(raw) if isinstance(raw, str) else raw)
 
 
 def _samples(value: Any) -> Sample | list[Sample]:
     """Only plain Good is a measurement. Other statuses come with an old or a forced number."""
     if value.StatusCode is not None and value.StatusCode.value >> 16:
-        return Sample(None, f"the server gives it the status {value.StatusCode.name}")
+        return Sample(None, say("the server gives it the status {}", value.StatusCode.name))
     raw = value.Value.Value if value.Value else None
     blank = "" if value.Value and value.Value.VariantType == ua.VariantType.String else None
     if isinstance(raw, list):
@@ -100,30 +101,40 @@ class Connection(BaseConnection):
             raise DeviceError(self._refusal("BadSecurityChecksFailed", doing)) from None
         except (TimeoutError, OSError, ua.UaError) as error:
             why = str(error) or "no answer came in time"
-            raise DeviceError(f"{doing} failed: {why}") from None
+            raise DeviceError(say("{} failed: {}", doing, why)) from None
 
     def _refusal(self, status: str, doing: str) -> str:
         if "UserAccessDenied" in status or "IdentityToken" in status:
             if not self.device.user:
-                return f"the server refused to let us in without a user and password ({status})"
-            return f"the server refused the user {self.device.user} or its password ({status})"
+                return say(
+                    "the server refused to let us in without a user and password ({})", status
+                )
+            return say(
+                "the server refused the user {} or its password ({})", self.device.user, status
+            )
         if "Certificate" in status or "SecurityChecks" in status:
             own = self._certificates.own
             if day := self._certificates.expired_on():
-                return f"our certificate expired on {day}; delete {own}, and trust the new one"
-            if day := self._certificates.expired_on(self.device.id):
-                return f"the server's certificate expired on {day}; renew it, and trust the new one"
-            if "TimeInvalid" in status:
-                return (
-                    f"the server takes our certificate to be out of date ({status}); set its clock"
+                return say(
+                    "our certificate expired on {}; delete {}, and trust the new one", day, own
                 )
-            return f"the server refused our certificate ({status}); trust {own} on the server"
-        if "Security" in status and self.device.security == "none":
-            return (
-                f"the server refused a connection without security ({status}); remove security "
-                '= "none"'
+            if day := self._certificates.expired_on(self.device.id):
+                return say(
+                    "the server's certificate expired on {}; renew it, and trust the new one", day
+                )
+            if "TimeInvalid" in status:
+                return say(
+                    "the server takes our certificate to be out of date ({}); set its clock", status
+                )
+            return say(
+                "the server refused our certificate ({}); trust {} on the server", status, own
             )
-        return f"the server refused {doing} ({status})"
+        if "Security" in status and self.device.security == "none":
+            return say(
+                'the server refused a connection without security ({}); remove security = "none"',
+                status,
+            )
+        return say("the server refused {} ({})", doing, status)
 
     async def secure_endpoint(self) -> tuple[Any, bytes]:
         """The policy to use, and the certificate that the server shows."""
@@ -148,8 +159,13 @@ class Connection(BaseConnection):
         if shown != (trusted := files.trusted(name)):
             what = "is not the one that was trusted" if trusted else "has not been trusted"
             raise DeviceError(
-                f"we refused the server: its certificate {what}. If the PLC shows the same "
-                f"thumbprint, run: retortline probe --trust {name}={fingerprint(shown)}"
+                say(
+                    "we refused the server: its certificate {}. If the PLC shows the same "
+                    "thumbprint, run: retortline probe --trust {}={}",
+                    what,
+                    name,
+                    fingerprint(shown),
+                )
             )
         await client.set_security(policy, files.own, files.key, server_certificate=shown)
 
@@ -228,7 +244,8 @@ class Connection(BaseConnection):
             if value.Value and value.Value.VariantType.name in KINDS:
                 self._types[address] = value.Value.VariantType
         unknown = Sample(
-            None, f"the server has no such namespace; it has {', '.join(self._namespaces[1:])}"
+            None,
+            say("the server has no such namespace; it has {}", ", ".join(self._namespaces[1:])),
         )
         return [picked(point, found.get(point.address, unknown)) for point in points]
 
@@ -250,7 +267,7 @@ class Connection(BaseConnection):
             value = ua.DataValue(ua.Variant(held, kind), None, None, None)
             (status,) = await self._client.uaclient.write_attributes([node], [value])
         if not status.is_good():
-            raise ValueError(f"the server refused the write ({status.name})")
+            raise ValueError(say("the server refused the write ({})", status.name))
 
     async def tags(self) -> AsyncIterator[FoundTag]:
         """Every variable outside the server's own namespace."""

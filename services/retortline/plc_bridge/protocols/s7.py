@@ -11,6 +11,7 @@ from snap7 import Area, AsyncClient
 from snap7.datatypes import S7Area, S7WordLen
 from snap7.error import S7Error, S7ProtocolError
 
+from retortline.languages.texts import say
 from retortline.plant.device_places import S7_ADDRESS
 from retortline.plant.devices import Point
 from retortline.plc_bridge.blocks import BlockConnection, Span, turned
@@ -49,7 +50,7 @@ class Connection(BlockConnection):
         except S7ProtocolError as error:
             if error.error_code == NO_PUT_GET:
                 raise DeviceError("the PLC does not permit access with PUT and GET") from None
-            raise ValueError(f"the PLC refused: {error}") from None
+            raise ValueError(say("the PLC refused: {}", error)) from None
         except (S7Error, OSError):
             raise DeviceError("the PLC does not answer") from None
 
@@ -60,7 +61,12 @@ class Connection(BlockConnection):
                 await self._client.connect(place.host, place.rack, place.slot, place.port)
         except (DeviceError, ValueError):
             raise DeviceError(
-                f"no PLC answers at {place.line} in rack {place.rack} and slot {place.slot}"
+                say(
+                    "no PLC answers at {} in rack {} and slot {}",
+                    place.line,
+                    place.rack,
+                    place.slot,
+                )
             ) from None
         self._client.connection.timeout = self.device.timeout_seconds
         # The library would cut a longer block anywhere, also through a value.
@@ -100,7 +106,7 @@ class Connection(BlockConnection):
         if point.is_s7_string:
             greatest, actual = data[:2]
             if actual > min(greatest, len(data) - 2):
-                raise ValueError(f"holds no STRING that fits {point.type}")
+                raise ValueError(say("holds no STRING that fits {}", point.type))
             return as_text(data[2 : 2 + actual])
         if point.text_length:
             return as_text(turned(point, data))
@@ -120,7 +126,7 @@ class Connection(BlockConnection):
             else:
                 data = turned(point, text.ljust(room, b"\0"))
             if len(text) > room:
-                raise ValueError(f"{raw!r} does not fit its type, {point.type}")
+                raise ValueError(say("{!r} does not fit its type, {}", raw, point.type))
         else:
             kind = point.type or ""
             data = turned(point, struct.pack(f">{FORMATS[kind]}", fitted(point, raw, kind)))

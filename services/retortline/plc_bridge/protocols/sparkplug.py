@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Iterator, Sequence
 from typing import Any
 
+from retortline.languages.texts import say
 from retortline.plant.devices import Device, Point
 from retortline.plc_bridge.data_types import as_text
 from retortline.plc_bridge.protocols import (
@@ -177,7 +178,7 @@ class Connection(BaseConnection):
                     f"NCMD/{self._name}", rebirth_request(time.time_ns() // 10**6)
                 )
             await asyncio.sleep(0.02)
-        raise DeviceError(f"the broker cannot be reached at {self.site.broker}")
+        raise DeviceError(say("the broker cannot be reached at {}", self.site.broker))
 
     async def read(self, points: Sequence[Point]) -> list[Sample]:
         values, unknown = await self._values(), Sample(None, "its birth has no such metric")

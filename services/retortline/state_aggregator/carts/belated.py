@@ -9,6 +9,7 @@ from datetime import datetime
 
 from retortline.floor.carts import Cart
 from retortline.guard.proof import Proof
+from retortline.languages.texts import say
 from retortline.messages.base import minutes
 from retortline.messages.events import CartEvent, CartFilled, CartLoaded
 from retortline.state_aggregator.carts import departures, deviations
@@ -22,7 +23,7 @@ def _hold(step: Step, cart: Cart, sender: str) -> None:
     """A verdict of an earlier release stands."""
     if cart.sterilized and not isinstance(cart.proof, Proof):
         return
-    text = f"{cart.id} is held: a message from {sender} about it came too late to be judged"
+    text = say("{} is held: a message from {} about it came too late to be judged", cart.id, sender)
     retort = cart.proof.retort if isinstance(cart.proof, Proof) else cart.inside
     doubted = cart.doubted("late_message", text)
     held = departures.recall(step, doubted) if departures.departure_of(step, cart) else doubted
@@ -50,8 +51,8 @@ def settles(step: Step, scan: CartEvent) -> bool:
         return False
     sender = scan.line if isinstance(scan, CartFilled) else scan.retort
     if scan.at < cart.scanned_at - SAME_READ:
-        text = (
-            f"a scan of an earlier load of {scan.cart} came too late to be judged; check that load"
+        text = say(
+            "a scan of an earlier load of {} came too late to be judged; check that load", scan.cart
         )
         step.alarm("late_message", "critical", text)
     elif not _agrees(scan, cart, proof) and cart in _known(step):

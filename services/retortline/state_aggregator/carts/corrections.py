@@ -4,6 +4,7 @@ from datetime import datetime
 
 from retortline.floor.carts import Cart
 from retortline.floor.records import TripRecord
+from retortline.languages.texts import say
 from retortline.messages import commands
 from retortline.messages.base import minutes
 from retortline.state_aggregator.carts import departures, holds, loads
@@ -64,4 +65,4 @@ def _settled(step: Step, cart: Cart) -> Cart:
 
 
 def _what_it_was(cart: Cart) -> str:
-    return f"it was entered as {cart.product or '?'}, lot {cart.lot or '?'}"
+    return say("it was entered as {}, lot {}", cart.product or "?", cart.lot or "?")

@@ -3,6 +3,7 @@
 from retortline.floor.carts import EarlierVerdict
 from retortline.floor.records import Signature, TripRecord
 from retortline.guard.proof import Shortfall
+from retortline.languages.texts import say
 from retortline.messages import commands
 from retortline.state_aggregator.carts import corrections, departures, holds, loads
 from retortline.state_aggregator.retorts import verdicts
@@ -45,7 +46,7 @@ def vouch(step: Step, command: commands.Vouch) -> None:
     is_of_release_2 = held.claim.since is None
     verdict = EarlierVerdict() if is_of_release_2 else verdicts.of_ended_cycle(step, cart)
     if isinstance(verdict, Shortfall):
-        step.refuse(f"{held.id} did not come out of a cycle that would have sterilized it")
+        step.refuse(say("{} did not come out of a cycle that would have sterilized it", held.id))
         return
     step.close_all(held.id)
     cart = step.put(cart.proven(verdict, step.plant.guard.review_before_release))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from retortline.floor.carts import Cart, Departure, Exit
 from retortline.floor.records import TripRecord
+from retortline.languages.texts import say
 from retortline.messages.base import minutes
 from retortline.state_aggregator.step import Step
 
@@ -33,7 +34,7 @@ def leave_if_free(step: Step, cart: Cart) -> None:
 
 def leave_unscanned(step: Step, cart: Cart) -> None:
     assert cart.inside
-    text = f"{cart.id} was sterilized in {cart.inside}, but not scanned out"
+    text = say("{} was sterilized in {}, but not scanned out", cart.id, cart.inside)
     step.alarm("missed_scan", "warning", text, cart.id, cart.inside)
     step.put_retort(step.floor.retorts[cart.inside].emptied_of(cart.id))
     leave_if_free(step, cart.unloaded(None))

@@ -3,6 +3,7 @@
 from retortline.floor.carts import Cart, Hold, LotHold
 from retortline.floor.objections import is_too_high
 from retortline.floor.records import LotRecord, TripRecord
+from retortline.languages.texts import joined, say
 from retortline.messages import commands
 from retortline.state_aggregator.carts import departures, loads
 from retortline.state_aggregator.step import Step
@@ -35,8 +36,8 @@ def place(step: Step, command: commands.PutOnHold) -> None:
         for cart in _of_lot(step, lot):
             as_its_lot(step, cart)
     elif command.cart:
-        text = f"{command.cart} is held by {author}"
-        hold = Hold("on_hold", f"{text}: {reason}" if reason else text, "person")
+        text = say("{} is held by {}", command.cart, author)
+        hold = Hold("on_hold", joined(": ", filter(None, (text, reason))), "person")
         cart = _put_on_hold(step, floor.carts[command.cart], hold)
         step.record(TripRecord(at=at, cart=cart, outcome="hold", author=author, note=reason))
 
@@ -66,7 +67,7 @@ def keep_a_high_result(step: Step, command: commands.Dispose) -> None:
     """Its release is refused. A second try with a lower figure must be refused too."""
     cart, result = step.floor.carts.get(command.cart), command.histamine_mg_per_kg
     if cart and result and is_too_high(step.plant, result):
-        text = f"{cart.id} has {result:g} mg/kg of histamine, which is above the limit"
+        text = say("{} has {:g} mg/kg of histamine, which is above the limit", cart.id, result)
         if not cart.held_by("laboratory"):
             step.alarm("high_histamine", "critical", text, cart.id, cart.inside, cart.line)
         cart = step.put(cart.tested(result).held(Hold("high_histamine", text, "laboratory")))

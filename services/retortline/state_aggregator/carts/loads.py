@@ -1,6 +1,7 @@
 """Whether a cart belongs with the load that it has joined."""
 
 from retortline.floor.carts import Cart
+from retortline.languages.texts import say
 from retortline.state_aggregator.step import Step
 
 
@@ -9,10 +10,12 @@ def hold_if_unsound(step: Step, cart: Cart, retort: str) -> None:
     inside = step.floor.inside(retort)
     load = [c for c in inside if c.stage != "processing" and not c.held_by("floor", "guard")]
     if len(load) > step.plant.retort[retort].capacity:
-        step.doubt(cart, "wrong_load", f"{cart.id} is one more cart than {retort} holds")
+        step.doubt(cart, "wrong_load", say("{} is one more cart than {} holds", cart.id, retort))
     elif not step.plant.temperatures({other.product for other in load if other.product}):
-        text = (
-            f"{cart.id} holds {cart.product}, which cannot share the "
-            f"process of the load in {retort}"
+        text = say(
+            "{} holds {}, which cannot share the process of the load in {}",
+            cart.id,
+            cart.product,
+            retort,
         )
         step.doubt(cart, "wrong_load", text)

@@ -3,6 +3,7 @@
 from retortline.floor.carts import Cart
 from retortline.floor.lines import Line
 from retortline.floor.objections import thawing_known
+from retortline.languages.texts import say
 from retortline.messages.base import minutes_between
 from retortline.messages.events import CartFilled, CartLoaded, CartUnloaded, Routed
 from retortline.state_aggregator import learning
@@ -17,7 +18,9 @@ def on_filled(step: Step, scan: CartFilled) -> None:
     old = step.floor.carts.get(scan.cart)
     if old and old.line == scan.line and not old.cycle and scan.at - old.scanned_at <= SAME_READ:
         if scan.product not in (None, old.product):
-            text = f"{old.id} was scanned again, as {scan.product!r}; say which product it holds"
+            text = say(
+                "{} was scanned again, as {!r}; say which product it holds", old.id, scan.product
+            )
             step.alarm("unknown_product", "critical", text, old.id, old.inside, old.line)
             step.put(old.product_doubted(text))
         return
@@ -48,17 +51,19 @@ def on_filled(step: Step, scan: CartFilled) -> None:
     )
     is_accounted_for = old is None or _end_earlier_trip(step, old)
     if product is None:
-        cart = step.doubt(cart, "unknown_product", f"{cart.id} is held: {why_not}")
+        cart = step.doubt(cart, "unknown_product", say("{} is held: {}", cart.id, why_not))
     else:
         cart = step.put(cart.holding(step.plant.product[product], waits_from))
     if not is_accounted_for:
-        text = f"{cart.id} was filled again while its last load was unsterilized"
+        text = say("{} was filled again while its last load was unsterilized", cart.id)
         cart = step.doubt(cart, "label_reused", text)
     holds.as_its_lot(step, cart)
     if product and step.floor.orders:
         orders.on_cart(step, line.id, product, cart, was_named=bool(scan.product))
     if not thawing_known(step.plant, cart) and not step.is_open("thawing_unknown", line=line.id):
-        text = f"{line.id} gives no time of thawing, so its carts will need a histamine result"
+        text = say(
+            "{} gives no time of thawing, so its carts will need a histamine result", line.id
+        )
         step.alarm("thawing_unknown", "warning", text, line=line.id)
 
 
@@ -69,18 +74,20 @@ def _product_of(step: Step, scan: CartFilled, line: Line) -> tuple[str | None, s
     if scan.product:
         is_known = scan.product in step.plant.product
         return (
-            (scan.product, "") if is_known else (None, f"its product {scan.product!r} is unknown")
+            (scan.product, "")
+            if is_known
+            else (None, say("its product {!r} is unknown", scan.product))
         )
     if line.unconfirmed:
-        return None, f"nobody has confirmed that {line.id} has changed to {line.product}"
+        return None, say("nobody has confirmed that {} has changed to {}", line.id, line.product)
     # An announcement that is newer than the scan says nothing about this cart.
     if not line.product or scan.at < line.announced_at:
-        return None, f"{line.id} has announced no product"
+        return None, say("{} has announced no product", line.id)
     if line.changed_at and scan.sealed_at and scan.sealed_at < line.changed_at:
-        return None, f"it was begun before {line.id} changed to {line.product}"
+        return None, say("it was begun before {} changed to {}", line.id, line.product)
     doubt_minutes = step.plant.guard.changeover_doubt_minutes
     if line.changed_at and minutes_between(line.changed_at, scan.at) < doubt_minutes:
-        return None, f"it came too soon after {line.id} changed to {line.product}"
+        return None, say("it came too soon after {} changed to {}", line.id, line.product)
     return line.product, ""
 
 
@@ -91,7 +98,7 @@ def _end_earlier_trip(step: Step, old: Cart) -> bool:
     if old.id in step.floor.carts:
         kept = step.put(step.floor.carts.pop(old.id).without_its_label())
         if not old.sterilized:
-            text = f"the earlier load of {old.id} has not been sterilized; find its cans"
+            text = say("the earlier load of {} has not been sterilized; find its cans", old.id)
             step.doubt(kept.with_verdict_fixed(), "label_reused", text)
     return old.sterilized
 
@@ -122,22 +129,23 @@ def on_loaded(step: Step, scan: CartLoaded) -> None:
         if cart:
             _end_earlier_trip(step, cart)
         unseen = _unseen(step, scan.cart, cart).loaded(scan.retort, scan.at, scan.id)
-        text = f"{scan.cart} went into {scan.retort}, but no line has scanned it"
+        text = say("{} went into {}, but no line has scanned it", scan.cart, scan.retort)
         holds.as_its_lot(step, step.doubt(unseen, "unknown_product", text))
         return
     learning.on_loaded(step, retort)
     was_running = cart.stage == "processing" and not cart.held_by("floor", "guard")
     cart = step.put(cart.loaded(scan.retort, scan.at, scan.id))
     if was_running:
-        text = f"{cart.id} was scanned at {scan.retort} during its cycle elsewhere"
+        text = say("{} was scanned at {} during its cycle elsewhere", cart.id, scan.retort)
         cart = step.doubt(cart, "unprocessed_cart", text)
     elif cart.holds:
-        text = f"{cart.id} is held, and must come out of {scan.retort}"
+        text = say("{} is held, and must come out of {}", cart.id, scan.retort)
         step.alarm("wrong_load", "critical", text, cart.id, scan.retort)
     elif retort.cycle:
-        text = (
-            f"{cart.id} was scanned in after {scan.retort} started; this "
-            "cycle does not count for it"
+        text = say(
+            "{} was scanned in after {} started; this cycle does not count for it",
+            cart.id,
+            scan.retort,
         )
         step.alarm("missed_scan", "warning", text, cart.id, scan.retort)
     if not cart.held_by("floor"):
@@ -178,9 +186,9 @@ def _ran_since(step: Step, cart: Cart, retort: str) -> bool:
 
 def _hold_unprocessed(step: Step, cart: Cart, retort: str) -> None:
     if cart.inside == retort:
-        text = f"{cart.id} came out of {retort} without a whole cycle"
+        text = say("{} came out of {} without a whole cycle", cart.id, retort)
     else:
-        text = f"{cart.id} came out of {retort} without having gone in"
+        text = say("{} came out of {} without having gone in", cart.id, retort)
     if not cart.held_by("floor"):
         step.alarm("unprocessed_cart", "critical", text, cart.id, retort, cart.line)
     claim = verdicts.claim_of(step, cart, retort)

@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from retortline.floor.carts import Cart
+from retortline.languages.texts import say
 from retortline.messages.base import minutes_between
 from retortline.messages.outbound import AlarmKind, Severity
 from retortline.state_aggregator.step import Step
@@ -24,9 +25,9 @@ def on_tick(step: Step, now: datetime) -> None:
             continue
         left = minutes_between(now, cart.deadline)
         if left < 0:
-            tell_once(step, cart, "late_cart", "critical", f"{cart.id} has waited too long")
+            tell_once(step, cart, "late_cart", "critical", say("{} has waited too long", cart.id))
         elif left <= WARN_IF_AT_RISK_MINUTES:
             at_risk = cart.hold or not cart.route or not cart.route.in_time
             if at_risk or (cart.stage == "waiting" and left <= WARN_IF_NOT_LOADED_MINUTES):
-                text = f"{cart.id} must start within {left:.0f} minutes"
+                text = say("{} must start within {:.0f} minutes", cart.id, left)
                 tell_once(step, cart, "wait_running_out", "warning", text)

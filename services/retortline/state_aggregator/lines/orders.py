@@ -2,6 +2,7 @@
 
 from retortline.floor.carts import Cart
 from retortline.floor.orders import Booked, Offer, last_run_on, pace_of, queue_of
+from retortline.languages.texts import cut, say
 from retortline.messages import commands, events
 from retortline.messages.base import NEVER
 from retortline.messages.inbound import Production
@@ -53,8 +54,8 @@ def _as_accepted(old: dict[str, Booked], new: dict[str, Booked]) -> dict[str, Bo
 
 def on_refused(step: Step, event: events.OrdersRefused) -> None:
     step.close(("bad_work_orders",))
-    text = f"the work orders are refused, and the last good ones stand: {event.reason}"
-    step.alarm("bad_work_orders", "warning", text[:500])
+    text = say("the work orders are refused, and the last good ones stand: {}", event.reason)
+    step.alarm("bad_work_orders", "warning", cut(text, 500))
 
 
 def on_plant_changed(step: Step) -> None:

@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from retortline.floor.lines import Line
+from retortline.languages.texts import say
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.events import Planned, ThrottleAcknowledged
 from retortline.state_aggregator.lines.forecast import put_line, slowness
@@ -46,7 +47,7 @@ def _learn(step: Step, line: Line, took: float) -> Line:
         line = line.came_too_fast()
         # One quick cart proves little: it may have been under way when the throttle came.
         if line.too_fast >= 2:
-            return _disobeying(step, line.at_rate(real, at), f"runs at about {real:.0%}")
+            return _disobeying(step, line.at_rate(real, at), say("runs at about {:.0%}", real))
         return line
     is_steady = line.filling_rate > 0 and line.filling_rate == line.rate
     return line.paced(round(max(0.2, min(5.0, took * line.filling_rate)), 4) if is_steady else None)
@@ -54,7 +55,9 @@ def _learn(step: Step, line: Line, took: float) -> Line:
 
 def _disobeying(step: Step, line: Line, how: str) -> Line:
     if line.obeys:
-        text = f"{line.id} was asked to run at {line.asked_rate(step.event.at):.0%}, but {how}"
+        text = say(
+            "{} was asked to run at {:.0%}, but {}", line.id, line.asked_rate(step.event.at), how
+        )
         step.alarm("throttle_ignored", "critical", text, line=line.id)
     return line.disobeying()
 
@@ -97,16 +100,17 @@ def on_tick(step: Step, now: datetime) -> None:
             if overdue and line.acknowledged != throttle.id:
                 line = _disobeying(step, line, "has not acknowledged it")
             elif overdue and line.rate > throttle.rate + 0.01:
-                line = _disobeying(step, line, f"took {line.rate:.0%}")
+                line = _disobeying(step, line, say("took {:.0%}", line.rate))
         if line.forecast and line.filling_rate > 0 and not line.silent and line.rate > 0:
             first = line.forecast[0].at
             if line.rate_changes:
                 # A line may have stopped with a cart in hand, which it goes on with only now.
                 first = max(first, line.rate_changes[-1] + (first - line.filling_since))
             if now > first + LONGEST_STOP + (line.forecast[0].at - line.filling_since) / 4:
-                text = (
-                    f"{line.id} is running, but its scanner has read no cart for "
-                    f"{minutes_between(line.filling_since, now):.0f} minutes"
+                text = say(
+                    "{} is running, but its scanner has read no cart for {:.0f} minutes",
+                    line.id,
+                    minutes_between(line.filling_since, now),
                 )
                 step.alarm("scanner_silent", "warning", text, line=line.id)
                 line = line.fallen_silent()

@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from retortline.floor.lines import Line
+from retortline.languages.texts import say
 from retortline.messages.base import NEVER
 from retortline.messages.events import ProductDoubted, ProductionReported
 from retortline.messages.inbound import Production
@@ -76,12 +77,15 @@ def on_doubt(step: Step, event: ProductDoubted) -> None:
         return
     if line.product not in (None, event.product):
         _announce(step, line.in_doubt(), Production(product=None), event.at)
-        text = (
-            f"{line.id} announced {event.product!r} in a report that was "
-            "refused; its carts will be held"
+        text = say(
+            "{} announced {!r} in a report that was refused; its carts will be held",
+            line.id,
+            event.product,
         )
         if not event.product:
-            text = f"a production report of {line.id} could not be read; its carts will be held"
+            text = say(
+                "a production report of {} could not be read; its carts will be held", line.id
+            )
         step.alarm("unknown_product", "critical", text, line=line.id)
 
 
@@ -131,7 +135,7 @@ def as_meant(step: Step, line: Line, report: Production, at: datetime, tell: boo
 def _ask_to_confirm(step: Step, name: str) -> None:
     step.close(("change_unconfirmed",), line=name)
     if (line := step.floor.lines[name]).unconfirmed:
-        text = f"{name} is planned to change to {line.product}; confirm it when it has"
+        text = say("{} is planned to change to {}; confirm it when it has", name, line.product)
         step.alarm("change_unconfirmed", "warning", text, line=name)
 
 

@@ -6,6 +6,7 @@ from retortline.floor.retorts import Retort
 from retortline.guard.evidence import Evidence
 from retortline.guard.plateau import Plateau
 from retortline.guard.runs import within
+from retortline.languages.texts import say
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.outbound import AlarmKind
 from retortline.state_aggregator.retorts.verdicts import cooling_of
@@ -33,28 +34,32 @@ def give(step: Step, evidence: Evidence) -> None:
     name, timeline, plateau = evidence.retort, evidence.timeline, _plateau(step, evidence)
     cycle = step.cycle(name)
     if cycle.core_probe != "sound":
-        _warn_once(step, name, "probe_fault", f"the core probe of {name} cannot be right")
+        _warn_once(step, name, "probe_fault", say("the core probe of {} cannot be right", name))
     if timeline.probe_failed_at and timeline.probe_failed_at >= cycle.steam_on:
-        _warn_once(step, name, "probe_fault", f"the probe of {name} gives a fault value")
+        _warn_once(step, name, "probe_fault", say("the probe of {} gives a fault value", name))
     if within(timeline.unreadable, cycle.steam_on, evidence.until):
-        _warn_once(step, name, "unreadable_report", f"a reading of {name} could not be read")
+        _warn_once(step, name, "unreadable_report", say("a reading of {} could not be read", name))
 
     products = (step.plant.product[each] for each in cycle.products)
     if cycle.initial_c is not None:
         step.close(("initial_needed",), retort=name)
     elif cycle.temperature_up and any(each.min_initial_c is not None for each in products):
-        text = f"give the cans' initial temperature in {name}, or its load will be held"
+        text = say("give the cans' initial temperature in {}, or its load will be held", name)
         _warn_once(step, name, "initial_needed", text)
 
     held = plateau.minutes if plateau and cycle.ended_at else 0
     longest, needed = max(cycle.set_minutes or 0, held), cycle.needed_minutes
     if needed and longest - needed > max(FAR_LONGER_MINUTES, FAR_LONGER_SHARE * needed):
-        text = f"{name} has a plateau of {longest:.0f} minutes, where its load needs {needed:g}"
+        text = say(
+            "{} has a plateau of {:.0f} minutes, where its load needs {:g}", name, longest, needed
+        )
         _warn_once(step, name, "long_plateau", text)
 
     is_broken = plateau and plateau.lapse and plateau.minutes < needed
     if is_broken and cycle.phases_derived and not cycle.ended_at:
-        text = f"the plateau of {name} was broken, and counts anew once it is back at temperature"
+        text = say(
+            "the plateau of {} was broken, and counts anew once it is back at temperature", name
+        )
         _warn_once(step, name, "low_temperature", text)
     if "sensor_silent" in cycle.told and not _silent_minutes(step, evidence, step.event.at):
         step.close(("sensor_silent",), retort=name)
@@ -88,8 +93,10 @@ def give_if_overdue(step: Step, evidence: Evidence | None, now: datetime) -> Non
     name = evidence.retort
     if step.floor.retorts[name].phase == "come_up":
         took = minutes_between(evidence.steam_on, now)
-        text = f"{name} has been coming up for {took:.0f} minutes, and its cans' wait runs on"
+        text = say(
+            "{} has been coming up for {:.0f} minutes, and its cans' wait runs on", name, took
+        )
         _warn_once(step, name, "long_come_up", text)
     elif silent := _silent_minutes(step, evidence, now):
-        text = f"{name} has sent no believable reading for {silent:.0f} minutes"
+        text = say("{} has sent no believable reading for {:.0f} minutes", name, silent)
         _warn_once(step, name, "sensor_silent", text)

@@ -7,6 +7,7 @@ from retortline.floor.cycles import Cycle
 from retortline.guard import core_estimate
 from retortline.guard.core_estimate import Core, Goal, Heating
 from retortline.guard.evidence import Evidence
+from retortline.languages.texts import say
 from retortline.messages.base import minutes_between
 from retortline.state_aggregator.retorts.verdicts import cooling_of
 from retortline.state_aggregator.step import Step
@@ -55,14 +56,19 @@ def advise(step: Step, before: Cycle, evidence: Evidence) -> None:
     if not is_news:
         return
     if more:
-        text = (
-            f"estimate: a plateau {more:.0f} minutes longer at {temperature:g} °C would restore "
-            f"the F0 in {retort}; its load stays held"
+        text = say(
+            "estimate: a plateau {:.0f} minutes longer at {:g} °C would restore the F0 in "
+            "{}; its load stays held",
+            more,
+            temperature,
+            retort,
         )
     else:
-        text = (
-            f"estimate: back at {temperature:g} °C, the plateau as set still gives "
-            f"the F0 in {retort}; its load stays held"
+        text = say(
+            "estimate: back at {:g} °C, the plateau as set still gives the F0 in {}; its "
+            "load stays held",
+            temperature,
+            retort,
         )
     step.close(("restore_f0",), retort=retort)
     step.alarm("restore_f0", "warning", text, retort=retort)

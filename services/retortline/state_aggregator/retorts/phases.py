@@ -5,6 +5,7 @@ from datetime import datetime
 from retortline.guard.proof import Proof
 from retortline.guard.stretches import Stretch
 from retortline.guard.timeline import Jump, Timeline
+from retortline.languages.texts import say
 from retortline.messages.base import NEVER, minutes, minutes_between
 from retortline.messages.events import PhaseDoubted, PhaseReported
 from retortline.state_aggregator import learning
@@ -29,7 +30,7 @@ def on_doubt(step: Step, event: PhaseDoubted) -> None:
         return
     hear(step, event.retort, Stretch.unknown(event.at, event.id))
     if not step.is_open("unreadable_report", event.retort):
-        text = f"a phase report of {event.retort} could not be read"
+        text = say("a phase report of {} could not be read", event.retort)
         step.alarm("unreadable_report", "warning", text, retort=event.retort)
 
 
@@ -56,7 +57,7 @@ def _enter(step: Step, name: str, report: Stretch, until: datetime | None) -> No
     if not report.resumed:
         learning.on_phase(step, before, phase, report.start)
     if phase == "down":
-        step.alarm("retort_down", "warning", f"{name} is down", retort=name)
+        step.alarm("retort_down", "warning", say("{} is down", name), retort=name)
     elif before.phase == "down":
         step.close(("retort_down",), retort=name)
 

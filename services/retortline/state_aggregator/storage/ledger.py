@@ -14,6 +14,7 @@ from pydantic import Field
 
 from retortline.floor.changes import Changes
 from retortline.floor.state import Floor
+from retortline.languages.texts import cut, say
 from retortline.messages import events
 from retortline.messages.base import NEVER, Message
 from retortline.plant.model import Plant
@@ -269,8 +270,8 @@ class Ledger:
         except Exception as error:
             log.exception("event %r was set aside", event.id)
             step = Step(self.plant, self.floor.copy(), event, revision)
-            text = f"event {revision} ({event.kind}) could not be applied: {error!r}"
-            step.alarm("event_set_aside", "critical", text[:300], getattr(event, "cart", None))
+            text = say("event {} ({}) could not be applied: {!r}", revision, event.kind, error)
+            step.alarm("event_set_aside", "critical", cut(text, 300), getattr(event, "cart", None))
         return step
 
     def _has_too_many(self, now: datetime) -> bool:

@@ -6,6 +6,8 @@ from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
+from retortline.languages.texts import say
+
 DateOrder = Literal["dmy", "mdy"]
 
 _MONTHS = (
@@ -46,8 +48,12 @@ def as_time(cell: Any, zone: ZoneInfo, order: DateOrder | None) -> datetime:
 
 def _changes(moment: datetime) -> ValueError:
     return ValueError(
-        f"{moment:%Y-%m-%d %H:%M} is skipped or comes twice as summer time changes; "
-        f"add its offset, such as {moment:%z}"
+        say(
+            "{:%Y-%m-%d %H:%M} is skipped or comes twice as summer time changes; add its "
+            "offset, such as {:%z}",
+            moment,
+            moment,
+        )
     )
 
 
@@ -86,7 +92,7 @@ def as_day(cell: Any, order: DateOrder | None) -> date | None:
         return date(*_date(text, order))
     except ValueError as error:
         raise ValueError(
-            str(error) if text in str(error) else f"{text[:40]!a} is no real date"
+            str(error) if text in str(error) else say("{!a} is no real date", text[:40])
         ) from None
 
 
@@ -109,7 +115,7 @@ def _counted(cell: Any) -> datetime | None:
     if not (digits := re.fullmatch(r"([12]\d{9}|[12]\d{12})(\.\d+)?", text)):
         return None
     if re.fullmatch(r"20\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d", text):
-        raise ValueError(f"{text} could be seconds since 1970, or a date and an hour")
+        raise ValueError(say("{} could be seconds since 1970, or a date and an hour", text))
     return datetime.fromtimestamp(float(text) / (1000 if len(digits[1]) > 10 else 1), UTC)
 
 
@@ -119,17 +125,17 @@ def _named_zone(name: str, moment: datetime, own: ZoneInfo) -> tzinfo:
         try:
             return ZoneInfo(name)
         except (KeyError, ValueError, OSError):
-            raise ValueError(f"unknown time zone {name!r}") from None
+            raise ValueError(say("unknown time zone {!r}", name)) from None
     for local in (moment.replace(tzinfo=own, fold=fold) for fold in (0, 1)):
         if local.tzname() == name:
             return timezone(local.utcoffset() or timedelta())
     if name in (datetime(moment.year, month, 1, tzinfo=own).tzname() for month in (1, 7)):
         raise ValueError(
-            f"on that day the plant's time is {local.tzname()}, not {name}; give an offset"
+            say("on that day the plant's time is {}, not {}; give an offset", local.tzname(), name)
         )
     if name not in _EUROPEAN_HOURS:
         raise ValueError(
-            f"the zone {name} is not the plant's, and could be several; give an offset"
+            say("the zone {} is not the plant's, and could be several; give an offset", name)
         )
     return timezone(timedelta(hours=_EUROPEAN_HOURS[name]))
 
@@ -137,11 +143,11 @@ def _named_zone(name: str, moment: datetime, own: ZoneInfo) -> tzinfo:
 def _parsed(text: str, order: DateOrder | None) -> datetime:
     parts = _TIME.fullmatch(text)
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
-        raise ValueError(f"{text} is a spreadsheet's day number; format the column as dates")
+        raise ValueError(say("{} is a spreadsheet's day number; format the column as dates", text))
     if _NUMERIC_DATE.fullmatch(text):
-        raise ValueError(f"{text} is only a date, and not a date with a time")
+        raise ValueError(say("{} is only a date, and not a date with a time", text))
     if not parts:
-        raise ValueError(f"{text[:40]!a} is not a date with a time, such as 2027-03-01 06:30")
+        raise ValueError(say("{!a} is not a date with a time, such as 2027-03-01 06:30", text[:40]))
     hour = int(parts["h"])
     if parts["half"] and hour <= 12:
         hour = hour % 12 + 12 * (parts["half"].lower() == "p")
@@ -156,7 +162,7 @@ def _parsed(text: str, order: DateOrder | None) -> datetime:
             f"{year:04}-{month:02}-{day:02}T{hour:02}:{parts['m']}:{seconds}{offset}"
         )
     except ValueError as error:
-        raise ValueError(f"{text[:40]!a} is no real time: {error}") from None
+        raise ValueError(say("{!a} is no real time: {}", text[:40], error)) from None
 
 
 def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
@@ -166,8 +172,11 @@ def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
             return first, second, third
         if order is None and first != second:
             raise ValueError(
-                f"in {text!r} the day or the month could come first: write the year first, "
-                'or give "dates" as "dmy" or "mdy"'
+                say(
+                    "in {!r} the day or the month could come first: write the year first, or "
+                    'give "dates" as "dmy" or "mdy"',
+                    text,
+                )
             )
         year = third + 2000 * (third < 100)
         return (year, first, second) if order == "mdy" else (year, second, first)
@@ -175,7 +184,7 @@ def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
     words = re.findall(r"[^\W\d]{3,}", text.casefold())
     months = [n for w in words for n, names in enumerate(_MONTHS, 1) if re.match(names, w)]
     if len(numbers) != 2 or not months:
-        raise ValueError(f"{text[:40]!a} is not a date, such as 2027-03-01")
+        raise ValueError(say("{!a} is not a date, such as 2027-03-01", text[:40]))
     day, year = map(int, numbers[::-1] if len(numbers[0]) == 4 else numbers)
     # A weekday such as "martes" can look like a month, and it comes first.
     return year + 2000 * (year < 100), months[-1], day
