@@ -15,7 +15,7 @@ from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.plant.model import Plant
 from retortline.sequencing.pricing import Pricer
 from retortline.sequencing.proposal import better_orders, compile_sequencing, proposal_of
-from retortline.sequencing.search import COMPARED, Effort, days_of, every_sequence, walked
+from retortline.sequencing.search import COMPARED, SequenceEffort, days_of, every_sequence, walked
 from retortline.sequencing.timetable import Timetable
 from retortline.simulation.closed_loop import ClosedLoop
 from retortline.timings.times import Times
@@ -59,7 +59,7 @@ def books(seeds=UNTUNED_SEEDS):
         for seed in seeds:
             plant, given = book(kind, seed)
             pricer = priced(plant, given)
-            proposed = better_orders(pricer, Effort(10, seed=seed))
+            proposed = better_orders(pricer, SequenceEffort(10, seed=seed))
             stated = proposal_of(pricer, proposed, seed).gain  # It checks the promises too.
             cases.append((plant, given, proposed, seed, stated))
         runs = [("As given", 1, "paced-rule"), ("Proposed", 2, "paced-rule")]
@@ -104,7 +104,7 @@ def optimum():
     plant, above = Plant.model_validate(data), []
     for seed in UNTUNED_SEEDS:
         pricer = priced(plant, order_books.shuffled(plant, seed, count=3))
-        effort, given = Effort(1, seed=seed), pricer.encoded(pricer.orders)
+        effort, given = SequenceEffort(1, seed=seed), pricer.encoded(pricer.orders)
         days = days_of(pricer, COMPARED, seed)
         best = min(pricer.costs(pricer.encoded(o), days).mean() for o in every_sequence(pricer))
         walk = min(pricer.costs(each, days).mean() for each in walked(pricer, effort, given, days))
@@ -123,7 +123,7 @@ def optimum():
 def week():
     began, plant = time.monotonic(), order_books.with_changeovers(REFERENCE)
     pricer = priced(plant, order_books.shuffled(plant, UNTUNED_SEEDS[0], count=30))
-    proposal = proposal_of(pricer, better_orders(pricer, Effort(10)), 1)
+    proposal = proposal_of(pricer, better_orders(pricer, SequenceEffort(10)), 1)
     row = {
         "Orders": len(proposal.orders),
         "Seconds": f"{time.monotonic() - began:.0f}",

@@ -17,7 +17,7 @@ from datetime import datetime
 from pathlib import Path
 
 from benchmarks.tables import print_table
-from retortline.console.recall import Query, recall
+from retortline.console.quality.recall import Query, recall
 from retortline.floor.records import chained
 from retortline.plant.model import Plant
 from retortline.runtime.lease import Lease

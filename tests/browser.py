@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
 
-from retortline.console.users import Users
+from retortline.console.accounts.users import Users
 
 PASSWORD = "a test password"
 WALL, PHONE = {"width": 1920, "height": 1080}, {"width": 390, "height": 800}

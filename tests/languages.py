@@ -23,13 +23,13 @@ READ_BY_PEOPLE = (
     "charts/*.py", "plant/labels.py", "state_aggregator/carts/*.py", "state_aggregator/lines/*.py",
     "state_aggregator/retorts/*.py", "scanner_gateway/probes.py", "messages/commands.py",
     "plant/tables/times.py", "scheduling/explain.py", "scheduling/what_if.py", "runtime/service.py",
-    "console/*.py", "state_aggregator/*.py", "dispatcher/*.py", "optimizer/*.py",
+    "console/**/*.py", "state_aggregator/*.py", "dispatcher/*.py", "optimizer/*.py",
     "scanner_gateway/core.py", "scanner_gateway/fields.py", "scanner_gateway/payloads.py",
     "plc_bridge/meanings.py", "plc_bridge/polling.py", "plc_bridge/protocols/*.py",
     "plc_bridge/data_types.py", "plc_bridge/points.py", "plc_bridge/writing.py",
     "plc_bridge/written_tags.py", "plc_bridge/sparkplug_payloads.py",
 )  # fmt: skip
-FOR_THE_COMMAND_LINE = ("console/users.py", "state_aggregator/plant_change.py")
+FOR_THE_COMMAND_LINE = ("accounts/users.py", "state_aggregator/plant_change.py")
 NOT_FOR_SCREENS = (
     "log.",
     "Gauge",

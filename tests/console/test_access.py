@@ -10,7 +10,7 @@ import urllib.request
 
 import pytest
 
-from retortline.console.users import Users
+from retortline.console.accounts.users import Users
 from tests.rig import CORE, Rig
 
 pytestmark = pytest.mark.xdist_group("console")

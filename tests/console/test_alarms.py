@@ -4,8 +4,8 @@ from typing import get_args
 
 import pytest
 
-from retortline.console.alarms import ADVICE, shown_alarms
 from retortline.console.desk import Scene
+from retortline.console.operator.alarms import ADVICE, shown_alarms
 from retortline.messages.outbound import AlarmKind
 from retortline.plant.labels import label_of
 

@@ -7,7 +7,7 @@ import socket
 import ssl
 import urllib.parse
 
-from retortline.console.users import GUESSES_FROM_ONE_ADDRESS, Users
+from retortline.console.accounts.users import GUESSES_FROM_ONE_ADDRESS, Users
 from retortline.hosting.servers import free_ports, is_listening
 from retortline.hosting.supervisor import Child
 from tests.rig import AGGREGATOR, GATEWAY, fetch, make_certificate, needs, wait_for

@@ -5,7 +5,7 @@ from retortline.optimizer.policy import LIVE
 from retortline.runtime.addresses import mqtt_address
 from retortline.simulation.closed_loop import ClosedLoop
 from retortline.twin.cannery import Cannery
-from retortline.twin.link import Link
+from retortline.twin.link import BrokerLink
 from retortline.twin.scenarios import IDEAL
 from tests.plants import T0, small_plant
 
@@ -31,7 +31,7 @@ def test_simulate_and_the_services_decide_alike_after_every_event(rig):
         thermometers=False,
     )
     served, simulated = {}, {}
-    link = Link(cannery, mqtt_address(rig.mqtt), ("schedule", "alerts/slack"))
+    link = BrokerLink(cannery, mqtt_address(rig.mqtt), ("schedule", "alerts/slack"))
     link.listener = lambda message: keep(served, message.topic, message.payload)
     loop = ClosedLoop(cannery.plant, LIVE, T0, lambda m: keep(simulated, m.topic, m.encoded()))
     link.bus.start()

@@ -8,7 +8,7 @@ import shutil
 from datetime import timedelta
 from pathlib import Path
 
-from retortline.console.users import Users
+from retortline.console.accounts.users import Users
 from tests.plants import plant_data
 from tests.rig import AGGREGATOR, GATEWAY, wait_for
 

@@ -9,7 +9,7 @@ from jsonschema import Draft202012Validator
 from retortline.cli.asyncapi import files
 from retortline.runtime.addresses import mqtt_address
 from retortline.twin.cannery import Cannery
-from retortline.twin.link import Link
+from retortline.twin.link import BrokerLink
 from retortline.twin.scenarios import Scenario
 from tests.plants import T0, small_plant
 
@@ -29,7 +29,7 @@ def test_all_that_passes_over_the_broker_fits_its_schema(rig):
     cannery = Cannery(
         small_plant(), Scenario(surge=(20, 99), mistakes=("skips_cycle",)), T0, seed=3
     )
-    link = Link(cannery, mqtt_address(rig.mqtt))
+    link = BrokerLink(cannery, mqtt_address(rig.mqtt))
     link.bus.start()
     link.run(3, 1e9, lambda: True)
     link.bus.stop()

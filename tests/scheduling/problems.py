@@ -10,7 +10,7 @@ from retortline.scheduling.objectives import rank
 from retortline.scheduling.plan import Draft
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.snapshot import CART_LIMIT
-from retortline.scheduling.timeline import Timeline, plan_of
+from retortline.scheduling.timeline import SteamTimeline, plan_of
 from retortline.scheduling.validator import faults
 
 SNAPSHOTS = Path(__file__).parents[2] / "benchmarks" / "snapshots"
@@ -164,7 +164,7 @@ def true_optimum(given, objective):
     def plans(drafts, left):
         if not any(problem.is_due(member) for member in left):
             yield plan_of(problem, drafts)
-        timeline = Timeline(problem)
+        timeline = SteamTimeline(problem)
         for draft in drafts:
             timeline.add(draft)
         for load in (load for n in range(len(left)) for load in combinations(left, n + 1)):

@@ -17,7 +17,7 @@ from retortline.plant.work_orders import WorkOrder
 from retortline.sequencing.pricing import Pricer
 from retortline.sequencing.proposal import better_orders, compile_sequencing, proposal_of
 from retortline.sequencing.running import propose
-from retortline.sequencing.search import COMPARED, Effort, days_of, walked
+from retortline.sequencing.search import COMPARED, SequenceEffort, days_of, walked
 from retortline.sequencing.timetable import Timetable
 from retortline.sequencing.what_if import answers
 from retortline.timings.times import Times
@@ -27,7 +27,7 @@ from tests.rig import retortline
 EXAMPLES = Path(__file__).parents[2] / "examples/work-orders"
 EXAMPLE = read_plant(EXAMPLES / "plant.toml")
 ORDERS = read_orders(Source(path="orders.csv"), EXAMPLES, EXAMPLE)
-QUICK = Effort(steps=3000)
+QUICK = SequenceEffort(steps=3000)
 
 
 def priced(plant, orders):
@@ -118,7 +118,7 @@ def test_both_ways_of_searching_find_the_best_of_all_sequences():
     every = product(*(permutations(given[first : first + 3]) for first in (0, 3, 6)))
     costs = [cost(pricer.encoded([*a, *b, *c])) for a, b, c in every]
     assert cost(pricer.encoded(better_orders(pricer, QUICK))) == min(costs) < costs[0]
-    walks = walked(pricer, Effort(steps=20_000), pricer.encoded(given), days)
+    walks = walked(pricer, SequenceEffort(steps=20_000), pricer.encoded(given), days)
     assert min(map(cost, walks)) <= 1.01 * min(costs)
 
 

@@ -5,8 +5,8 @@ import io
 
 import pytest
 
-from retortline.console.record_book import RecordBook
-from retortline.console.record_tables import write_csv, write_deviations
+from retortline.console.quality.record_book import RecordBook
+from retortline.console.quality.record_tables import write_csv, write_deviations
 from retortline.floor.records import Link
 from retortline.messages.events import Readings, Row
 from tests.plants import at

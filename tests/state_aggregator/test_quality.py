@@ -5,9 +5,9 @@ import io
 
 import pytest
 
-from retortline.console.recall import Query, recall
-from retortline.console.record_book import RecordBook
-from retortline.console.record_tables import write_csv
+from retortline.console.quality.recall import Query, recall
+from retortline.console.quality.record_book import RecordBook
+from retortline.console.quality.record_tables import write_csv
 from retortline.floor.records import Link
 from tests.plants import at
 from tests.script import PHASE, fate, go_on, loaded, phases, plant_with, played, readings, unloaded

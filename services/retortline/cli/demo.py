@@ -19,7 +19,7 @@ from retortline.cli.arguments import parser
 from retortline.cli.plan import announce_first_compile
 from retortline.cli.simulate import table
 from retortline.cli.twin import this_minute
-from retortline.console.users import Users
+from retortline.console.accounts.users import Users
 from retortline.hosting.servers import free_ports
 from retortline.hosting.stack import Stack
 from retortline.messages import topics
@@ -32,7 +32,7 @@ from retortline.runtime.redis_link import RedisLink
 from retortline.runtime.store import Store
 from retortline.simulation.accounts import account
 from retortline.twin.cannery import Cannery
-from retortline.twin.link import Link
+from retortline.twin.link import BrokerLink
 from retortline.twin.order_books import shuffled, with_changeovers
 from retortline.twin.scenarios import SCENARIOS
 
@@ -112,7 +112,7 @@ def _own_settings(data: Path) -> Namespace:
 
 def _show(
     cannery: Cannery, plcs: "Plcs | None", stack: Stack, password: str, options: Namespace
-) -> Link:
+) -> BrokerLink:
     address = mqtt_address(stack.mqtt)
     footer = [
         f"Console: {stack.url(topics.CONSOLE)}  (user demo or operator, password {password})",
@@ -124,9 +124,9 @@ def _show(
     if plcs:
         from retortline.twin.plc_link import PlcLink
 
-        link: Link = PlcLink(cannery, address, plcs, demo_view.SUBSCRIPTIONS)
+        link: BrokerLink = PlcLink(cannery, address, plcs, demo_view.SUBSCRIPTIONS)
     else:
-        link = Link(cannery, address, demo_view.SUBSCRIPTIONS)
+        link = BrokerLink(cannery, address, demo_view.SUBSCRIPTIONS)
     link.listener = view.hear
     print(f"ready mqtt={address} redis={stack.redis}", flush=True)
     if not console.is_terminal:

@@ -23,7 +23,7 @@ from retortline.plant.work_orders import WorkOrder
 from retortline.scheduling.search.kernels.jit import is_cached
 from retortline.sequencing.pricing import Pricer
 from retortline.sequencing.proposal import better_orders, compile_sequencing, proposal_of
-from retortline.sequencing.search import Effort
+from retortline.sequencing.search import SequenceEffort
 from retortline.sequencing.timetable import ShiftsEndError, Timetable
 from retortline.sequencing.what_if import answers
 from retortline.timings.times import Times
@@ -59,7 +59,9 @@ def run(options: Namespace) -> None:
     if not is_cached("search"):
         print("Compiling the search, which takes half a minute and happens once.", file=sys.stderr)
     compile_sequencing(plant)
-    orders = better_orders(pricer, Effort(options.seconds, options.steps, seed=options.seed))
+    orders = better_orders(
+        pricer, SequenceEffort(options.seconds, options.steps, seed=options.seed)
+    )
     proposal = proposal_of(pricer, orders, options.seed)
     found = answers(pricer, orders, options.seed) if options.what_if else []
     if options.json:

@@ -8,10 +8,10 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from retortline.cli.serve import plant_to_start_with
-from retortline.console.recall import Query
-from retortline.console.recall import recall as recalled
-from retortline.console.record_book import RecordBook
-from retortline.console.record_tables import (
+from retortline.console.quality.recall import Query
+from retortline.console.quality.recall import recall as recalled
+from retortline.console.quality.record_book import RecordBook
+from retortline.console.quality.record_tables import (
     write_csv,
     write_deviations,
     write_product_changes,

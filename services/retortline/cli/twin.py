@@ -10,7 +10,7 @@ from retortline.cli.simulate import table
 from retortline.plant.files import read_plant
 from retortline.runtime.logs import set_up_logging
 from retortline.twin.cannery import Cannery
-from retortline.twin.link import Link
+from retortline.twin.link import BrokerLink
 from retortline.twin.scenarios import SCENARIOS
 
 
@@ -26,7 +26,7 @@ def run(options: Namespace) -> None:
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: stopping.set())
     cannery = Cannery(plant, SCENARIOS[options.scenario], this_minute(), options.load, options.seed)
-    link = Link(cannery, address)
+    link = BrokerLink(cannery, address)
     link.bus.start()
     try:
         link.run(options.hours, options.speed, lambda: not stopping.is_set())

@@ -5,7 +5,7 @@ import sys
 from argparse import Namespace
 
 from retortline.cli.serve import users_file
-from retortline.console.users import Users
+from retortline.console.accounts.users import Users
 from retortline.plant.problems import BadInputError
 
 

@@ -7,7 +7,7 @@ from flask import Blueprint, abort, g, render_template, request
 from flask.typing import ResponseReturnValue
 from pydantic import ValidationError
 
-from retortline.console.access import back, desk, needs, notify, page_before
+from retortline.console.accounts.access import back, desk, needs, notify, page_before
 from retortline.console.desk import NotConfirmedError
 from retortline.floor.objections import is_too_high, objection
 from retortline.languages.texts import cut, say

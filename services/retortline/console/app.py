@@ -8,20 +8,16 @@ from flask import Flask, Response, g, render_template, request
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
-from retortline.console import (
-    access,
-    actions,
-    floor_pages,
-    planner_pages,
-    quality_pages,
-    record_pages,
-    scan_page,
-    schedule_pages,
-    setup_pages,
-)
+from retortline.console import actions
+from retortline.console.accounts import access
+from retortline.console.accounts.sessions import Cookies, Sessions
+from retortline.console.accounts.users import Guesses, Users
+from retortline.console.controls import setup_pages
 from retortline.console.desk import Desk
-from retortline.console.sessions import Cookies, Sessions
-from retortline.console.users import Guesses, Users
+from retortline.console.office import report_page
+from retortline.console.operator import floor_pages, scan_page
+from retortline.console.planner import order_page, schedule_pages
+from retortline.console.quality import hold_pages, record_pages
 from retortline.languages import templates
 from retortline.languages.catalogue import codes, language, use
 from retortline.messages.base import minutes_between
@@ -73,8 +69,9 @@ def console_app(desk: Desk) -> Flask:
         scan_page,
         actions,
         record_pages,
-        quality_pages,
-        planner_pages,
+        report_page,
+        hold_pages,
+        order_page,
         setup_pages,
     ):
         app.register_blueprint(part.blueprint)

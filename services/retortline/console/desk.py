@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import islice
 
-from retortline.console.record_book import Page, RecordBook
+from retortline.console.quality.record_book import Page, RecordBook
 from retortline.floor.records import FIRST, Link, first_break
 from retortline.floor.state import Floor
 from retortline.messages import topics

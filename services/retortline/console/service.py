@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from retortline.console import listening
 from retortline.console.app import console_app
+from retortline.console.controls import listening
 from retortline.console.desk import Desk, Scene
 from retortline.languages.texts import say
 from retortline.messages import topics

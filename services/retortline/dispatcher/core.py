@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from retortline.dispatcher.orders import LOAD_THESE, Action, Orders, waiting
 from retortline.dispatcher.routes import Berth, Berths
 from retortline.floor import margins
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.floor.pending_batches import Pending, pending_batches
 from retortline.floor.planning import schedule_of, snapshot_of
 from retortline.floor.state import Floor
@@ -114,7 +114,7 @@ class Dispatcher:
         return [m for cart, berth in placed for m in self._route(cart, berth, now, self.unrecorded)]
 
     def _route(
-        self, cart: Cart, berth: Berth, now: datetime, pins: dict[str, Assignment]
+        self, cart: FloorCart, berth: Berth, now: datetime, pins: dict[str, Assignment]
     ) -> Iterator[Outgoing]:
         """Its route if that has changed. Its pin goes into `pins` unless the state has it."""
         assert cart.deadline

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Literal
 
 from retortline.floor import margins, outlook
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.floor.pending_batches import Pending
 from retortline.floor.state import Floor
 from retortline.languages.texts import say
@@ -36,7 +36,7 @@ class Orders:
         self.batches = schedule.batches
         self.last_call = minutes(schedule.last_call_minutes)
         self.to_steam = minutes(self.times.delay(TO_STEAM))
-        self.inside: dict[str | None, list[Cart]] = {}
+        self.inside: dict[str | None, list[FloorCart]] = {}
         for cart in floor.carts.values():
             self.inside.setdefault(cart.inside, []).append(cart)
         self.heating = Counter(
@@ -109,14 +109,14 @@ class Orders:
         breaks = self.plant.breaks_between(deadline - self.last_call, deadline)
         return min([deadline, *(start for start, _ in breaks)]) - self.last_call
 
-    def _must_leave_some_behind(self, loaded: list[Cart], start: datetime) -> bool:
+    def _must_leave_some_behind(self, loaded: list[FloorCart], start: datetime) -> bool:
         """A cart that nobody brings must not make the loaded ones late."""
         least = minutes(margins.last_call_minutes(self.times))
         first = min((cart.deadline for cart in loaded if cart.deadline), default=None)
         return first is not None and start <= first and first - least <= self.now <= first
 
     def _to_load(
-        self, name: str, item: Pending, carts: list[Cart], start: datetime
+        self, name: str, item: Pending, carts: list[FloorCart], start: datetime
     ) -> tuple[Action, str] | None:
         retort, inside = self.floor.retorts[name], self.inside.get(name, [])
         if retort.cycle:
@@ -131,7 +131,7 @@ class Orders:
         return ("load", LOAD_THESE) if any(cart.inside != name for cart in carts) else None
 
     def _to_start(
-        self, name: str, item: Pending, carts: list[Cart], start: datetime, overdue: bool
+        self, name: str, item: Pending, carts: list[FloorCart], start: datetime, overdue: bool
     ) -> tuple[Action, str]:
         now, header, last = self.now, self.plant.retort[name].steam_header, self.given.get(name)
         if now < outlook.free_at(self.times, self.floor.retorts[name], now):
@@ -172,7 +172,9 @@ class Orders:
         return any(self.now < w.end and self.now + minutes(lasts) > w.start for w in windows)
 
 
-def _program(plant: Plant, carts: list[Cart], temperature: float, plateau: float) -> str | None:
+def _program(
+    plant: Plant, carts: list[FloorCart], temperature: float, plateau: float
+) -> str | None:
     """That of the product whose own process this is. A late or gentler one has no program."""
     products = (plant.product[cart.product] for cart in carts if cart.product)
     fitting = (

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from retortline.floor import outlook
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.floor.pending_batches import Pending
 from retortline.floor.state import Floor
 from retortline.messages.base import minutes
@@ -65,7 +65,7 @@ class Berths:
         self.place(floor, now, floor.queue(), given)
 
     def place(
-        self, floor: Floor, now: datetime, carts: list[Cart], given: Mapping[str, str]
+        self, floor: Floor, now: datetime, carts: list[FloorCart], given: Mapping[str, str]
     ) -> None:
         """Find berths for those of these carts that have none, and move no other."""
         for cart in (cart for cart in carts if cart.id not in self.of):
@@ -78,7 +78,7 @@ class Berths:
 
 
 def _bound_to(
-    floor: Floor, cart: Cart, given: Mapping[str, str], schedule: Schedule | None
+    floor: Floor, cart: FloorCart, given: Mapping[str, str], schedule: Schedule | None
 ) -> str | None:
     """The retort that the cart must keep. Only a plan that knew of a route may change it."""
     route = given.get(cart.trip) or (cart.route.retort if cart.route else None)
@@ -95,7 +95,7 @@ def _bound_to(
 
 
 def _improvise(
-    plant: Plant, floor: Floor, now: datetime, cart: Cart, options: dict[str, list[Berth]]
+    plant: Plant, floor: Floor, now: datetime, cart: FloorCart, options: dict[str, list[Berth]]
 ) -> Berth:
     """Join a load that can take the cart in time, or else take the retort that is free first."""
     assert cart.product and cart.deadline

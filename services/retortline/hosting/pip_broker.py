@@ -11,7 +11,7 @@ from amqtt.broker import Broker
 
 
 @dataclass(frozen=True, eq=False)
-class Letter:
+class Owed:
     topic: str
     data: bytes
     qos: int
@@ -27,7 +27,7 @@ class MendedBroker(Broker):  # type: ignore[misc]
     def __init__(self, port: int) -> None:
         listener = {"type": "tcp", "bind": f"127.0.0.1:{port}"}
         super().__init__({"listeners": {"default": listener}, "plugins": {}})
-        self._owed: defaultdict[str, dict[Letter, None]] = defaultdict(dict)
+        self._owed: defaultdict[str, dict[Owed, None]] = defaultdict(dict)
         self._listening: dict[str, Any] = {}
 
     async def _authenticate(self, session: Any, _listener: Any) -> bool:
@@ -42,16 +42,16 @@ class MendedBroker(Broker):  # type: ignore[misc]
         for topic_filter, subscribers in self._subscriptions.items():
             if self._matches(message["topic"], topic_filter):
                 for session, qos in subscribers:
-                    letter = Letter(message["topic"], message["data"], qos)
+                    letter = Owed(message["topic"], message["data"], qos)
                     if qos and not session.clean_session:
                         self._owed[session.client_id][letter] = None
                     self._post(session.client_id, letter)
 
-    def _post(self, client: str, letter: Letter) -> None:
+    def _post(self, client: str, letter: Owed) -> None:
         if handler := self._listening.get(client):
             self._tasks_queue.append(asyncio.ensure_future(self._send(client, handler, letter)))
 
-    async def _send(self, client: str, handler: Any, letter: Letter) -> None:
+    async def _send(self, client: str, handler: Any, letter: Owed) -> None:
         try:
             await handler.mqtt_publish(letter.topic, letter.data, letter.qos, retain=False)
         except TimeoutError:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from retortline.floor import margins
-from retortline.floor.lines import Line
+from retortline.floor.lines import FloorLine
 from retortline.floor.planning import schedule_of, snapshot_of, still_to_start
 from retortline.floor.state import Floor
 from retortline.languages.texts import say
@@ -14,7 +14,7 @@ from retortline.messages.base import Outgoing, minutes
 from retortline.messages.events import Planned
 from retortline.messages.outbound import Schedule, SlackAlert, Throttle, TimedRelief
 from retortline.optimizer.policy import Policy
-from retortline.optimizer.triggers import Standing, premises
+from retortline.optimizer.triggers import StandingPlan, premises
 from retortline.plant.model import Plant
 from retortline.scheduling import Snapshot, solve
 from retortline.scheduling.bounds import earliest_end
@@ -30,7 +30,7 @@ THROTTLE_LASTS_TURNS = 3
 
 @dataclass(frozen=True)
 class Decision:
-    standing: Standing
+    standing: StandingPlan
     slack: SlackAlert
     throttles: dict[str, Throttle]
     soonest_end: float
@@ -105,7 +105,7 @@ def replan(
     problem = Problem(snapshot, "makespan")
     soonest_end = max((earliest_end(problem, cart) for cart in problem.due), default=0)
     return Decision(
-        Standing(schedule, policy, premises(floor, policy)), slack, throttles, soonest_end
+        StandingPlan(schedule, policy, premises(floor, policy)), slack, throttles, soonest_end
     )
 
 
@@ -136,7 +136,7 @@ def _plan(plant: Plant, snapshot: Snapshot, start_from: list[Batch], policy: Pol
     )
 
 
-def _throttle(plant: Plant, line: Line, rate: float, reason: str, now: datetime) -> Throttle:
+def _throttle(plant: Plant, line: FloorLine, rate: float, reason: str, now: datetime) -> Throttle:
     """A renewal keeps the id, so a line acknowledges each rate once."""
     old = line.throttle
     renews = old is not None and old.rate == rate and now < old.expires_at

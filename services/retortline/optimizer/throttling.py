@@ -8,9 +8,9 @@ from itertools import groupby
 
 import numpy as np
 
-from retortline.floor.lines import Line
+from retortline.floor.lines import FloorLine
 from retortline.floor.state import Floor
-from retortline.futures.rates import Futures, Outcome
+from retortline.futures.rates import Futures, RatesOutcome
 from retortline.futures.shortages import Shortage, what_binds
 from retortline.languages.texts import say
 from retortline.messages.base import minutes
@@ -80,18 +80,18 @@ def ration(plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot) -> Rat
     return Rationed(asked, asked | fixed, reasons, at_risk)
 
 
-def _recent_changes(line: Line, now: datetime) -> int:
+def _recent_changes(line: FloorLine, now: datetime) -> int:
     return sum(now - at <= minutes(60) for at in line.rate_changes)
 
 
-def _rates(plant: Plant, line: Line) -> list[float]:
+def _rates(plant: Plant, line: FloorLine) -> list[float]:
     """A line that crawls makes tiny batches and keeps its cans waiting, so it stops instead."""
     lowest, *others = plant.line[line.id].rates
     crawl = 0 if lowest else min(THROTTLES.crawl, _rate_that_fills_a_retort(plant, line))
     return [lowest, *(rate for rate in others if rate >= crawl)]
 
 
-def _rate_that_fills_a_retort(plant: Plant, line: Line) -> float:
+def _rate_that_fills_a_retort(plant: Plant, line: FloorLine) -> float:
     """Within its cans' wait."""
     if not line.minutes_per_cart or line.product not in plant.product:
         return 1
@@ -99,7 +99,7 @@ def _rate_that_fills_a_retort(plant: Plant, line: Line) -> float:
     return room * line.minutes_per_cart / plant.product[line.product or ""].max_wait_minutes
 
 
-def _choices(plant: Plant, line: Line, rate: float, now: datetime) -> list[float]:
+def _choices(plant: Plant, line: FloorLine, rate: float, now: datetime) -> list[float]:
     rates = _rates(plant, line)
     slowest = min(each for each in rates if each > 0)
     aims = [aim for aim in THROTTLES.rates_tried if aim == 0 or aim >= slowest]
@@ -118,7 +118,7 @@ def _has_idle_retorts(snapshot: Snapshot, line: str) -> bool:
     return not is_wanted and not all(in_use)
 
 
-def _costs(plant: Plant, outcome: Outcome) -> Array:
+def _costs(plant: Plant, outcome: RatesOutcome) -> Array:
     """For each future, in carts of output."""
     futures, limits = outcome.futures, plant.limits
     costs: Array = float(plant.late_cart_worth) * futures["late"] - futures["made"]
@@ -128,7 +128,7 @@ def _costs(plant: Plant, outcome: Outcome) -> Array:
     return costs
 
 
-def _is_overloaded(plant: Plant, full_speed: Outcome, is_slowed: bool) -> bool:
+def _is_overloaded(plant: Plant, full_speed: RatesOutcome, is_slowed: bool) -> bool:
     """Whether more is at stake than the search usually saves by being better than the rule."""
     made = full_speed.mean("made")
     least = THROTTLES.least_at_stake_once_slowed if is_slowed else THROTTLES.least_at_stake
@@ -137,15 +137,15 @@ def _is_overloaded(plant: Plant, full_speed: Outcome, is_slowed: bool) -> bool:
 
 def _cheapest(
     plant: Plant, futures: Futures, rates: Rates, choices: Mapping[str, Sequence[float]]
-) -> Outcome:
+) -> RatesOutcome:
     """One line at a time. Those of least priority are cut first, and lifted last."""
 
     def priority(name: str) -> float:
         return plant.line[name].priority
 
     def improved(
-        best: Outcome, names: list[str], allowed: Callable[[float, float], bool]
-    ) -> Outcome:
+        best: RatesOutcome, names: list[str], allowed: Callable[[float, float], bool]
+    ) -> RatesOutcome:
         def gain(change: tuple[str, float]) -> float:
             name, rate = change
             gains = _costs(plant, best) - _costs(plant, futures.at({**best.rates, name: rate}))
@@ -171,7 +171,7 @@ def _cheapest(
 
 
 def _trouble(
-    plant: Plant, full_speed: Outcome, slower: Outcome, binds: Callable[[], Shortage]
+    plant: Plant, full_speed: RatesOutcome, slower: RatesOutcome, binds: Callable[[], Shortage]
 ) -> str | None:
     """Why the slower rates are worth their cost, in plain words. None if they are not."""
     saved = round(full_speed.mean("late") - slower.mean("late"), 1)
@@ -203,7 +203,7 @@ def _trouble(
     )
 
 
-def _towards(plant: Plant, line: Line, rate: float, aim: float, now: datetime) -> float:
+def _towards(plant: Plant, line: FloorLine, rate: float, aim: float, now: datetime) -> float:
     """A lift is small in carts an hour, so a line whose own pace has eased may rise further."""
     if aim <= rate:
         return aim

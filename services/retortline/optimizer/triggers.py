@@ -18,7 +18,7 @@ SOON = minutes(30)
 
 
 @dataclass(frozen=True)
-class Standing:
+class StandingPlan:
     schedule: Schedule
     policy: Policy
     premises: tuple[object, ...]
@@ -42,7 +42,9 @@ def premises(floor: Floor, policy: Policy) -> tuple[object, ...]:
     return given
 
 
-def why_replan(plant: Plant, floor: Floor, now: datetime, standing: Standing | None) -> str | None:
+def why_replan(
+    plant: Plant, floor: Floor, now: datetime, standing: StandingPlan | None
+) -> str | None:
     if standing is None:
         return "start"
     schedule, policy = standing.schedule, standing.policy

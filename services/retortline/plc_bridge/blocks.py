@@ -7,7 +7,7 @@ from retortline.plant.devices import Point
 from retortline.plc_bridge.protocols import BaseConnection, Raw, Sample
 
 
-class Span(NamedTuple):
+class MemorySpan(NamedTuple):
     area: str
     first: int
     size: int
@@ -19,12 +19,12 @@ class Span(NamedTuple):
 
 
 class _Placed(NamedTuple):
-    span: Span
+    span: MemorySpan
     number: int
     point: Point
 
 
-def _around(members: Sequence[_Placed]) -> Span:
+def _around(members: Sequence[_Placed]) -> MemorySpan:
     first = members[0].span
     return first._replace(size=max(each.span.end for each in members) - first.first)
 
@@ -34,10 +34,10 @@ class BlockConnection(BaseConnection):
     widest_gap = 0
     """A gap between two points may be an address that the device does not have."""
 
-    def span(self, point: Point) -> Span:
+    def span(self, point: Point) -> MemorySpan:
         raise NotImplementedError
 
-    async def fetch(self, span: Span) -> bytes:
+    async def fetch(self, span: MemorySpan) -> bytes:
         """Raises `ValueError` if the device refuses."""
         raise NotImplementedError
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from pathlib import Path
 
-from retortline.plc_bridge.reading import Standing, Told
+from retortline.plc_bridge.reading import SentCode, Told
 from retortline.runtime.bus import Bus
 from retortline.runtime.databases import writing
 from retortline.runtime.outbox import Letter, Outbox
@@ -30,7 +30,7 @@ class BridgeOutbox(Outbox):
         self._confirmed: list[str] = []
 
     def add(
-        self, messages: Iterable[tuple[datetime, Told]], standing: Mapping[str, Standing]
+        self, messages: Iterable[tuple[datetime, Told]], standing: Mapping[str, SentCode]
     ) -> None:
         """A scan, and the note that it has been taken, reach the disk together."""
         letters = []
@@ -44,9 +44,9 @@ class BridgeOutbox(Outbox):
             codes = [(topic, each.model_dump_json()) for topic, each in standing.items()]
             self.db.executemany("INSERT OR REPLACE INTO standing VALUES (?, ?)", codes)
 
-    def standing(self) -> dict[str, Standing]:
+    def standing(self) -> dict[str, SentCode]:
         rows = self.db.execute("SELECT topic, body FROM standing")
-        return {topic: Standing.model_validate_json(body) for topic, body in rows}
+        return {topic: SentCode.model_validate_json(body) for topic, body in rows}
 
     def confirm(self, topic: str, name: str) -> None:
         self._confirmed.append(f"{topic}#{name}")

@@ -16,7 +16,7 @@ from retortline.plc_bridge.advice import Advice
 from retortline.plc_bridge.meanings import Meaning
 from retortline.plc_bridge.points import read_points, write_point
 from retortline.plc_bridge.protocols import DeviceError, Site, connection_to
-from retortline.plc_bridge.reading import HEARTBEAT_SECONDS, Poll, Reader, Standing, Told
+from retortline.plc_bridge.reading import HEARTBEAT_SECONDS, Poll, Reader, SentCode, Told
 from retortline.plc_bridge.writing import Writer
 
 TEND_SECONDS, KEEP_ALIVE_SECONDS = 0.5, 2
@@ -33,7 +33,7 @@ class Polled:
     device: str
     at: datetime
     messages: list[Told]
-    standing: dict[str, Standing]
+    standing: dict[str, SentCode]
     problem: str | None = None
     """With the device as a whole."""
     points: list[tuple[Point, Meaning]] = field(default_factory=list)
@@ -191,7 +191,7 @@ class Pollers:
 
     plant: Plant
     site: Site
-    standing: dict[str, Standing]
+    standing: dict[str, SentCode]
     now: Callable[[], datetime | None]
     advice: Callable[[], Advice]
     may_write: Callable[[], bool]

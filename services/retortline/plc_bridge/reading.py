@@ -31,7 +31,7 @@ class Told(NamedTuple):
     """Where another instance must come to the same one."""
 
 
-class Standing(Message):
+class SentCode(Message):
     """The code in a station's tag, which has been sent."""
 
     code: str | None
@@ -41,7 +41,7 @@ class Standing(Message):
     product: str | None = None
     seen_at: datetime
 
-    def says_the_same(self, other: "Standing") -> bool:
+    def says_the_same(self, other: "SentCode") -> bool:
         return self.model_copy(update={"seen_at": other.seen_at}) == other
 
 
@@ -70,7 +70,7 @@ def _was_reset(before: float | None, count: Value) -> bool:
 
 
 class Reader:
-    def __init__(self, device: Device, standing: dict[str, Standing]) -> None:
+    def __init__(self, device: Device, standing: dict[str, SentCode]) -> None:
         """`standing` is shared by all devices, and kept through restarts."""
         self.standing = standing
         self.missed_scans: dict[str, int] = {}
@@ -191,7 +191,7 @@ class Reader:
         )
         # By the PLC's own count, an instance that missed some scans still comes to the same number.
         number = (before.number if before else 0) + max(round(counted), is_new)
-        self.standing[topic] = Standing.model_validate(
+        self.standing[topic] = SentCode.model_validate(
             {"code": code, "count": count, "number": number, "product": product, "seen_at": now}
         )
         if not is_new:

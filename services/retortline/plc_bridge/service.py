@@ -24,7 +24,7 @@ from retortline.plc_bridge.outbox import BridgeOutbox
 from retortline.plc_bridge.points import described
 from retortline.plc_bridge.polling import Polled, Pollers
 from retortline.plc_bridge.probing import site_of
-from retortline.plc_bridge.reading import Standing
+from retortline.plc_bridge.reading import SentCode
 from retortline.runtime.bus import Bus, Received
 from retortline.runtime.lease import Lease
 from retortline.runtime.redis_link import StoreAwayError
@@ -86,7 +86,7 @@ class BridgeService(Service):
         super().__init__(settings, lease)
         self._outbox = BridgeOutbox(settings.folder(self.name))
         self._standing_key = self.store.link.key("standing-codes")
-        self._saved, self._unshared = self._standing(), dict[str, Standing]()
+        self._saved, self._unshared = self._standing(), dict[str, SentCode]()
         self._clock: datetime | None = None
         self._advice, self._connected_at = Advice(), (0, 0.0)
         self._polled: queue.SimpleQueue[tuple[Polled, bool]] = queue.SimpleQueue()
@@ -105,13 +105,13 @@ class BridgeService(Service):
         )
         self._pollers.start()
 
-    def _standing(self) -> dict[str, Standing]:
+    def _standing(self) -> dict[str, SentCode]:
         """Our own disk knows, unless the standby has been active since."""
         standing = self._outbox.standing()
         with self.store.link.client() as redis:
             shared = redis.hgetall(self._standing_key)
         for topic, theirs in (
-            (t, Standing.model_validate_json(body)) for t, body in shared.items()
+            (t, SentCode.model_validate_json(body)) for t, body in shared.items()
         ):
             ours = standing.get(topic, theirs)
             standing[topic] = max(ours, theirs, key=lambda each: (each.number, each.seen_at))

@@ -238,7 +238,7 @@ class GatewayService(Service):
         if self._count_due():
             QUEUED.set(len(self._outbox))
         if not self._former.is_over:
-            self.bus = self._former.bus_to_use(self.bus, self.new_bus, self.holding.is_echoed)
+            self.bus = self._former.bus_to_use(self.bus, self.new_bus, self.claim.is_echoed)
 
     def close(self) -> None:
         self._readers.close()

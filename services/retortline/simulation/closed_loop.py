@@ -11,7 +11,7 @@ from retortline.messages.events import Event, EventBase
 from retortline.messages.inbound import Clock
 from retortline.optimizer.core import replan
 from retortline.optimizer.policy import Policy
-from retortline.optimizer.triggers import Standing, why_replan
+from retortline.optimizer.triggers import StandingPlan, why_replan
 from retortline.plant.model import Plant
 from retortline.scanner_gateway.core import Delivery, Gateway, tick
 from retortline.state_aggregator.storage.ledger import Ledger, first_event
@@ -27,7 +27,7 @@ class ClosedLoop:
         self.gateway, self.dispatcher = Gateway(plant), Dispatcher(plant)
         self.ledger = Ledger(plant)
         self.ledger.record(first_event(plant, start))
-        self.standing: Standing | None = None
+        self.standing: StandingPlan | None = None
         self._clock, self._sequence = start, 0
 
     def take(self, message: Outgoing) -> None:

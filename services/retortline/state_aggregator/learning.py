@@ -3,8 +3,8 @@
 from datetime import datetime
 
 from retortline.floor.cycles import Cycle
-from retortline.floor.lines import Line
-from retortline.floor.retorts import Retort
+from retortline.floor.lines import FloorLine
+from retortline.floor.retorts import FloorRetort
 from retortline.languages.texts import say
 from retortline.messages.base import minutes_between
 from retortline.messages.events import Ordered
@@ -37,7 +37,7 @@ def _delay(step: Step, kind: str, asked_at: datetime) -> None:
         _observe(step, kind, "", took)
 
 
-def on_loaded(step: Step, retort: Retort) -> None:
+def on_loaded(step: Step, retort: FloorRetort) -> None:
     at = step.event.at
     if retort.asked == "load" and retort.asked_at:
         if retort.loaded_at is None or retort.loaded_at < retort.asked_at:
@@ -48,7 +48,7 @@ def on_loaded(step: Step, retort: Retort) -> None:
     step.put_retort(step.floor.retorts[retort.id].loaded(at))
 
 
-def _wants_somebody_since(retort: Retort) -> datetime | None:
+def _wants_somebody_since(retort: FloorRetort) -> datetime | None:
     if retort.phase == "done" and retort.tended_at < retort.since:
         return retort.since
     is_unheeded = retort.asked and retort.asked_at and retort.tended_at < retort.asked_at
@@ -73,7 +73,7 @@ def at_the_door(step: Step, name: str) -> None:
     step.put_retort(retorts[name].tended(at))
 
 
-def on_phase(step: Step, before: Retort, phase: str, at: datetime) -> None:
+def on_phase(step: Step, before: FloorRetort, phase: str, at: datetime) -> None:
     """`before` is the retort in the phase that it has just left."""
     cycle, took = before.cycle, minutes_between(before.since, at)
     match before.phase, phase:
@@ -128,7 +128,7 @@ def _on_cooled(step: Step, name: str, cycle: Cycle, took: float) -> None:
         _observe(step, t.PRODUCT_COOLING, product, own)
 
 
-def on_changeover(step: Step, line: Line, at: datetime) -> None:
+def on_changeover(step: Step, line: FloorLine, at: datetime) -> None:
     """The first run that is heard of may have begun long before, so its length is not known."""
     if line.product and line.run_began_at is not None and line.made > line.run_began_at:
         _observe(step, t.RUN, "", line.made - line.run_began_at)

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from retortline.floor.lines import Line
+from retortline.floor.lines import FloorLine
 from retortline.floor.records import ProductRecord
-from retortline.floor.retorts import Retort
+from retortline.floor.retorts import FloorRetort
 from retortline.floor.state import Floor
 from retortline.messages.events import ChangedProduct, PlantChanged
 from retortline.plant.model import Plant, digest_of
@@ -64,8 +64,8 @@ def _on_changed_products(step: Step, event: PlantChanged) -> None:
 def on_plant_changed(step: Step, event: PlantChanged) -> None:
     plant, floor = step.plant, step.floor
     floor.head = floor.head.under(digest_of(event.plant), event.edition)
-    floor.retorts = {name: floor.retorts.get(name) or Retort(id=name) for name in plant.retort}
-    floor.lines = {name: floor.lines.get(name) or Line(id=name) for name in plant.line}
+    floor.retorts = {name: floor.retorts.get(name) or FloorRetort(id=name) for name in plant.retort}
+    floor.lines = {name: floor.lines.get(name) or FloorLine(id=name) for name in plant.line}
     _on_changed_products(step, event)
     orders.on_plant_changed(step)
     for line in list(floor.lines.values()):

@@ -4,10 +4,10 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.floor.cycles import Cycle
 from retortline.floor.records import Record
-from retortline.floor.retorts import Retort
+from retortline.floor.retorts import FloorRetort
 from retortline.floor.state import Floor
 from retortline.guard.setup import Setup
 from retortline.guard.timeline import Timeline
@@ -67,15 +67,15 @@ class Step:
     revision: int
     effects: Effects = field(default_factory=Effects)
 
-    def put(self, cart: Cart) -> Cart:
+    def put(self, cart: FloorCart) -> FloorCart:
         self.floor.carts[cart.id] = cart
         return cart
 
-    def put_retort(self, retort: Retort) -> Retort:
+    def put_retort(self, retort: FloorRetort) -> FloorRetort:
         self.floor.retorts[retort.id] = retort
         return retort
 
-    def put_timeline(self, name: str, timeline: Timeline) -> Retort:
+    def put_timeline(self, name: str, timeline: Timeline) -> FloorRetort:
         retort = self.floor.retorts[name]
         return self.put_retort(retort.watching(retort.watch.with_timeline(timeline)))
 
@@ -144,7 +144,7 @@ class Step:
     def close_all(self, cart: str) -> None:
         self.close(tuple({alarm.kind for alarm in self.floor.alarms.values()}), cart=cart)
 
-    def doubt(self, cart: Cart, kind: AlarmKind, text: str) -> Cart:
+    def doubt(self, cart: FloorCart, kind: AlarmKind, text: str) -> FloorCart:
         """Hold the cart until a person has decided about it."""
         self.alarm(kind, "critical", text, cart.id, cart.inside, cart.line)
         return self.put(cart.doubted(kind, text))

@@ -15,10 +15,10 @@ from retortline.plant.model import Plant
 from retortline.plant.tables.sheets import Arrival
 from retortline.plant.work_orders import WorkOrder
 from retortline.twin.booked_lines import BookedLine, Office
-from retortline.twin.lines import Announced, Line, RandomLine
+from retortline.twin.lines import Announced, RandomLine, TwinLine
 from retortline.twin.logged_lines import LoggedLine
 from retortline.twin.operators import Operators
-from retortline.twin.retorts import SteamPlant, Trip, Vessel
+from retortline.twin.retorts import SteamPlant, TrueTrip, Vessel
 from retortline.twin.scenarios import Scenario
 from retortline.twin.signals import Instruments
 from retortline.twin.supervisor import Supervisor
@@ -63,7 +63,7 @@ class Cannery:
         self.now = 0.0
         self.tally = Tally(plant)
         self.office, self._books = Office(), iter(books or ())
-        self.lines: dict[str, Line] = {}
+        self.lines: dict[str, TwinLine] = {}
         for name in plant.line:
             logged = [((a.time - start) / minutes(1), a.product) for a in log if a.line == name]
             if log:
@@ -190,7 +190,7 @@ class Cannery:
         if listed.max_exposure_minutes:
             left = min(listed.max_exposure_minutes, wait * self._chance.uniform(*EXPOSURE_LEFT))
             wait, exposed_at = min(wait, left), self.time(at + left - listed.max_exposure_minutes)
-        trip = Trip(label, line, product, begun, at, at + wait)
+        trip = TrueTrip(label, line, product, begun, at, at + wait)
         self.yard.add(trip)
         self.tally.trips.append(trip)
         for _ in range(1 + (self._chance.random() < SECOND_READ_CHANCE)):

@@ -27,7 +27,7 @@ class Announced(NamedTuple):
     production: Production
 
 
-class Line(Protocol):
+class TwinLine(Protocol):
     rate: float
     carts_lost: float
 

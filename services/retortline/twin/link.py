@@ -18,7 +18,7 @@ RESEND_SECONDS = 5
 FOLLOWED = (topics.OPTIMIZER, topics.DISPATCHER)
 
 
-class Link:
+class BrokerLink:
     def __init__(self, cannery: Cannery, address: Address, also: Sequence[str] = ()) -> None:
         self.cannery = cannery
         self.listener: Callable[[Received], None] = lambda _: None

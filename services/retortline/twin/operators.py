@@ -11,7 +11,7 @@ from retortline.messages.base import minutes, minutes_between
 from retortline.messages.inbound import Scan
 from retortline.messages.outbound import Order
 from retortline.plant.model import Plant
-from retortline.twin.retorts import SteamPlant, Trip, Vessel
+from retortline.twin.retorts import SteamPlant, TrueTrip, Vessel
 from retortline.twin.scenarios import Mistake, Scenario
 from retortline.twin.signals import Instruments, Say
 from retortline.twin.yard import Yard
@@ -31,7 +31,7 @@ class _Post:
     job: Job | None = None
     due: float = math.inf
     unattended_since: float = math.inf
-    unscanned: tuple[Trip, float] | None = None
+    unscanned: tuple[TrueTrip, float] | None = None
 
 
 class Operators:
@@ -122,7 +122,7 @@ class Operators:
         may_start = order.action == "start" and vessel.phase == "idle" and is_complete
         return "start" if may_start else None
 
-    def _next_cart(self, vessel: Vessel, order: Order) -> Trip | None:
+    def _next_cart(self, vessel: Vessel, order: Order) -> TrueTrip | None:
         if len(vessel.load) >= self.plant.retort[vessel.id].capacity:
             return None
         for trip in map(self.yard.trips.get, order.carts):
@@ -159,7 +159,7 @@ class Operators:
         at_work = self._back_at_work(now) == now and not post.unscanned
         return at_work and post.chance.random() < self.people.unasked_chance
 
-    def _scan(self, vessel: Vessel, door: str, trip: Trip, now: float) -> None:
+    def _scan(self, vessel: Vessel, door: str, trip: TrueTrip, now: float) -> None:
         # A door opens more slowly than its retort is polled.
         at = max(now, vessel.polled_at)
         self.say(topics.scans(f"{vessel.id}-{door}"), Scan(code=trip.label), at)
@@ -195,7 +195,7 @@ class Operators:
         if "wrong_cart" in self.to_make:
             self._try_a_wrong_cart(vessel, trip, now)
 
-    def _try_a_wrong_cart(self, vessel: Vessel, beside: Trip, now: float) -> None:
+    def _try_a_wrong_cart(self, vessel: Vessel, beside: TrueTrip, now: float) -> None:
         temperature = self.plant.product[beside.product].temperature_c
         for other in self.yard.waiting.values():
             differs = self.plant.product[other.product].temperature_c != temperature

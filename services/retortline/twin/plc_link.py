@@ -16,7 +16,7 @@ from retortline.messages.outbound import Order
 from retortline.runtime.addresses import Address
 from retortline.runtime.bus import Received
 from retortline.twin.cannery import Cannery
-from retortline.twin.link import RESEND_SECONDS, Link
+from retortline.twin.link import RESEND_SECONDS, BrokerLink
 from retortline.twin.plcs import ACTIONS, STEPS, Plcs
 from retortline.twin.retorts import COLD_C
 
@@ -26,7 +26,7 @@ TICK = timedelta(seconds=20)
 GoOn = Callable[[], bool]
 
 
-class PlcLink(Link):
+class PlcLink(BrokerLink):
     def __init__(self, cannery: Cannery, address: Address, plcs: Plcs, also: Sequence[str]) -> None:
         super().__init__(cannery, address, (topics.device_points(topics.ANY), *also))
         self._plcs = plcs

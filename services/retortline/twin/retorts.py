@@ -23,7 +23,7 @@ USUAL_HEATING_RATE_MINUTES = 14
 
 
 @dataclass(eq=False)
-class Trip:
+class TrueTrip:
     """What really happened to a cart."""
 
     label: str
@@ -48,7 +48,7 @@ class Vessel:
     id: str
     header: str
     phase: Phase = "idle"
-    load: list[Trip] = field(default_factory=list)
+    load: list[TrueTrip] = field(default_factory=list)
     since: float = 0
     polled_at: float = 0
     readings_lost: int = 0

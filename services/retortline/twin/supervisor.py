@@ -4,7 +4,7 @@ import math
 
 from retortline.messages import commands, topics
 from retortline.messages.outbound import Alarm
-from retortline.twin.retorts import Trip
+from retortline.twin.retorts import TrueTrip
 from retortline.twin.signals import Say
 from retortline.twin.yard import Yard
 
@@ -18,7 +18,7 @@ class Supervisor:
 
     def __init__(self, yard: Yard, say: Say) -> None:
         self.yard, self.say = yard, say
-        self._held: dict[str, tuple[Trip, float]] = {}
+        self._held: dict[str, tuple[TrueTrip, float]] = {}
 
     def hear(self, alarm: Alarm) -> None:
         trip = self.yard.trips.get(alarm.cart or "")
@@ -37,7 +37,7 @@ class Supervisor:
                 command = self._release(trip, now) if trip.cycles else self._requeue(trip)
                 self.say(topics.command(command.name), command, now)
 
-    def _release(self, trip: Trip, now: float) -> commands.Command:
+    def _release(self, trip: TrueTrip, now: float) -> commands.Command:
         self.yard.leave(trip, now)
         return commands.Dispose(
             author=AUTHOR,
@@ -48,7 +48,7 @@ class Supervisor:
             note="simulated",
         )
 
-    def _requeue(self, trip: Trip) -> commands.Command:
+    def _requeue(self, trip: TrueTrip) -> commands.Command:
         trip.started = None
         self.yard.waiting[trip.label] = trip
         return commands.Requeue(author=AUTHOR, cart=trip.label)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from retortline.messages.base import Message
 from retortline.plant.model import Plant
-from retortline.twin.retorts import Trip, Vessel
+from retortline.twin.retorts import TrueTrip, Vessel
 
 
 class Figures(Message):
@@ -34,7 +34,7 @@ class Figures(Message):
 @dataclass
 class Tally:
     plant: Plant
-    trips: list[Trip] = field(default_factory=list)
+    trips: list[TrueTrip] = field(default_factory=list)
     cycles: list[dict[str, float]] = field(default_factory=list)
     rate_changes: dict[str, list[float]] = field(default_factory=dict)
     throttles: int = 0

@@ -58,7 +58,7 @@ class Claim:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cart:
+class FloorCart:
     id: str
     """The label, or `{label}~{n}` once the label has been used again."""
     trip: str
@@ -149,7 +149,7 @@ class Cart:
 
     # What it holds.
 
-    def holding(self, product: PlantProduct, waits_from: datetime) -> "Cart":
+    def holding(self, product: PlantProduct, waits_from: datetime) -> "FloorCart":
         deadline = product.deadline(waits_from, self.exposed_at)
         is_other = self.earlier_product not in (None, product.id)
         return replace(
@@ -162,12 +162,12 @@ class Cart:
             earlier_product=None,
         )
 
-    def product_doubted(self, reason: str) -> "Cart":
+    def product_doubted(self, reason: str) -> "FloorCart":
         return replace(self, product=None, deadline=None).doubted("unknown_product", reason)
 
     def described(
         self, line: str | None, lot: str | None, exposed_at: datetime | None, revision: int
-    ) -> "Cart":
+    ) -> "FloorCart":
         """By a person. What they leave out stands, and it is news to any plan."""
         return replace(
             self,
@@ -180,25 +180,25 @@ class Cart:
             forecast_id=None,
         )
 
-    def counted(self, cans_per_cart: int | None) -> "Cart":
+    def counted(self, cans_per_cart: int | None) -> "FloorCart":
         return replace(self, cans=self.cans or cans_per_cart)
 
-    def without_its_label(self) -> "Cart":
+    def without_its_label(self) -> "FloorCart":
         label = self.id.partition("~")[0]
         return replace(self, id=f"{label}~{self.trip[:4].upper()}", inside=None)
 
     # Where it is.
 
-    def routed(self, route: Assignment, revision: int) -> "Cart":
+    def routed(self, route: Assignment, revision: int) -> "FloorCart":
         moved = self.route is not None and self.route.retort != route.retort
         since = revision if moved or not self.route else self.routed_revision
         changes = self.route_changes + moved
         return replace(self, route=route, routed_revision=since, route_changes=changes)
 
-    def pinned_to(self, retort: str | None) -> "Cart":
+    def pinned_to(self, retort: str | None) -> "FloorCart":
         return replace(self, pinned=retort)
 
-    def loaded(self, retort: str, at: datetime, message: str) -> "Cart":
+    def loaded(self, retort: str, at: datetime, message: str) -> "FloorCart":
         """A verdict on the cycle that it leaves behind can no longer change."""
         return replace(
             self.with_verdict_fixed(),
@@ -211,18 +211,18 @@ class Cart:
             claim=None,
         )
 
-    def unloaded(self, at: datetime | None, claim: Claim | None = None) -> "Cart":
+    def unloaded(self, at: datetime | None, claim: Claim | None = None) -> "FloorCart":
         """Without a time, its scan was missed."""
         stage: Literal["processing", "waiting"] = "processing" if self.sterilized else "waiting"
         return replace(self, inside=None, seen_at=at or self.seen_at, stage=stage, claim=claim)
 
-    def in_cycle(self, cycle: str) -> "Cart":
+    def in_cycle(self, cycle: str) -> "FloorCart":
         return replace(self, stage="processing", cycle=cycle)
 
-    def start_given_up(self) -> "Cart":
+    def start_given_up(self) -> "FloorCart":
         return replace(self.lifted("guard"), stage="loaded", cycle=None, late_minutes=0)
 
-    def vouched(self, author: str) -> "Cart":
+    def vouched(self, author: str) -> "FloorCart":
         assert self.claim
         return replace(
             self.lifted("floor"),
@@ -234,7 +234,7 @@ class Cart:
             claim=None,
         )
 
-    def requeued(self, at: datetime, message: str) -> "Cart":
+    def requeued(self, at: datetime, message: str) -> "FloorCart":
         return replace(
             self.lifted("floor", "guard", "person"),
             stage="loaded" if self.inside else "waiting",
@@ -251,7 +251,7 @@ class Cart:
 
     # The verdict on it.
 
-    def proven(self, proof: Proof | EarlierVerdict, review: bool) -> "Cart":
+    def proven(self, proof: Proof | EarlierVerdict, review: bool) -> "FloorCart":
         """Nothing else makes a cart sterilized."""
         late = proof.late_minutes if isinstance(proof, Proof) else self.late_minutes
         unreviewed = self.unreviewed if self.sterilized else review
@@ -283,7 +283,7 @@ class Cart:
             isinstance(self.proof, Proof) and not self.proof.is_timely
         )
 
-    def unproven(self, shortfall: Shortfall, late_minutes: float) -> "Cart":
+    def unproven(self, shortfall: Shortfall, late_minutes: float) -> "FloorCart":
         cart = replace(
             self.lifted("guard"), proof=None, unreviewed=False, late_minutes=late_minutes
         )
@@ -293,43 +293,43 @@ class Cart:
             Hold(shortfall.kind, say("{} is held: {}", self.id, shortfall.reason), "guard")
         )
 
-    def with_verdict_fixed(self) -> "Cart":
+    def with_verdict_fixed(self) -> "FloorCart":
         holds = (replace(hold, by="floor") if hold.by == "guard" else hold for hold in self.holds)
         return replace(self, holds=tuple(holds))
 
-    def doubted(self, kind: AlarmKind, reason: str) -> "Cart":
+    def doubted(self, kind: AlarmKind, reason: str) -> "FloorCart":
         """A proof does not outlast a doubt about the trip that it was for."""
         cart = replace(self.lifted("guard"), proof=None, unreviewed=False) if self.proof else self
         return cart.held(Hold(kind, reason, "floor"))
 
-    def settled(self, *kinds: AlarmKind) -> "Cart":
+    def settled(self, *kinds: AlarmKind) -> "FloorCart":
         """A person has cleared up these doubts."""
         holds = (hold for hold in self.holds if hold.by != "floor" or hold.kind not in kinds)
         return replace(self, holds=tuple(holds))
 
-    def held(self, hold: Hold) -> "Cart":
+    def held(self, hold: Hold) -> "FloorCart":
         is_known = any((each.kind, each.by) == (hold.kind, hold.by) for each in self.holds)
         return self if is_known else replace(self, holds=(*self.holds, hold))
 
-    def lifted(self, *sources: HeldBy) -> "Cart":
+    def lifted(self, *sources: HeldBy) -> "FloorCart":
         holds = tuple(hold for hold in self.holds if hold.by not in sources)
         return self if holds == self.holds else replace(self, holds=holds)
 
-    def tested(self, histamine_mg_per_kg: float) -> "Cart":
+    def tested(self, histamine_mg_per_kg: float) -> "FloorCart":
         highest = max(histamine_mg_per_kg, self.histamine_mg_per_kg or 0)
         return replace(self, histamine_mg_per_kg=highest)
 
-    def in_deviation(self, name: str) -> "Cart":
+    def in_deviation(self, name: str) -> "FloorCart":
         return replace(self, deviation=name)
 
-    def signed(self, author: str) -> "Cart":
+    def signed(self, author: str) -> "FloorCart":
         return replace(self, signed_by=self.signed_by or author)
 
-    def reviewed(self) -> "Cart":
+    def reviewed(self) -> "FloorCart":
         holds = (hold for hold in self.holds if hold.kind != "awaiting_review")
         return replace(self, unreviewed=False, holds=tuple(holds))
 
-    def told_of(self, kind: AlarmKind) -> "Cart":
+    def told_of(self, kind: AlarmKind) -> "FloorCart":
         return replace(self, told=(*self.told, kind))
 
 
@@ -340,7 +340,7 @@ Exit = Literal["out", "release", "reject", "remove"]
 class Departure:
     """A label's last trip. It is kept for a day, in case news of it is still to come."""
 
-    cart: Cart
+    cart: FloorCart
     at: datetime
     outcome: Exit
 

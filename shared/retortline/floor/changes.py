@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 
 from pydantic import Field, TypeAdapter
 
-from retortline.floor.carts import Cart, Departure, LotHold
+from retortline.floor.carts import Departure, FloorCart, LotHold
 from retortline.floor.cycles import Cycle
-from retortline.floor.lines import Line
+from retortline.floor.lines import FloorLine
 from retortline.floor.orders import Booked, Offer
-from retortline.floor.retorts import Retort
+from retortline.floor.retorts import FloorRetort
 from retortline.floor.state import Floor, Head
 from retortline.languages.carriage import with_texts
 from retortline.messages.base import Message
@@ -59,9 +59,9 @@ class Changes(Message):
 
     previous: int
     head: Head
-    carts: dict[str, Cart | None]
-    retorts: dict[str, Retort | None]
-    lines: dict[str, Line | None]
+    carts: dict[str, FloorCart | None]
+    retorts: dict[str, FloorRetort | None]
+    lines: dict[str, FloorLine | None]
     alarms: dict[str, Alarm | None]
     timings: dict[str, Series | None] = Field(default_factory=dict)
     held_lots: dict[str, LotHold | None] = Field(default_factory=dict)

@@ -7,7 +7,7 @@ from datetime import datetime
 from retortline.guard import core_estimate, core_probes
 from retortline.guard.conditions import initial_temperature
 from retortline.guard.core_estimate import ASSUMED_INITIAL_C, Core, Course, Heating
-from retortline.guard.curves import Sample
+from retortline.guard.curves import CurvePoint
 from retortline.guard.evidence import Evidence
 from retortline.guard.plateau import Plateau, plateau_of
 from retortline.guard.prove import process_for
@@ -76,7 +76,7 @@ class Cycle:
     had_plateau: bool = True
     followed_at: datetime | None = None
     """When it was last judged."""
-    samples: tuple[Sample, ...] = ()
+    samples: tuple[CurvePoint, ...] = ()
     timeline: Timeline | None = None
     """These two are filled in at its end. Until then the retort's watch has them."""
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.floor.records import CycleRecord
 from retortline.floor.state import Floor
 from retortline.messages.base import minutes_between
@@ -33,7 +33,7 @@ class Span:
         return self.start <= moment < self.end
 
 
-def trips(cycles: Iterable[CycleRecord], others: Iterable[Cart]) -> list[Cart]:
+def trips(cycles: Iterable[CycleRecord], others: Iterable[FloorCart]) -> list[FloorCart]:
     """Each cart that a line filled, once, as it was last seen."""
     carts = (*(entry.cart for record in cycles for entry in record.carts), *others)
     return [cart for cart in {cart.trip: cart for cart in carts}.values() if cart.line]
@@ -51,7 +51,7 @@ def steam_kg(plant: Plant, record: CycleRecord) -> float:
 
 
 def floor_figures(
-    plant: Plant, span: Span, cycles: list[CycleRecord], carts: list[Cart], floor: Floor
+    plant: Plant, span: Span, cycles: list[CycleRecord], carts: list[FloorCart], floor: Floor
 ) -> dict[str, float]:
     """Of the carts that were filled in the span, and the finished cycles that began in it."""
     rules, now = plant.rules, floor.head.now
@@ -83,6 +83,6 @@ def floor_figures(
     }
 
 
-def is_late(cart: Cart, floor: Floor) -> bool:
+def is_late(cart: FloorCart, floor: Floor) -> bool:
     waits = floor.carts.get(cart.id) == cart and cart.needs_cycle
     return cart.late_minutes > 0 or bool(waits and cart.deadline and cart.deadline < floor.head.now)

@@ -26,7 +26,7 @@ class RateOverride(Message):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Line:
+class FloorLine:
     id: str
     product: str | None = None
     """What it makes, or while `unconfirmed`, what the plan says that it does."""
@@ -97,7 +97,9 @@ class Line:
     def begins_a_run(self, report: Production) -> bool:
         return report.product != self.product or self.carts_left == 0
 
-    def announcing(self, report: Production, at: datetime, unconfirmed: bool = False) -> "Line":
+    def announcing(
+        self, report: Production, at: datetime, unconfirmed: bool = False
+    ) -> "FloorLine":
         line = self.at_rate(self.rate, at)
         if self.begins_a_run(report):
             began_at = self.made if self.announced_at != NEVER else self.run_began_at
@@ -118,13 +120,13 @@ class Line:
         )
         return line._known_to_make(report.product, at) if not unconfirmed else line
 
-    def _known_to_make(self, product: str | None, at: datetime) -> "Line":
+    def _known_to_make(self, product: str | None, at: datetime) -> "FloorLine":
         if product is None or product == self.last_product:
             return self
         changed_at = at if self.last_product is not None else self.changed_at
         return replace(self, last_product=product, changed_at=changed_at)
 
-    def confirmed(self, product: str, at: datetime) -> "Line":
+    def confirmed(self, product: str, at: datetime) -> "FloorLine":
         """A planned change happened when the plan said, as far as anyone knows, or later."""
         line = replace(
             self,
@@ -135,26 +137,26 @@ class Line:
         )
         return line._known_to_make(product, at)
 
-    def in_doubt(self) -> "Line":
+    def in_doubt(self) -> "FloorLine":
         """Whatever it announces next, carts that were begun until then may hold anything."""
         return replace(self, last_product="")
 
-    def repeating(self, said: str, at: datetime) -> "Line":
+    def repeating(self, said: str, at: datetime) -> "FloorLine":
         return replace(self, said=said, heard_at=at, order=None)
 
-    def following(self, planned: str, order: str | None = None) -> "Line":
+    def following(self, planned: str, order: str | None = None) -> "FloorLine":
         return replace(self, planned=planned, order=order)
 
-    def at_pace(self, minutes_per_cart: float | None) -> "Line":
+    def at_pace(self, minutes_per_cart: float | None) -> "FloorLine":
         return replace(self, minutes_per_cart=minutes_per_cart)
 
-    def without_product(self) -> "Line":
+    def without_product(self) -> "FloorLine":
         return replace(self, product=None, unconfirmed=False)
 
-    def expecting(self, forecast: tuple[Expected, ...], is_booked: bool = False) -> "Line":
+    def expecting(self, forecast: tuple[Expected, ...], is_booked: bool = False) -> "FloorLine":
         return replace(self, forecast=forecast, is_booked=is_booked)
 
-    def cart_made(self, at: datetime) -> "Line":
+    def cart_made(self, at: datetime) -> "FloorLine":
         return replace(
             self,
             filling_since=at,
@@ -165,12 +167,12 @@ class Line:
             carts_left=None if self.carts_left is None else max(0, self.carts_left - 1),
         )
 
-    def fallen_silent(self) -> "Line":
+    def fallen_silent(self) -> "FloorLine":
         return replace(self, silent=True)
 
     # How fast it goes.
 
-    def at_rate(self, rate: float, at: datetime) -> "Line":
+    def at_rate(self, rate: float, at: datetime) -> "FloorLine":
         """From now on, with the output lost until now counted."""
         line = replace(self, rate=rate, rate_since=at, carts_lost=self.lost_until(at))
         if line.filling_rate == 0 and rate > 0:
@@ -183,7 +185,7 @@ class Line:
             return replace(line, filling_rate=rate, filling_since=at - done)
         return line
 
-    def paced(self, slowness: float | None) -> "Line":
+    def paced(self, slowness: float | None) -> "FloorLine":
         seen = (
             self.slowness
             if slowness is None
@@ -191,16 +193,16 @@ class Line:
         )
         return replace(self, slowness=seen, too_fast=0)
 
-    def came_too_fast(self) -> "Line":
+    def came_too_fast(self) -> "FloorLine":
         return replace(self, too_fast=self.too_fast + 1)
 
-    def obeying(self) -> "Line":
+    def obeying(self) -> "FloorLine":
         return replace(self, obeys=True, too_fast=0)
 
-    def disobeying(self) -> "Line":
+    def disobeying(self) -> "FloorLine":
         return replace(self, obeys=False)
 
-    def throttled(self, throttle: Throttle, at: datetime) -> "Line":
+    def throttled(self, throttle: Throttle, at: datetime) -> "FloorLine":
         line = self
         if throttle.rate != self.asked_rate(at):
             changes = (*self.rate_changes, at)[-RATE_CHANGES_KEPT:]
@@ -209,11 +211,11 @@ class Line:
             line = line.at_rate(throttle.rate, at)
         return replace(line, throttle=throttle)
 
-    def throttle_expired(self, at: datetime) -> "Line":
+    def throttle_expired(self, at: datetime) -> "FloorLine":
         return replace(self.at_rate(1, at), throttle=None)
 
-    def acknowledging(self, throttle: str, rate: float, at: datetime) -> "Line":
+    def acknowledging(self, throttle: str, rate: float, at: datetime) -> "FloorLine":
         return replace(self.at_rate(rate, at), acknowledged=throttle)
 
-    def overridden(self, override: RateOverride | None) -> "Line":
+    def overridden(self, override: RateOverride | None) -> "FloorLine":
         return replace(self, override=override)

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.floor.state import Floor
 from retortline.languages.texts import say
 from retortline.messages import commands
@@ -80,7 +80,9 @@ def is_too_high(plant: Plant, histamine_mg_per_kg: float | None) -> bool:
     return (histamine_mg_per_kg or 0) > plant.guard.histamine_limit_mg_per_kg
 
 
-def _about_cart(plant: Plant, floor: Floor, cart: Cart, command: commands.Command) -> str | None:
+def _about_cart(
+    plant: Plant, floor: Floor, cart: FloorCart, command: commands.Command
+) -> str | None:
     running = floor.retorts[cart.inside].cycle if cart.inside else None
     match command:
         case commands.Pin():
@@ -111,7 +113,7 @@ def _about_cart(plant: Plant, floor: Floor, cart: Cart, command: commands.Comman
     return None
 
 
-def _about_taking_back(plant: Plant, floor: Floor, cart: Cart, name: str) -> str | None:
+def _about_taking_back(plant: Plant, floor: Floor, cart: FloorCart, name: str) -> str | None:
     station = plant.stations.get(name)
     if cart.holds or cart.cycle:
         return say("{} is held or has been in a cycle, so a supervisor must see to it", cart.id)
@@ -126,7 +128,7 @@ def _about_taking_back(plant: Plant, floor: Floor, cart: Cart, name: str) -> str
     return "that scan is too old; a supervisor can remove the cart" if is_old else None
 
 
-def _about_pin(plant: Plant, floor: Floor, cart: Cart, command: commands.Pin) -> str | None:
+def _about_pin(plant: Plant, floor: Floor, cart: FloorCart, command: commands.Pin) -> str | None:
     if cart.status != "waiting":
         return say("{} is {}, and only a waiting cart can be pinned", cart.id, cart.status)
     if command.retort and cart.line not in plant.retort[command.retort].lines:
@@ -136,7 +138,7 @@ def _about_pin(plant: Plant, floor: Floor, cart: Cart, command: commands.Pin) ->
     return None
 
 
-def _about_requeue(cart: Cart, command: commands.Requeue) -> str | None:
+def _about_requeue(cart: FloorCart, command: commands.Requeue) -> str | None:
     if "~" in cart.id:
         return say("{} has lost its label: reject this entry, and scan the cans anew", cart.id)
     if not (command.product or cart.product):
@@ -146,7 +148,7 @@ def _about_requeue(cart: Cart, command: commands.Requeue) -> str | None:
     return None
 
 
-def _about_release(plant: Plant, cart: Cart, command: commands.Dispose) -> str | None:
+def _about_release(plant: Plant, cart: FloorCart, command: commands.Dispose) -> str | None:
     if is_too_high(plant, command.histamine_mg_per_kg) or cart.held_by("laboratory"):
         limit = plant.guard.histamine_limit_mg_per_kg
         return say("{} cannot be released: its histamine is above {:g} mg/kg", cart.id, limit)
@@ -165,11 +167,11 @@ def _about_release(plant: Plant, cart: Cart, command: commands.Dispose) -> str |
     return None
 
 
-def thawing_known(plant: Plant, cart: Cart) -> bool:
+def thawing_known(plant: Plant, cart: FloorCart) -> bool:
     """Or else its product sets no limit on it."""
     product = plant.product.get(cart.product or "")
     return not (product and product.max_exposure_minutes) or cart.exposed_at is not None
 
 
-def needs_histamine_result(plant: Plant, cart: Cart) -> bool:
+def needs_histamine_result(plant: Plant, cart: FloorCart) -> bool:
     return cart.awaits_histamine or not (cart.sterilized or thawing_known(plant, cart))

@@ -2,8 +2,8 @@
 
 from datetime import datetime, timedelta
 
-from retortline.floor.lines import Line
-from retortline.floor.retorts import Retort
+from retortline.floor.lines import FloorLine
+from retortline.floor.retorts import FloorRetort
 from retortline.messages.base import minutes, minutes_between
 from retortline.timings.times import Times
 from retortline.tuning import LEARNING
@@ -11,7 +11,7 @@ from retortline.tuning import LEARNING
 ANY_MOMENT = minutes(1)
 
 
-def heated_at(times: Times, retort: Retort, now: datetime) -> datetime | None:
+def heated_at(times: Times, retort: FloorRetort, now: datetime) -> datetime | None:
     """When its come-up should end, if it is in one."""
     if retort.phase != "come_up" or not retort.cycle:
         return None
@@ -19,7 +19,7 @@ def heated_at(times: Times, retort: Retort, now: datetime) -> datetime | None:
     return max(now + ANY_MOMENT, retort.until or retort.cycle.steam_on + come_up)
 
 
-def ends_at(times: Times, retort: Retort, now: datetime) -> datetime | None:
+def ends_at(times: Times, retort: FloorRetort, now: datetime) -> datetime | None:
     """When its cycle should end, if it is in one."""
     if not (cycle := retort.cycle):
         return None
@@ -33,7 +33,7 @@ def ends_at(times: Times, retort: Retort, now: datetime) -> datetime | None:
     return max(now + ANY_MOMENT, retort.until or retort.since + cooling)
 
 
-def free_at(times: Times, retort: Retort, now: datetime) -> datetime:
+def free_at(times: Times, retort: FloorRetort, now: datetime) -> datetime:
     turnaround = minutes(times.turnaround)
     if end := ends_at(times, retort, now):
         return end + turnaround
@@ -42,7 +42,7 @@ def free_at(times: Times, retort: Retort, now: datetime) -> datetime:
     return max(now, retort.until or retort.since + turnaround) if retort.phase == "done" else now
 
 
-def delay(line: Line, now: datetime) -> timedelta:
+def delay(line: FloorLine, now: datetime) -> timedelta:
     """How much later than forecast the line's carts will come."""
     if not line.forecast:
         return timedelta()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from retortline.floor import outlook
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.floor.state import Floor
 from retortline.messages.outbound import Schedule, TimedBatch
 
@@ -14,13 +14,13 @@ class Pending:
     """A batch yet to start. A new cart has taken the place of its forecast."""
 
     batch: TimedBatch
-    present: list[Cart]
+    present: list[FloorCart]
     awaited: dict[str, datetime]
     """Carts to come, each with the soonest that it can."""
 
 
 def pending_batches(schedule: Schedule, floor: Floor, now: datetime) -> list[Pending]:
-    known: dict[str, Cart] = {}
+    known: dict[str, FloorCart] = {}
     for cart in floor.carts.values():
         if cart.revision <= schedule.revision:
             known[cart.id] = cart

@@ -6,10 +6,10 @@ from itertools import accumulate
 from typing import Literal
 
 from retortline.floor import margins, outlook
-from retortline.floor.carts import Cart
-from retortline.floor.lines import Line
+from retortline.floor.carts import FloorCart
+from retortline.floor.lines import FloorLine
 from retortline.floor.pending_batches import pending_batches
-from retortline.floor.retorts import Retort
+from retortline.floor.retorts import FloorRetort
 from retortline.floor.state import Floor
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.outbound import Schedule, TimedBatch
@@ -52,7 +52,7 @@ def snapshot_of(
     )
 
 
-def idle_snapshot(times: Times, carts: Sequence[Cart]) -> snapshot.Snapshot:
+def idle_snapshot(times: Times, carts: Sequence[FloorCart]) -> snapshot.Snapshot:
     """Past carts as they came, from the first one's scan on, with every retort free."""
     plant, start = times.plant, min(cart.scanned_at for cart in carts)
     arrivals = [
@@ -67,7 +67,7 @@ def idle_snapshot(times: Times, carts: Sequence[Cart]) -> snapshot.Snapshot:
         if cart.line and cart.product
     ]
     rules = _rules(times).model_copy(update={"commit_horizon_minutes": 10_080})
-    idle = Floor(retorts={name: Retort(id=name) for name in plant.retort})
+    idle = Floor(retorts={name: FloorRetort(id=name) for name in plant.retort})
     return snapshot.Snapshot(
         rules=rules,
         products=tuple(product_as_timed(times, n) for n in sorted({c.product for c in arrivals})),
@@ -116,7 +116,7 @@ def _breaks(times: Times, now: datetime) -> Iterator[snapshot.Window]:
 
 
 def _waiting(
-    plant: Plant, floor: Floor, cart: Cart, now: datetime, routes: Routes
+    plant: Plant, floor: Floor, cart: FloorCart, now: datetime, routes: Routes
 ) -> snapshot.Cart:
     assert cart.line and cart.product and cart.deadline and cart.waits_from
     loaded = floor.in_service(cart.inside)
@@ -143,7 +143,7 @@ def _waiting(
     )
 
 
-def _wait_minutes(plant: Plant, line: Line, name: str, comes_at: datetime) -> float:
+def _wait_minutes(plant: Plant, line: FloorLine, name: str, comes_at: datetime) -> float:
     """A line is taken to have other fish by its next run, and by the time that this has spoiled."""
     product = plant.product[name]
     deadline = product.deadline(comes_at, line.exposed_at if name == line.product else None)

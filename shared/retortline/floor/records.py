@@ -8,7 +8,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from retortline.floor.carts import Cart, Exit
+from retortline.floor.carts import Exit, FloorCart
 from retortline.floor.cycles import Cycle
 from retortline.languages.carriage import Reader, Words
 from retortline.messages.base import Message
@@ -16,14 +16,14 @@ from retortline.plant.model import PlantProduct
 
 
 class CartInCycle(Message):
-    cart: Cart
+    cart: FloorCart
     container: str | None
     f0_target_minutes: float | None
     heating_rate_minutes: float | None = None
     heating_lag: float | None = None
 
     @classmethod
-    def of(cls, cart: Cart, product: PlantProduct | None) -> "CartInCycle":
+    def of(cls, cart: FloorCart, product: PlantProduct | None) -> "CartInCycle":
         if product is None:
             return cls(cart=cart, container=None, f0_target_minutes=None)
         return cls(
@@ -52,7 +52,7 @@ class TripRecord(Message):
 
     kind: Literal["trip"] = "trip"
     at: datetime
-    cart: Cart
+    cart: FloorCart
     outcome: Exit | Literal["requeue", "vouch", "hold", "lift", "correct", "result", "recall"]
     """`result` is a histamine result above the limit. `recall` is of a cart that had left, when
     news came that takes its proof away."""
@@ -71,7 +71,7 @@ class DeviationRecord(Message):
     retort: str
     cycle: str | None
     reasons: tuple[Words, ...]
-    carts: tuple[Cart, ...]
+    carts: tuple[FloorCart, ...]
 
 
 class LotRecord(Message):

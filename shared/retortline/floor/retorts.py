@@ -13,7 +13,7 @@ CYCLES_KEPT = 2
 
 
 @dataclass(frozen=True, kw_only=True)
-class Retort:
+class FloorRetort:
     id: str
     phase: Phase = "idle"
     since: datetime = NEVER
@@ -38,43 +38,43 @@ class Retort:
     def available(self) -> bool:
         return self.phase != "down" and not self.taken_out
 
-    def in_phase(self, phase: Phase, at: datetime, until: datetime | None = None) -> "Retort":
+    def in_phase(self, phase: Phase, at: datetime, until: datetime | None = None) -> "FloorRetort":
         since = at if phase != self.phase or self.since == NEVER else self.since
         asked = None if phase == "come_up" and phase != self.phase else self.asked
         return replace(self, phase=phase, since=since, until=until, asked=asked)
 
-    def delayed(self, by: timedelta) -> "Retort":
+    def delayed(self, by: timedelta) -> "FloorRetort":
         return replace(self, until=self.until + by) if self.until else self
 
-    def in_service(self, in_service: bool) -> "Retort":
+    def in_service(self, in_service: bool) -> "FloorRetort":
         return replace(self, taken_out=not in_service)
 
-    def watching(self, watch: Watch) -> "Retort":
+    def watching(self, watch: Watch) -> "FloorRetort":
         return replace(self, watch=watch)
 
-    def began(self, cycle: Cycle) -> "Retort":
+    def began(self, cycle: Cycle) -> "FloorRetort":
         return replace(self, cycle=cycle, started_at=cycle.steam_on, emptied=())
 
-    def running(self, cycle: Cycle) -> "Retort":
+    def running(self, cycle: Cycle) -> "FloorRetort":
         return replace(self, cycle=cycle)
 
-    def gave_up(self) -> "Retort":
+    def gave_up(self) -> "FloorRetort":
         return replace(self, cycle=None)
 
-    def finished(self, cycle: str) -> "Retort":
+    def finished(self, cycle: str) -> "FloorRetort":
         return replace(self, cycle=None, ended=(*self.ended, cycle)[-CYCLES_KEPT:])
 
-    def emptied_of(self, label: str) -> "Retort":
+    def emptied_of(self, label: str) -> "FloorRetort":
         return self if label in self.emptied else replace(self, emptied=(*self.emptied, label))
 
-    def ordered(self, action: Literal["wait", "load", "start"], at: datetime) -> "Retort":
+    def ordered(self, action: Literal["wait", "load", "start"], at: datetime) -> "FloorRetort":
         return replace(self, asked=action if action != "wait" else None, asked_at=at)
 
-    def loaded(self, at: datetime) -> "Retort":
+    def loaded(self, at: datetime) -> "FloorRetort":
         return replace(self, loaded_at=at)
 
-    def showing(self, at: datetime, retort_c: float) -> "Retort":
+    def showing(self, at: datetime, retort_c: float) -> "FloorRetort":
         return self if self.shows and self.shows[0] > at else replace(self, shows=(at, retort_c))
 
-    def tended(self, at: datetime) -> "Retort":
+    def tended(self, at: datetime) -> "FloorRetort":
         return replace(self, tended_at=max(at, self.tended_at))

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from retortline.floor.carts import Cart, Departure, LotHold
+from retortline.floor.carts import Departure, FloorCart, LotHold
 from retortline.floor.cycles import Cycle
-from retortline.floor.lines import Line
+from retortline.floor.lines import FloorLine
 from retortline.floor.orders import Booked, Offer
-from retortline.floor.retorts import Retort
+from retortline.floor.retorts import FloorRetort
 from retortline.messages.base import NEVER
 from retortline.messages.outbound import Alarm
 from retortline.timings.series import Series
@@ -61,9 +61,9 @@ class Head:
 @dataclass
 class Floor:
     head: Head = field(default_factory=Head)
-    carts: dict[str, Cart] = field(default_factory=dict)
-    retorts: dict[str, Retort] = field(default_factory=dict)
-    lines: dict[str, Line] = field(default_factory=dict)
+    carts: dict[str, FloorCart] = field(default_factory=dict)
+    retorts: dict[str, FloorRetort] = field(default_factory=dict)
+    lines: dict[str, FloorLine] = field(default_factory=dict)
     alarms: dict[str, Alarm] = field(default_factory=dict)
     """Those not yet acknowledged."""
     timings: dict[str, Series] = field(default_factory=dict)
@@ -93,7 +93,7 @@ class Floor:
             self.offers,
         )
 
-    def inside(self, retort: str) -> list[Cart]:
+    def inside(self, retort: str) -> list[FloorCart]:
         return sorted((c for c in self.carts.values() if c.inside == retort), key=lambda c: c.id)
 
     def in_service(self, retort: str | None) -> bool:
@@ -102,7 +102,7 @@ class Floor:
     def lot_hold(self, lot: str | None) -> LotHold | None:
         return self.held_lots.get(lot.casefold()) if lot else None
 
-    def queue(self) -> list[Cart]:
+    def queue(self) -> list[FloorCart]:
         """The carts that need a cycle, the most urgent first."""
         carts = (cart for cart in self.carts.values() if cart.needs_cycle)
         return sorted(carts, key=lambda cart: (cart.deadline, cart.id))

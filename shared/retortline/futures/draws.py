@@ -6,7 +6,7 @@ from statistics import median
 
 import numpy as np
 
-from retortline.floor.lines import Line
+from retortline.floor.lines import FloorLine
 from retortline.floor.state import Floor
 from retortline.scheduling.search.kernels.layout import Array
 from retortline.scheduling.snapshot import Cart
@@ -44,7 +44,7 @@ class Chance:
         return self._from(ratios, STARTS_DRAWN)
 
     def carts(
-        self, line: Line, forecast: Sequence[Cart], products: Mapping[str, int], horizon: float
+        self, line: FloorLine, forecast: Sequence[Cart], products: Mapping[str, int], horizon: float
     ) -> tuple[Array, Array]:
         """The arrival and product of each of a line's carts, in each future.
 
@@ -67,7 +67,7 @@ class Chance:
         made = np.where(runs == 0, made, np.take_along_axis(following, runs, axis=1))
         return arrivals + runs * self.times.changeover(), made
 
-    def _runs(self, line: Line, carts: int) -> Array:
+    def _runs(self, line: FloorLine, carts: int) -> Array:
         """For each cart, how many runs have ended before it."""
         seen, so_far = self.times.series(RUN).values, line.made - (line.run_began_at or 0)
         left = [run - so_far for run in seen if run > so_far]

@@ -27,7 +27,7 @@ NO_RETORT = Retort(id="none", capacity=1, lines=())
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RatesOutcome:
     rates: Mapping[str, float]
     futures: Array
     """For each: `late`, `made`, `most_waiting` and `most_in_use`, all in carts."""
@@ -116,15 +116,15 @@ class Futures:
                 lines[row] = count, next(iter(carts.values())).filling
         return {"arrivals": arrivals, "made": made, "names": names, "lines": lines}
 
-    def at(self, rates: Mapping[str, float]) -> Outcome:
+    def at(self, rates: Mapping[str, float]) -> RatesOutcome:
         key = tuple(rates.get(line, 1.0) for line in self._lines)
         if key not in self._played:
             self._stage.risks[:] = 0
             play(self._world, self._draws, self._stage, np.array(key, float))
             self._played[key] = self._stage.outcomes.copy(), self._stage.risks.copy()
-        return Outcome(rates, *self._played[key])
+        return RatesOutcome(rates, *self._played[key])
 
-    def at_risk(self, outcome: Outcome, at_least: int) -> tuple[Late, ...]:
+    def at_risk(self, outcome: RatesOutcome, at_least: int) -> tuple[Late, ...]:
         """The forecast carts that are often late, or else so many of the likeliest."""
         often = THROTTLES.at_risk_share * len(outcome.futures)
         ranked = sorted(

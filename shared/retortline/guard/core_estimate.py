@@ -14,7 +14,7 @@ from functools import cache, lru_cache
 from operator import mul
 from typing import NamedTuple
 
-from retortline.guard.curves import Sample
+from retortline.guard.curves import CurvePoint
 from retortline.guard.lethality import f0_of_ramp
 from retortline.messages.base import minutes_between
 from retortline.plant.model import PlantProduct
@@ -125,7 +125,9 @@ class _Can:
         )
 
 
-def at_temperature_up(heating: Heating, course: Course, samples: Sequence[Sample]) -> Core | None:
+def at_temperature_up(
+    heating: Heating, course: Course, samples: Sequence[CurvePoint]
+) -> Core | None:
     """The come-up counts once: by Ball's share or by its readings, whichever gives less."""
     up = course.temperature_up
     first = next((sample for sample in samples if sample.at >= up), None)
@@ -143,8 +145,8 @@ def at_temperature_up(heating: Heating, course: Course, samples: Sequence[Sample
 
 
 def _advancing(
-    can: _Can, core: Core, course: Course, samples: Sequence[Sample]
-) -> Iterator[Sample]:
+    can: _Can, core: Core, course: Course, samples: Sequence[CurvePoint]
+) -> Iterator[CurvePoint]:
     """Between two samples the lower counts, but for the time until the steam went off."""
     at, retort_c, off = core.at, core.retort_c, course.steam_off
     for sample in samples:
@@ -162,14 +164,14 @@ def _advancing(
         yield sample
 
 
-def advanced(core: Core, heating: Heating, course: Course, samples: Sequence[Sample]) -> Core:
+def advanced(core: Core, heating: Heating, course: Course, samples: Sequence[CurvePoint]) -> Core:
     can = _Can(heating, core.lagged_c, core.f0_minutes)
     taken = list(_advancing(can, core, course, samples))
     return can.core(taken[-1].at, taken[-1].retort_c, core.goal) if taken else core
 
 
 def curve_of(
-    heating: Heating, course: Course, samples: Sequence[Sample]
+    heating: Heating, course: Course, samples: Sequence[CurvePoint]
 ) -> Iterator[tuple[datetime, float]]:
     """The core at each sample from temperature up on."""
     if core := at_temperature_up(heating, course, samples):

@@ -26,7 +26,7 @@ FROZEN_AFTER, FROZEN_WITHIN_C = minutes(5), 0.01
 State = Literal["sound", "faulted", "disbelieved"]
 
 
-class Point(NamedTuple):
+class ProbeReading(NamedTuple):
     at: datetime
     core_c: float
     after_a_fault: bool = False
@@ -76,10 +76,10 @@ def _measured(cycle: Evidence, aim_c: float, plateau: Plateau | None) -> Measure
 
 def _believed(
     cycle: Evidence, read: Sequence[CorePoint], aim_c: float, up: datetime
-) -> tuple[State, list[Point]]:
+) -> tuple[State, list[ProbeReading]]:
     """Cans may be sealed hotter than the idle retort, but are never hotter than it has been."""
     state: State = "sound"
-    points: list[Point] = []
+    points: list[ProbeReading] = []
     runs, hottest_c, faulted = list(reversed(cycle.readings)), float(BOILING_C), False
     for since, at, low_c, high_c in read:
         while runs and runs[-1].first <= since + minutes(0.99):
@@ -95,12 +95,14 @@ def _believed(
                 return "disbelieved", points
             state, faulted = "faulted", True
         else:
-            points.append(Point(at, min(low_c, ceiling_c), faulted))
+            points.append(ProbeReading(at, min(low_c, ceiling_c), faulted))
             faulted = False
     return state, points
 
 
-def _coldest(points: list[Point], up: datetime, steady_until: datetime) -> list[Point]:
+def _coldest(
+    points: list[ProbeReading], up: datetime, steady_until: datetime
+) -> list[ProbeReading]:
     """No core falls on a steady plateau, so readings that do are of several probes in turn.
 
     The coldest was then never warmer than any later reading, and is known only until its last.
@@ -119,13 +121,15 @@ def _coldest(points: list[Point], up: datetime, steady_until: datetime) -> list[
     return [point for point, low in zip(known, lows[::-1], strict=True) if point.core_c == low]
 
 
-def f0_of(points: Sequence[Point], up: datetime, off: datetime, steady_until: datetime) -> float:
+def f0_of(
+    points: Sequence[ProbeReading], up: datetime, off: datetime, steady_until: datetime
+) -> float:
     """The least that the core can have been given between these readings."""
     return sum(_shares(points, up, off, steady_until))
 
 
 def _shares(
-    points: Sequence[Point], up: datetime, off: datetime, steady_until: datetime
+    points: Sequence[ProbeReading], up: datetime, off: datetime, steady_until: datetime
 ) -> Iterator[float]:
     """On a steady plateau a core rises ever more slowly, so it stays above the straight line
     between two readings, and it cannot fall until the steam is off. Elsewhere the cooler counts.

@@ -13,7 +13,7 @@ POINT_LIMIT = 1500
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
-class Sample:
+class CurvePoint:
     at: datetime
     retort_c: float
     core_c: float | None = None
@@ -31,8 +31,10 @@ class CorePoint(NamedTuple):
 
 
 def with_samples(
-    samples: tuple[Sample, ...], readings: Sequence[tuple[float, float, float | None]], hot_c: float
-) -> tuple[Sample, ...]:
+    samples: tuple[CurvePoint, ...],
+    readings: Sequence[tuple[float, float, float | None]],
+    hot_c: float,
+) -> tuple[CurvePoint, ...]:
     """Under steam each minute's lowest is kept, so that no dip goes missing from the chart."""
     if not readings or len(samples) >= POINT_LIMIT:
         return samples
@@ -45,7 +47,7 @@ def with_samples(
             slot = minute
         elif minute == slot and reading[1] < kept[-1][1] >= hot_c:
             kept[-1] = reading
-    new = (Sample(at=moment(at), retort_c=degrees, core_c=core) for at, degrees, core in kept)
+    new = (CurvePoint(at=moment(at), retort_c=degrees, core_c=core) for at, degrees, core in kept)
     return (*samples[:-1], *new)
 
 

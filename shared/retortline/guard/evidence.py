@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 
-from retortline.guard.runs import Run, within
+from retortline.guard.runs import ReadingRun, within
 from retortline.guard.setup import COOL_C, Setup
 from retortline.guard.stretches import FLICKER, STOPPED, Stretch, either, without_flickers
 from retortline.guard.timeline import Timeline
@@ -112,7 +112,7 @@ class Evidence:
         return self.timeline.reports_cooling if stated is None else stated
 
     @cached_property
-    def readings(self) -> list[Run]:
+    def readings(self) -> list[ReadingRun]:
         return within(self.timeline.readings, self.steam_on, self.until)
 
     @cached_property

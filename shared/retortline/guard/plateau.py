@@ -8,7 +8,7 @@ from statistics import median_low
 from typing import Literal, NamedTuple, cast
 
 from retortline.guard.evidence import FAR, Evidence
-from retortline.guard.runs import Run, intervals, within
+from retortline.guard.runs import ReadingRun, intervals, within
 from retortline.guard.setup import COOLER_BY_C, LEAST_GAP_MINUTES, ROUNDING, least_c
 from retortline.guard.stretches import INTERVALS_FOR_A_HABIT, INTERVALS_IN_A_GAP, Stretch
 from retortline.messages.base import minutes, minutes_between
@@ -36,7 +36,7 @@ class Plateau:
     """None while it may still go on."""
     ending: Ending
     lapse: Lapse | None
-    readings: Sequence[Run]
+    readings: Sequence[ReadingRun]
     """Those that meet the process, from its start until its lapse or its end."""
     lowest_c: float | None
     highest_c: float | None
@@ -75,7 +75,7 @@ def _lapses(
                 yield Lapse(max(start, run.first), cause, run.low_c), run.last  # type: ignore[arg-type]
 
 
-def _allowed_gap_minutes(cycle: Evidence, start: datetime, readings: Sequence[Run]) -> float:
+def _allowed_gap_minutes(cycle: Evidence, start: datetime, readings: Sequence[ReadingRun]) -> float:
     """A logger may read less often on the plateau than before it, if it does so from the start."""
     if stated := cycle.setup.limits.reading_gap_minutes:
         return stated
@@ -88,7 +88,7 @@ def _allowed_gap_minutes(cycle: Evidence, start: datetime, readings: Sequence[Ru
     return max(LEAST_GAP_MINUTES, INTERVALS_IN_A_GAP * min(usual, SLOWEST_LOGGER_MINUTES))
 
 
-def _longest_gap_minutes(readings: Sequence[Run], start: datetime, end: datetime) -> float:
+def _longest_gap_minutes(readings: Sequence[ReadingRun], start: datetime, end: datetime) -> float:
     """Within a run only the mean is known. None there is long enough to matter."""
     longest, seen = 0.0, start
     for run in readings:
@@ -97,12 +97,12 @@ def _longest_gap_minutes(readings: Sequence[Run], start: datetime, end: datetime
     return max(longest, minutes_between(seen, end))
 
 
-def _messages(*parts: Stretch | Run) -> tuple[str, ...]:
+def _messages(*parts: Stretch | ReadingRun) -> tuple[str, ...]:
     names = (name for part in parts for name in (part.first_message, part.last_message))
     return tuple(dict.fromkeys(names))
 
 
-def _unbroken(signs: Sequence[Stretch], readings: Sequence[Run]) -> Sequence[Stretch]:
+def _unbroken(signs: Sequence[Stretch], readings: Sequence[ReadingRun]) -> Sequence[Stretch]:
     """Up to the first unknown stretch that no reading covers, or that nothing has followed."""
     for index, (stretch, following) in enumerate(pairwise((*signs, None))):
         if stretch and stretch.phase is None:
@@ -176,7 +176,7 @@ def _derived(cycle: Evidence, least: float) -> Plateau | None:
     allowed = _allowed_gap_minutes(cycle, hot[0].first, hot)
     top = max(run.last for run in hot)
     lapses = sorted(_lapses(cycle, least, hot[0].first, top + timedelta(microseconds=1)))
-    spans: list[list[Run]] = []
+    spans: list[list[ReadingRun]] = []
     for part in (part for run in hot for part in _between(run, lapses)):
         last = spans[-1][-1].last if spans else None
         is_near = last and minutes_between(last, part.first) <= allowed + ROUNDING
@@ -210,11 +210,11 @@ def _derived(cycle: Evidence, least: float) -> Plateau | None:
     )
 
 
-def _length(span: Sequence[Run]) -> timedelta:
+def _length(span: Sequence[ReadingRun]) -> timedelta:
     return span[-1].last - span[0].first
 
 
-def _between(run: Run, lapses: Sequence[tuple[Lapse, datetime]]) -> Iterator[Run]:
+def _between(run: ReadingRun, lapses: Sequence[tuple[Lapse, datetime]]) -> Iterator[ReadingRun]:
     """What is left of a run around the lapses inside it. Its readings beside them are not known."""
     first, spacing = run.first, (run.last - run.first) / max(1, run.readings - 1)
     for lapse, last in lapses:

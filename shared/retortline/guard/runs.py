@@ -19,7 +19,7 @@ RUN_LIMIT = 2000
 """Further readings are left out. That is silence, which proves nothing."""
 
 
-class Run(NamedTuple):
+class ReadingRun(NamedTuple):
     first: datetime
     last: datetime
     low_c: float
@@ -29,7 +29,7 @@ class Run(NamedTuple):
     last_message: str
 
 
-Runs = tuple[Run, ...]
+Runs = tuple[ReadingRun, ...]
 
 
 def moment(seconds: float) -> datetime:
@@ -52,8 +52,8 @@ class _Growing:
         self.low_c, self.high_c = min(self.low_c, later.low_c), max(self.high_c, later.high_c)
         self.readings, self.level = self.readings + later.readings, min(self.level, later.level)
 
-    def run(self) -> Run:
-        return Run(
+    def run(self) -> ReadingRun:
+        return ReadingRun(
             moment(self.first), moment(self.last), self.low_c, self.high_c, self.readings,
             self.first_message, self.last_message,
         )  # fmt: skip
@@ -101,7 +101,7 @@ class Condenser:
                 self._flatten(growing)
         return (*runs[:kept], *(run.run() for run in growing))
 
-    def _growing(self, run: Run) -> _Growing:
+    def _growing(self, run: ReadingRun) -> _Growing:
         level = bisect_right(self.levels, run.low_c)
         return _Growing(run.first.timestamp(), run.last.timestamp(), *run[2:], level)
 
@@ -141,12 +141,12 @@ def _put_in_its_place(runs: list[_Growing], late: _Growing) -> None:
     insort(runs, late, key=lambda run: run.first)
 
 
-def within(runs: Iterable[Run], start: datetime, end: datetime) -> list[Run]:
+def within(runs: Iterable[ReadingRun], start: datetime, end: datetime) -> list[ReadingRun]:
     """Those that have a reading from `start` on, and one before `end`."""
     return [run for run in runs if run.last >= start and run.first < end]
 
 
-def intervals(runs: Sequence[Run], most: int) -> list[float]:
+def intervals(runs: Sequence[ReadingRun], most: int) -> list[float]:
     """The minutes between readings, in order. A run stands for at most `most` of its own."""
     found: list[float] = []
     for before, run in pairwise((None, *runs)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal, NamedTuple
 
-from retortline.guard.curves import CorePoint, Sample, with_cores, with_samples
+from retortline.guard.curves import CorePoint, CurvePoint, with_cores, with_samples
 from retortline.guard.runs import Condenser, Runs, moment
 from retortline.guard.setup import COOLER_BY_C, Setup
 from retortline.guard.stretches import Stretch, Stretches, with_report
@@ -46,7 +46,7 @@ class Timeline:
     stand_ins: Runs = ()
     """The core, while the retort's own probe gave fault values."""
     unreadable: Runs = ()
-    samples: tuple[Sample, ...] = ()
+    samples: tuple[CurvePoint, ...] = ()
     cores: tuple[CorePoint, ...] = ()
     jumps: tuple[Jump, ...] = ()
     given_initial: tuple[float, str] | None = None

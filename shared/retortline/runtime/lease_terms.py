@@ -23,7 +23,7 @@ ECHO_SECONDS = 5
 log = logging.getLogger(__name__)
 
 
-class Holding:
+class LeaseClaim:
     def __init__(self, settings: Settings, service: str, lease: Lease) -> None:
         self._settings, self._service, self._lease = settings, service, lease
         self.topic = topics.holder(service)
@@ -58,7 +58,7 @@ class Holding:
             log.warning("Redis cannot be reached, and another instance has taken over")
             self._lease.lost.set()
 
-    def claim(self, bus: Bus) -> None:
+    def announce(self, bus: Bus) -> None:
         """Once on each connection. A broker that drops it says nothing, so its echo is awaited."""
         if not bus.connected.is_set():
             self._echo_due = None

@@ -28,7 +28,7 @@ from retortline.plant.problems import BadInputError
 from retortline.runtime.bus import Bus, Received
 from retortline.runtime.handover import Handover
 from retortline.runtime.lease import ANSWER_SECONDS, RENEW_SECONDS, Lease
-from retortline.runtime.lease_terms import Holding
+from retortline.runtime.lease_terms import LeaseClaim
 from retortline.runtime.plant_in_force import PlantInForce
 from retortline.runtime.redis_link import RedisLink, StoreAwayError
 from retortline.runtime.settings import Settings
@@ -73,7 +73,7 @@ class Service:
         self.inbox: queue.SimpleQueue[Received | None] = queue.SimpleQueue()
         self.began = time.monotonic()
         self.pages: WSGIApplication | None = None
-        self.holding = Holding(settings, self.name, lease)
+        self.claim = LeaseClaim(settings, self.name, lease)
         self.bus = self.new_bus()
         self._drops_told = 0
 
@@ -82,10 +82,10 @@ class Service:
             self.settings.mqtt,
             self.plant.id,
             self.name,
-            [*self.subscriptions(), self.holding.topic],
+            [*self.subscriptions(), self.claim.topic],
             self.inbox.put,
             self.durable,
-            self.holding.may_connect,
+            self.claim.may_connect,
             own_id,
         )
 
@@ -139,8 +139,8 @@ class Service:
             batch = []
         for message in filter(None, batch):
             try:
-                if message.topic == self.holding.topic:
-                    self.holding.hear(message.payload)
+                if message.topic == self.claim.topic:
+                    self.claim.hear(message.payload)
                     self._drop(message)
                 else:
                     self.handle(message)
@@ -151,7 +151,7 @@ class Service:
                 reason = say("{} cannot handle it: {}", self.name, error)
                 self.reject(Rejected.of(message.topic, message.payload, reason, datetime.now(UTC)))
                 self._drop(message)
-        self.holding.claim(self.bus)
+        self.claim.announce(self.bus)
         self._tell_of_drops()
         self.work()
 

@@ -9,7 +9,7 @@ from retortline.scheduling.fields import EPSILON
 from retortline.scheduling.loads import Load, already_loaded, gather
 from retortline.scheduling.plan import Draft
 from retortline.scheduling.problem import Problem
-from retortline.scheduling.timeline import Timeline
+from retortline.scheduling.timeline import SteamTimeline
 from retortline.tuning import PACED
 
 FAR_BEHIND_MINUTES = 240
@@ -64,7 +64,7 @@ class _Floor:
         self.problem = problem
         self.pacing = pacing
         self.loaded = loaded
-        self.timeline = Timeline(problem)
+        self.timeline = SteamTimeline(problem)
         # A stretch could push a cycle into maintenance, so these headers heat one at a time.
         self.one_at_a_time = {r.steam_header for r in problem.retorts.values() if r.maintenance}
         self.clock = 0.0

@@ -9,7 +9,7 @@ from retortline.scheduling.problem import Problem
 
 
 @dataclass
-class Cycle:
+class PlannedCycle:
     """A retort's latest cycle, which later starts on its header may still stretch."""
 
     heated_at: float
@@ -20,13 +20,13 @@ class Cycle:
     stretch_factor: float = 1
 
 
-class Timeline:
+class SteamTimeline:
     """The retorts and their steam, as batches are added in start order."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.latest = {
-            retort.id: Cycle(
+            retort.id: PlannedCycle(
                 retort.heating_until or 0,
                 max(0, retort.free_at),
                 stretch_factor=retort.stretch_factor,
@@ -36,12 +36,12 @@ class Timeline:
         self.starts = sorted(
             r.started_at for r in problem.retorts.values() if r.started_at is not None
         )
-        self.added: list[tuple[Draft, Cycle]] = []
+        self.added: list[tuple[Draft, PlannedCycle]] = []
         self._headers: dict[str, list[str]] = {}
         for retort in problem.retorts.values():
             self._headers.setdefault(retort.steam_header, []).append(retort.id)
 
-    def heating(self, retort: str, at: float) -> list[Cycle]:
+    def heating(self, retort: str, at: float) -> list[PlannedCycle]:
         """The come-ups under way on this retort's header."""
         header = self._headers[self.problem.retorts[retort].steam_header]
         return [self.latest[name] for name in header if self.latest[name].heated_at > at + EPSILON]
@@ -87,7 +87,9 @@ class Timeline:
         heated_at = draft.start + rules.come_up_minutes + retort.extra_come_up_minutes
         heated_at += retort.stretch_factor * rules.stretch(overlaps)
         free_at = heated_at + plateau + self.cooling_minutes(draft) + rules.turnaround_minutes
-        cycle = Cycle(heated_at, free_at, overlaps, plateau, len(heating), retort.stretch_factor)
+        cycle = PlannedCycle(
+            heated_at, free_at, overlaps, plateau, len(heating), retort.stretch_factor
+        )
         self.latest[draft.retort] = cycle
         self.starts.append(draft.start)
         self.added.append((draft, cycle))
@@ -110,7 +112,7 @@ class Timeline:
 
 def plan_of(problem: Problem, drafts: Iterable[Draft]) -> Plan:
     """The plan that an engine's decisions come to."""
-    timeline = Timeline(problem)
+    timeline = SteamTimeline(problem)
     rounded = (draft._replace(start=round(draft.start, 6)) for draft in drafts)
     for draft in sorted(rounded, key=lambda draft: draft.start):
         timeline.add(draft)

@@ -7,7 +7,7 @@ from retortline.scheduling.fields import EPSILON
 from retortline.scheduling.plan import Batch, Plan
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.snapshot import Snapshot
-from retortline.scheduling.timeline import Timeline
+from retortline.scheduling.timeline import SteamTimeline
 from retortline.scheduling.what_if import slowed
 
 FIGURE_TOLERANCE = 0.01
@@ -88,7 +88,7 @@ def _unsound_loads(problem: Problem, plan: Plan) -> Iterator[str]:
 
 def _bad_times(problem: Problem, plan: Plan) -> Iterator[str]:
     """Rules 4 to 6, the crew and maintenance."""
-    timeline = Timeline(problem)
+    timeline = SteamTimeline(problem)
     batches = sorted(plan.batches, key=lambda batch: batch.start)
     for batch in batches:
         if batch.start < timeline.latest[batch.retort].free_at - EPSILON:

@@ -8,7 +8,7 @@ import numpy as np
 from retortline.futures.kernels.day import LATE, MINUTES, NEVER, Floats, Ints, Play
 from retortline.futures.section import play_for, section_of
 from retortline.plant.work_orders import WorkOrder
-from retortline.sequencing.kernels.book import Book, Days, Desk, play_days
+from retortline.sequencing.kernels.book import Book, Days, Scratch, play_days
 from retortline.sequencing.timetable import Timetable, changeovers
 from retortline.timings.times import TO_STEAM, Times
 from retortline.tuning import SEQUENCING
@@ -95,11 +95,11 @@ class Pricer:
         filled -= np.repeat((filled - took)[:, first[:-1]], carts, axis=1)
         return Days(filled, chance.choice(np.array(self.times.delays(TO_STEAM), float), shape))
 
-    def room(self) -> tuple[Desk, Play]:
+    def room(self) -> tuple[Scratch, Play]:
         """For one thread."""
         orders, lines, crew = len(self.orders), len(self.lines), self.times.crew
         spans, heads = np.zeros((orders, 2), np.int64), np.zeros((lines, 2), np.int64)
-        desk = Desk(np.zeros((2, orders)), spans, heads, np.zeros(lines))
+        desk = Scratch(np.zeros((2, orders)), spans, heads, np.zeros(lines))
         return desk, play_for(self.section, crew.retorts if crew else 1)
 
     def figures(self, sequence: Ints, days: Days) -> Floats:

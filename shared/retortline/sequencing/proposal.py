@@ -11,7 +11,14 @@ from retortline.plant.model import Plant
 from retortline.plant.work_orders import WorkOrder
 from retortline.sequencing.kernels.book import Days
 from retortline.sequencing.pricing import Pricer
-from retortline.sequencing.search import CONFIRMED, STATED, Effort, best_sequence, days_of, walked
+from retortline.sequencing.search import (
+    CONFIRMED,
+    STATED,
+    SequenceEffort,
+    best_sequence,
+    days_of,
+    walked,
+)
 from retortline.sequencing.timetable import Timetable, changeovers
 from retortline.timings.times import Times
 from retortline.tuning import SEQUENCING
@@ -71,7 +78,7 @@ def proposal_of(pricer: Pricer, orders: Sequence[WorkOrder], seed: int) -> Propo
 
 
 def better_orders(
-    pricer: Pricer, effort: Effort, start_from: Sequence[WorkOrder] | None = None
+    pricer: Pricer, effort: SequenceEffort, start_from: Sequence[WorkOrder] | None = None
 ) -> list[WorkOrder]:
     """The given sequence, if nothing better is found."""
     start = pricer.encoded(start_from) if start_from else None
@@ -93,4 +100,4 @@ def compile_sequencing(plant: Plant) -> None:
     )
     plain = plant.model_copy(update={"shifts": ()})
     pricer = Pricer(Timetable(plain, [order], datetime.now().astimezone()), Times(plain, {}))
-    walked(pricer, Effort(steps=1, threads=1), pricer.encoded([order]), pricer.days(1, 0))
+    walked(pricer, SequenceEffort(steps=1, threads=1), pricer.encoded([order]), pricer.days(1, 0))

@@ -10,7 +10,7 @@ from retortline.plant.model import Plant
 from retortline.plant.work_orders import WorkOrder
 from retortline.sequencing.pricing import Pricer
 from retortline.sequencing.proposal import better_orders, is_clearly_better, proposal_of
-from retortline.sequencing.search import COMPARED, Effort, days_of
+from retortline.sequencing.search import COMPARED, SequenceEffort, days_of
 from retortline.sequencing.timetable import ShiftsEndError, Timetable
 from retortline.timings.times import Times
 from retortline.tuning import SEQUENCING
@@ -75,7 +75,9 @@ def propose(
     kept = _still_sound(pricer, standing)
     if kept and kept != given and not is_clearly_better(pricer, kept, given, days, 0):
         kept = None
-    found = better_orders(pricer, Effort(steps=SEQUENCING.live_steps, threads=1, seed=SEED), kept)
+    found = better_orders(
+        pricer, SequenceEffort(steps=SEQUENCING.live_steps, threads=1, seed=SEED), kept
+    )
     if not is_clearly_better(pricer, found, kept or given, days, SEQUENCING.steady_share):
         found = kept or given
     proposal = proposal_of(pricer, found, SEED)

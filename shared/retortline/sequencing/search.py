@@ -24,7 +24,7 @@ MOST_DRAWS = 4_000_000
 
 
 @dataclass(frozen=True)
-class Effort:
+class SequenceEffort:
     seconds: float = 10
     steps: int | None = None
     """By count and not by time, so that a seed always gives the same sequence."""
@@ -58,7 +58,7 @@ def every_sequence(pricer: Pricer) -> Iterator[list[WorkOrder]]:
                 yield orders
 
 
-def best_sequence(pricer: Pricer, effort: Effort, start_from: Ints | None = None) -> Ints:
+def best_sequence(pricer: Pricer, effort: SequenceEffort, start_from: Ints | None = None) -> Ints:
     given, days = pricer.encoded(pricer.orders), days_of(pricer, COMPARED, effort.seed)
     if count_of_sequences(pricer) * days.filled.size <= SEQUENCING.most_enumerated_carts:
         found = [given, *map(pricer.encoded, every_sequence(pricer))]
@@ -67,7 +67,7 @@ def best_sequence(pricer: Pricer, effort: Effort, start_from: Ints | None = None
     return min(found, key=lambda sequence: float(pricer.costs(sequence, days).mean()))
 
 
-def walked(pricer: Pricer, effort: Effort, start: Ints, compared: Days) -> list[Ints]:
+def walked(pricer: Pricer, effort: SequenceEffort, start: Ints, compared: Days) -> list[Ints]:
     """The best after each round. In the later rounds every walk goes on from that one."""
     began, tuned, days = time.monotonic(), SEQUENCING, days_of(pricer, SEARCHED, effort.seed)
     settings = (

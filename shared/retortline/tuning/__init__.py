@@ -51,7 +51,7 @@ class Learning:
 
 
 @dataclass(frozen=True)
-class Orders:
+class OrderTuning:
     guessed_delays: tuple[float, ...] = (7, 4, 3, 2, 1.5, 1, 0.5, 0)
     """Minutes that people are taken to need. Each one that is seen replaces one of these.
 
@@ -196,6 +196,6 @@ class Sequencing:
     """These four guess at how lines run. They are on purpose not the twin's."""
 
 
-LEARNING, ORDERS, LIVE, THROTTLES = Learning(), Orders(), LiveCosts(), Throttles()
+LEARNING, ORDERS, LIVE, THROTTLES = Learning(), OrderTuning(), LiveCosts(), Throttles()
 PACED, SEQUENCING = PacedRule(), Sequencing()
 UNPACED_DUE_MINUTES = 15

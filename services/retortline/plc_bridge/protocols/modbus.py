@@ -12,7 +12,7 @@ from pymodbus.client import AsyncModbusTcpClient
 
 from retortline.languages.texts import say
 from retortline.plant.devices import Device, Point
-from retortline.plc_bridge.blocks import BlockConnection, Span, turned
+from retortline.plc_bridge.blocks import BlockConnection, MemorySpan, turned
 from retortline.plc_bridge.data_types import FORMATS, as_text, fitted
 from retortline.plc_bridge.protocols import DeviceError, Raw, Site
 
@@ -97,12 +97,12 @@ class Connection(BlockConnection):
         self._has_answered = True
         return answer
 
-    def span(self, point: Point) -> Span:
+    def span(self, point: Point) -> MemorySpan:
         table, _, number = point.address.lower().partition(":")
         size = 2 if table in BITS else point.size + point.size % 2
-        return Span(table, 2 * int(number) + size * (point.index or 0), size)
+        return MemorySpan(table, 2 * int(number) + size * (point.index or 0), size)
 
-    async def fetch(self, span: Span) -> bytes:
+    async def fetch(self, span: MemorySpan) -> bytes:
         function, count = BITS.get(span.area), span.size // 2
         answer = await self._ask(
             function or f"read_{span.area}_registers", span.first // 2, count=count

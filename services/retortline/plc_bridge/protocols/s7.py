@@ -14,7 +14,7 @@ from snap7.error import S7Error, S7ProtocolError
 from retortline.languages.texts import say
 from retortline.plant.device_places import S7_ADDRESS
 from retortline.plant.devices import Point
-from retortline.plc_bridge.blocks import BlockConnection, Span, turned
+from retortline.plc_bridge.blocks import BlockConnection, MemorySpan, turned
 from retortline.plc_bridge.data_types import FORMATS, as_text, fitted
 from retortline.plc_bridge.protocols import DeviceError, Raw, Sample
 
@@ -92,11 +92,11 @@ class Connection(BlockConnection):
                     raise DeviceError("the PLC is in STOP, so its values are old")
         return samples
 
-    def span(self, point: Point) -> Span:
+    def span(self, point: Point) -> MemorySpan:
         block, byte, bit = _place(point)
-        return Span(block, byte, point.size if bit is None else 1)
+        return MemorySpan(block, byte, point.size if bit is None else 1)
 
-    async def fetch(self, span: Span) -> bytes:
+    async def fetch(self, span: MemorySpan) -> bytes:
         async with self._asking():
             return bytes(await self._client.read_area(Area.DB, int(span.area), *span[1:]))
 
@@ -121,7 +121,7 @@ class Connection(BlockConnection):
         if room := point.text_length:
             text = str(fitted(point, raw, "text")).encode("latin-1")
             if point.is_s7_string:  # Its first byte, the greatest length, is the PLC's own.
-                room = min(room, *await self.fetch(Span(block, byte, 1)))
+                room = min(room, *await self.fetch(MemorySpan(block, byte, 1)))
                 byte, data = byte + 1, bytes([len(text)]) + text
             else:
                 data = turned(point, text.ljust(room, b"\0"))

@@ -7,7 +7,7 @@ themselves. What is left is older than something that is known of its subject al
 from collections.abc import Callable
 from datetime import datetime
 
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.guard.proof import Proof
 from retortline.languages.texts import say
 from retortline.messages.base import minutes
@@ -19,7 +19,7 @@ SAME_READ = minutes(5)
 """Wider than the gateway's window, for the repeats that a restart of the gateway lets through."""
 
 
-def _hold(step: Step, cart: Cart, sender: str) -> None:
+def _hold(step: Step, cart: FloorCart, sender: str) -> None:
     """A verdict of an earlier release stands."""
     if cart.sterilized and not isinstance(cart.proof, Proof):
         return
@@ -32,7 +32,7 @@ def _hold(step: Step, cart: Cart, sender: str) -> None:
         step.record(deviations.opened(step, retort, cart.cycle, [text], [held]))
 
 
-def _known(step: Step) -> list[Cart]:
+def _known(step: Step) -> list[FloorCart]:
     return [*(cart for _, cart in sorted(step.floor.carts.items())), *departures.passed(step)]
 
 
@@ -60,7 +60,7 @@ def settles(step: Step, scan: CartEvent) -> bool:
     return True
 
 
-def _agrees(scan: CartEvent, cart: Cart, proof: Proof | None) -> bool:
+def _agrees(scan: CartEvent, cart: FloorCart, proof: Proof | None) -> bool:
     if isinstance(scan, CartFilled):
         is_same = scan.line == cart.line and scan.product in (None, cart.product)
         return is_same and scan.at <= cart.scanned_at + SAME_READ

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.floor.records import TripRecord
 from retortline.languages.texts import say
 from retortline.messages import commands
@@ -12,7 +12,9 @@ from retortline.state_aggregator.retorts import cycles, verdicts
 from retortline.state_aggregator.step import Step
 
 
-def with_product(step: Step, cart: Cart, name: str | None, sealed_at: datetime | None) -> Cart:
+def with_product(
+    step: Step, cart: FloorCart, name: str | None, sealed_at: datetime | None
+) -> FloorCart:
     """If nobody knows since when it has waited, its whole wait counts as spent."""
     if not (product := step.plant.product.get(name or cart.product or "")):
         return cart
@@ -48,7 +50,7 @@ def correct(step: Step, command: commands.Correct) -> None:
         loads.hold_if_unsound(step, cart, cart.inside)
 
 
-def _settled(step: Step, cart: Cart) -> Cart:
+def _settled(step: Step, cart: FloorCart) -> FloorCart:
     """The doubts that were about its product. A retort that was too full stays so."""
     floor = step.floor
     running = floor.retorts[cart.inside].cycle if cart.inside else None
@@ -64,5 +66,5 @@ def _settled(step: Step, cart: Cart) -> Cart:
     return settled
 
 
-def _what_it_was(cart: Cart) -> str:
+def _what_it_was(cart: FloorCart) -> str:
     return say("it was entered as {}, lot {}", cart.product or "?", cart.lot or "?")

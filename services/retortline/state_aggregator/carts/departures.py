@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from retortline.floor.carts import Cart, Departure, Exit
+from retortline.floor.carts import Departure, Exit, FloorCart
 from retortline.floor.records import TripRecord
 from retortline.languages.texts import say
 from retortline.messages.base import minutes
@@ -13,7 +13,7 @@ KEPT_FOR = minutes(24 * 60)
 MOST_KEPT = 1000
 
 
-def leave(step: Step, cart: Cart, outcome: Exit, decision: TripRecord | None = None) -> None:
+def leave(step: Step, cart: FloorCart, outcome: Exit, decision: TripRecord | None = None) -> None:
     floor, at = step.floor, step.event.at
     del floor.carts[cart.id]
     step.record(decision or TripRecord(at=at, cart=cart, outcome=outcome))
@@ -26,13 +26,13 @@ def leave(step: Step, cart: Cart, outcome: Exit, decision: TripRecord | None = N
     floor.departed = kept
 
 
-def leave_if_free(step: Step, cart: Cart) -> None:
+def leave_if_free(step: Step, cart: FloorCart) -> None:
     """The one way out that needs no person: on its proof, out of its retort, and with no hold."""
     if step.put(cart).sterilized and not cart.holds and not cart.inside:
         leave(step, cart, "out")
 
 
-def leave_unscanned(step: Step, cart: Cart) -> None:
+def leave_unscanned(step: Step, cart: FloorCart) -> None:
     assert cart.inside
     text = say("{} was sterilized in {}, but not scanned out", cart.id, cart.inside)
     step.alarm("missed_scan", "warning", text, cart.id, cart.inside)
@@ -40,23 +40,23 @@ def leave_unscanned(step: Step, cart: Cart) -> None:
     leave_if_free(step, cart.unloaded(None))
 
 
-def departure_of(step: Step, cart: Cart) -> Departure | None:
+def departure_of(step: Step, cart: FloorCart) -> Departure | None:
     """None for a trip that is still on the floor."""
     here, departure = step.floor.carts.get(cart.id), step.floor.departed.get(cart.id)
     is_gone = not (here and here.trip == cart.trip)
     return departure if is_gone and departure and departure.cart.trip == cart.trip else None
 
 
-def passed(step: Step) -> list[Cart]:
+def passed(step: Step) -> list[FloorCart]:
     """Those that have left as sterilized."""
     return [each.cart for _, each in sorted(step.floor.departed.items()) if each.passed]
 
 
-def amend(step: Step, departure: Departure, cart: Cart) -> None:
+def amend(step: Step, departure: Departure, cart: FloorCart) -> None:
     step.floor.departed = step.floor.departed | {cart.id: replace(departure, cart=cart)}
 
 
-def recall(step: Step, cart: Cart) -> Cart:
+def recall(step: Step, cart: FloorCart) -> FloorCart:
     """Back on the floor, held, for a person to find."""
     floor = step.floor
     floor.departed = {label: each for label, each in floor.departed.items() if label != cart.id}

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.floor.records import DeviationRecord
 from retortline.state_aggregator.step import Step, short_id
 
 
 def opened(
-    step: Step, retort: str, cycle: str | None, reasons: Sequence[str], carts: Sequence[Cart]
+    step: Step, retort: str, cycle: str | None, reasons: Sequence[str], carts: Sequence[FloorCart]
 ) -> DeviationRecord:
     name = f"D-{cycle or short_id(step.event.id)}"
     marked = tuple(step.put(cart.in_deviation(name)) for cart in carts)

@@ -1,6 +1,6 @@
 """Holds that people place and lift: on a cart, on a lot, and by a histamine result."""
 
-from retortline.floor.carts import Cart, Hold, LotHold
+from retortline.floor.carts import FloorCart, Hold, LotHold
 from retortline.floor.objections import is_too_high
 from retortline.floor.records import LotRecord, TripRecord
 from retortline.languages.texts import joined, say
@@ -9,20 +9,20 @@ from retortline.state_aggregator.carts import departures, loads
 from retortline.state_aggregator.step import Step
 
 
-def _put_on_hold(step: Step, cart: Cart, hold: Hold) -> Cart:
+def _put_on_hold(step: Step, cart: FloorCart, hold: Hold) -> FloorCart:
     if not cart.held_by(hold.by):
         step.alarm("on_hold", "warning", hold.reason, cart.id, cart.inside, cart.line)
     return step.put(cart.held(hold))
 
 
-def as_its_lot(step: Step, cart: Cart) -> Cart:
+def as_its_lot(step: Step, cart: FloorCart) -> FloorCart:
     """Held if its lot is, and not for its lot otherwise."""
     if lot_hold := step.floor.lot_hold(cart.lot):
         return _put_on_hold(step, cart, lot_hold.hold)
     return step.put(cart.lifted("lot"))
 
 
-def _of_lot(step: Step, lot: str) -> list[Cart]:
+def _of_lot(step: Step, lot: str) -> list[FloorCart]:
     carts = (cart for _, cart in sorted(step.floor.carts.items()))
     return [cart for cart in carts if cart.lot and cart.lot.casefold() == lot.casefold()]
 
@@ -55,7 +55,7 @@ def lift(step: Step, command: commands.Lift) -> None:
         _go_on(step, cart)
 
 
-def _go_on(step: Step, cart: Cart) -> None:
+def _go_on(step: Step, cart: FloorCart) -> None:
     if not cart.held_by("person", "lot"):
         step.close(("on_hold",), cart=cart.id)
     departures.leave_if_free(step, cart)

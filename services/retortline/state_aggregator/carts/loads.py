@@ -1,11 +1,11 @@
 """Whether a cart belongs with the load that it has joined."""
 
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.languages.texts import say
 from retortline.state_aggregator.step import Step
 
 
-def hold_if_unsound(step: Step, cart: Cart, retort: str) -> None:
+def hold_if_unsound(step: Step, cart: FloorCart, retort: str) -> None:
     """A cart that a person holds takes its place all the same, and may be cooked in it."""
     inside = step.floor.inside(retort)
     load = [c for c in inside if c.stage != "processing" and not c.held_by("floor", "guard")]

@@ -1,7 +1,7 @@
 """A cart's trip: filled, loaded, unloaded."""
 
-from retortline.floor.carts import Cart
-from retortline.floor.lines import Line
+from retortline.floor.carts import FloorCart
+from retortline.floor.lines import FloorLine
 from retortline.floor.objections import thawing_known
 from retortline.languages.texts import say
 from retortline.messages.base import minutes_between
@@ -34,7 +34,7 @@ def on_filled(step: Step, scan: CartFilled) -> None:
     # Fish that was thawed after a can was sealed is not the fish in it.
     has_its_fish = is_the_lines and line.exposed_at and line.exposed_at <= waits_from
     forecast_id, carts_lost = pace.on_cart(step, line, product)
-    cart = Cart(
+    cart = FloorCart(
         id=scan.cart,
         trip=short_id(scan.id),
         revision=step.revision,
@@ -67,7 +67,7 @@ def on_filled(step: Step, scan: CartFilled) -> None:
         step.alarm("thawing_unknown", "warning", text, line=line.id)
 
 
-def _product_of(step: Step, scan: CartFilled, line: Line) -> tuple[str | None, str]:
+def _product_of(step: Step, scan: CartFilled, line: FloorLine) -> tuple[str | None, str]:
     """A product of the plant, or else why there is none. It is never guessed."""
     if scan.product_unclear:
         return None, "the product on its scan could not be read"
@@ -91,7 +91,7 @@ def _product_of(step: Step, scan: CartFilled, line: Line) -> tuple[str | None, s
     return line.product, ""
 
 
-def _end_earlier_trip(step: Step, old: Cart) -> bool:
+def _end_earlier_trip(step: Step, old: FloorCart) -> bool:
     """Make way for a new trip of the label. False if its last load is unaccounted for."""
     if old.sterilized and old.inside:
         departures.leave_unscanned(step, old)
@@ -103,13 +103,13 @@ def _end_earlier_trip(step: Step, old: Cart) -> bool:
     return old.sterilized
 
 
-def _unseen(step: Step, label: str, earlier: Cart | None) -> Cart:
+def _unseen(step: Step, label: str, earlier: FloorCart | None) -> FloorCart:
     """These may be other cans than its label's last, so its product is not known. But they may be
     the same, to be cooked again, so they keep that load's lot until a person says otherwise.
     """
     departure = step.floor.departed.get(label)
     earlier = earlier or (departure.cart if departure else None)
-    return Cart(
+    return FloorCart(
         id=label,
         trip=short_id(step.event.id),
         revision=step.revision,
@@ -179,12 +179,12 @@ def on_unloaded(step: Step, scan: CartUnloaded) -> None:
         _hold_unprocessed(step, cart, name)
 
 
-def _ran_since(step: Step, cart: Cart, retort: str) -> bool:
+def _ran_since(step: Step, cart: FloorCart, retort: str) -> bool:
     started_at = step.floor.retorts[retort].started_at
     return started_at is not None and started_at >= cart.last_seen
 
 
-def _hold_unprocessed(step: Step, cart: Cart, retort: str) -> None:
+def _hold_unprocessed(step: Step, cart: FloorCart, retort: str) -> None:
     if cart.inside == retort:
         text = say("{} came out of {} without a whole cycle", cart.id, retort)
     else:

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.languages.texts import say
 from retortline.messages.base import minutes_between
 from retortline.messages.outbound import AlarmKind, Severity
@@ -13,7 +13,7 @@ WARN_IF_AT_RISK_MINUTES = 45
 WARN_IF_NOT_LOADED_MINUTES = 2
 
 
-def tell_once(step: Step, cart: Cart, kind: AlarmKind, severity: Severity, text: str) -> None:
+def tell_once(step: Step, cart: FloorCart, kind: AlarmKind, severity: Severity, text: str) -> None:
     if kind not in cart.told:
         step.alarm(kind, severity, text, cart.id, line=cart.line)
         step.put(cart.told_of(kind))

@@ -6,7 +6,7 @@ from itertools import islice
 from statistics import median
 from typing import NamedTuple
 
-from retortline.floor.lines import Expected, Line
+from retortline.floor.lines import Expected, FloorLine
 from retortline.floor.orders import Booked, Orders, last_run_on, pace_of, queue_of
 from retortline.messages.base import minutes
 from retortline.state_aggregator.step import Step
@@ -16,7 +16,7 @@ from retortline.tuning import LEARNING
 CART_LIMIT = 400
 
 
-def slowness(line: Line) -> float:
+def slowness(line: FloorLine) -> float:
     """Real time for a cart over announced time. A median, since a stop is not a pace."""
     if not line.slowness:
         return 1
@@ -35,7 +35,7 @@ class _Run(NamedTuple):
     earliest: datetime | None = None
 
 
-def _running(line: Line, queue: list[Booked], last: Booked | None) -> Booked | None:
+def _running(line: FloorLine, queue: list[Booked], last: Booked | None) -> Booked | None:
     """The order that the line is at. Between two orders it still reports the earlier product."""
     if not queue or queue[0].work.product != line.product:
         return None
@@ -43,7 +43,7 @@ def _running(line: Line, queue: list[Booked], last: Booked | None) -> Booked | N
     return None if is_between and not queue[0].made else queue[0]
 
 
-def _runs(times: Times, orders: Orders, line: Line) -> Iterator[_Run]:
+def _runs(times: Times, orders: Orders, line: FloorLine) -> Iterator[_Run]:
     """What a line says of itself goes before its work orders."""
     plant, queue, last = times.plant, queue_of(orders, line.id), last_run_on(orders, line.id)
     running = _running(line, queue, last)
@@ -73,7 +73,7 @@ def _runs(times: Times, orders: Orders, line: Line) -> Iterator[_Run]:
         yield _Run(before, pace, each.left, pause, each.work.earliest)
 
 
-def _expected(times: Times, orders: Orders, line: Line) -> Iterator[Expected]:
+def _expected(times: Times, orders: Orders, line: FloorLine) -> Iterator[Expected]:
     plant, factor, at, made = times.plant, slowness(line), line.filling_since, line.made
     first: datetime | None = None
     for run in _runs(times, orders, line):
@@ -93,7 +93,7 @@ def _expected(times: Times, orders: Orders, line: Line) -> Iterator[Expected]:
             yield Expected(id=f"{line.id}~{made}", product=run.product, at=at)
 
 
-def put_line(step: Step, line: Line) -> None:
+def put_line(step: Step, line: FloorLine) -> None:
     orders = step.floor.orders
     forecast = tuple(islice(_expected(step.times, orders, line), CART_LIMIT))
     step.floor.lines[line.id] = line.expecting(forecast, bool(queue_of(orders, line.id)))

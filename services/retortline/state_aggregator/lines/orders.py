@@ -1,6 +1,6 @@
 """Work orders: a new list, each cart's order, and a sequence that a person accepts."""
 
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.floor.orders import Booked, Offer, last_run_on, pace_of, queue_of
 from retortline.languages.texts import cut, say
 from retortline.messages import commands, events
@@ -67,7 +67,7 @@ def on_plant_changed(step: Step) -> None:
     }
 
 
-def on_cart(step: Step, name: str, product: str, cart: Cart, was_named: bool) -> None:
+def on_cart(step: Step, name: str, product: str, cart: FloorCart, was_named: bool) -> None:
     """A cart beyond an order's count is still that order's, unless the next has its product."""
     orders, lot = step.floor.orders, cart.lot
     queue, last = queue_of(orders, name), last_run_on(orders, name)

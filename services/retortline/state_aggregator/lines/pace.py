@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from retortline.floor.lines import Line
+from retortline.floor.lines import FloorLine
 from retortline.languages.texts import say
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.events import Planned, ThrottleAcknowledged
@@ -15,7 +15,7 @@ FASTEST_OBEDIENT = 0.8
 LONGEST_STOP = minutes(45)
 
 
-def on_cart(step: Step, line: Line, product: str | None) -> tuple[str | None, float]:
+def on_cart(step: Step, line: FloorLine, product: str | None) -> tuple[str | None, float]:
     """Count a cart off the line. Returns its forecast's id, and the output lost before it."""
     at = step.event.at
     if at < line.filling_since:
@@ -30,7 +30,7 @@ def on_cart(step: Step, line: Line, product: str | None) -> tuple[str | None, fl
     return expected.id if expected and expected.product == product else None, line.carts_lost
 
 
-def _learn(step: Step, line: Line, took: float) -> Line:
+def _learn(step: Step, line: FloorLine, took: float) -> FloorLine:
     """`took` is the cart's time over the announced one."""
     at, usual = step.event.at, slowness(line)
     asked = line.asked_rate(at) if step.plant.throttle_mode == "send" else 1
@@ -53,7 +53,7 @@ def _learn(step: Step, line: Line, took: float) -> Line:
     return line.paced(round(max(0.2, min(5.0, took * line.filling_rate)), 4) if is_steady else None)
 
 
-def _disobeying(step: Step, line: Line, how: str) -> Line:
+def _disobeying(step: Step, line: FloorLine, how: str) -> FloorLine:
     if line.obeys:
         text = say(
             "{} was asked to run at {:.0%}, but {}", line.id, line.asked_rate(step.event.at), how
@@ -62,7 +62,7 @@ def _disobeying(step: Step, line: Line, how: str) -> Line:
     return line.disobeying()
 
 
-def _obeying(step: Step, line: Line) -> Line:
+def _obeying(step: Step, line: FloorLine) -> FloorLine:
     if not line.obeys:
         step.close(("throttle_ignored",), line=line.id)
     return line.obeying()

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from retortline.floor.lines import Line
+from retortline.floor.lines import FloorLine
 from retortline.languages.texts import say
 from retortline.messages.base import NEVER
 from retortline.messages.events import ProductDoubted, ProductionReported
@@ -17,7 +17,7 @@ SAME_PACE_SHARE = 0.03
 """A controller that measures its pace never reports quite the same one twice."""
 
 
-def _is_too_old(step: Step, line: Line, product: str | None) -> bool:
+def _is_too_old(step: Step, line: FloorLine, product: str | None) -> bool:
     at = step.event.at
     if at < line.filling_since:
         belated.of_a_line(step, line.id, at, product)
@@ -47,7 +47,7 @@ def on_report(step: Step, event: ProductionReported) -> None:
     step.close(("unknown_product", "change_unconfirmed"), line=line.id, cart=None)
 
 
-def _filled_in(step: Step, line: Line, event: ProductionReported) -> Production:
+def _filled_in(step: Step, line: FloorLine, event: ProductionReported) -> Production:
     """What a report leaves out stands: the pace, and within a lot the time of thawing."""
     report = event.production
     product = step.plant.product.get(report.product or "")
@@ -64,7 +64,7 @@ def _filled_in(step: Step, line: Line, event: ProductionReported) -> Production:
 
 
 def _announce(
-    step: Step, line: Line, report: Production, at: datetime, unconfirmed: bool = False
+    step: Step, line: FloorLine, report: Production, at: datetime, unconfirmed: bool = False
 ) -> None:
     if line.begins_a_run(report) and line.announced_at != NEVER:
         learning.on_changeover(step, line, at)
@@ -118,7 +118,9 @@ def follow_corrections(step: Step) -> None:
             as_meant(step, line.following(row), report, max(now, line.announced_at))
 
 
-def as_meant(step: Step, line: Line, report: Production, at: datetime, tell: bool = True) -> None:
+def as_meant(
+    step: Step, line: FloorLine, report: Production, at: datetime, tell: bool = True
+) -> None:
     """The line may be running late, and its carts would then get the wrong process."""
     unconfirmed = False
     if report.product is not None and line.last_product is not None:
@@ -139,7 +141,7 @@ def _ask_to_confirm(step: Step, name: str) -> None:
         step.alarm("change_unconfirmed", "warning", text, line=name)
 
 
-def confirm(step: Step, name: str, product: str) -> Line:
+def confirm(step: Step, name: str, product: str) -> FloorLine:
     line = step.floor.lines[name]
     if line.unconfirmed and step.event.at >= line.announced_at:
         put_line(step, line.confirmed(product, step.event.at))

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from retortline.floor.retorts import Retort
+from retortline.floor.retorts import FloorRetort
 from retortline.guard.evidence import Evidence
 from retortline.guard.plateau import Plateau
 from retortline.guard.runs import within
@@ -75,7 +75,7 @@ def _silent_minutes(step: Step, evidence: Evidence, now: datetime) -> float:
     return silent if silent > plateau.allowed_gap_minutes + BUNDLED_MINUTES else 0
 
 
-def may_be_overdue(step: Step, retort: Retort, now: datetime) -> bool:
+def may_be_overdue(step: Step, retort: FloorRetort, now: datetime) -> bool:
     """Quick, since it is asked of every running retort at every tick."""
     cycle, timeline = step.cycle(retort.id), retort.watch.timeline
     if retort.phase == "come_up":

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.floor.cycles import Cycle
 from retortline.guard.evidence import Evidence, cycle_in
 from retortline.guard.setup import least_c
@@ -58,7 +58,7 @@ def give_initial(step: Step, name: str, initial_c: float, author: str) -> None:
     follow(step, name)
 
 
-def _ordered_temperature(step: Step, load: list[Cart]) -> float | None:
+def _ordered_temperature(step: Step, load: list[FloorCart]) -> float | None:
     """What the order must have said, for a retort that does not report its process."""
     products = {cart.product for cart in load if cart.product}
     shared = step.plant.temperatures(products) if products else []

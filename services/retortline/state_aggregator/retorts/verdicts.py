@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from retortline.floor.carts import Cart, Claim
+from retortline.floor.carts import Claim, FloorCart
 from retortline.floor.cycles import Cycle
 from retortline.floor.objections import thawing_known
 from retortline.floor.records import CartInCycle, CycleRecord
@@ -20,7 +20,7 @@ FORGOTTEN = Shortfall("unproven_cycle", "the evidence of its cycle is no longer 
 AFTER_A_PROOF = ("quarantine", "awaiting_review")
 
 
-def load_of(step: Step, retort: str) -> list[Cart]:
+def load_of(step: Step, retort: str) -> list[FloorCart]:
     """What was in it at steam on, and still is. Some of it may have had a cycle before."""
     return [cart for cart in step.floor.inside(retort) if cart.stage == "processing"]
 
@@ -37,7 +37,9 @@ def cooling_of(step: Step, cycle: Cycle) -> float:
     return cooling_minutes(_products(step, cycle.products), step.plant.rules)
 
 
-def _verdict(step: Step, cart: Cart, cycle: Cycle, evidence: Evidence | None) -> Proof | Shortfall:
+def _verdict(
+    step: Step, cart: FloorCart, cycle: Cycle, evidence: Evidence | None
+) -> Proof | Shortfall:
     product = cycle.product_of_its_time(step.plant, cart.product)
     if not (evidence and product and cart.loaded_at and cart.deadline):
         return FORGOTTEN
@@ -57,14 +59,14 @@ def _verdict(step: Step, cart: Cart, cycle: Cycle, evidence: Evidence | None) ->
     return prove(trip, evidence, process, step.plant.guard)
 
 
-def _judged(step: Step, cart: Cart, cycle: Cycle, verdict: Proof | Shortfall) -> Cart:
+def _judged(step: Step, cart: FloorCart, cycle: Cycle, verdict: Proof | Shortfall) -> FloorCart:
     if isinstance(verdict, Proof):
         return cart.proven(verdict, step.plant.guard.review_before_release)
     late = minutes_between(cart.deadline or cycle.steam_on, cycle.waited_until(step.plant.guard))
     return cart.unproven(verdict, max(0, late))
 
 
-def tell_of(step: Step, before: Cart, after: Cart) -> None:
+def tell_of(step: Step, before: FloorCart, after: FloorCart) -> None:
     """One alarm when the guard first holds a cart, which is closed if it no longer does."""
     old, new = (next(iter(cart.held_by("guard")), None) for cart in (before, after))
     is_alike = old and new and (old.kind in AFTER_A_PROOF) == (new.kind in AFTER_A_PROOF)
@@ -103,18 +105,18 @@ def _evidence(step: Step, cycle: Cycle, timeline: Timeline | None = None) -> Evi
     return cycle_in(timeline, step.setup(cycle.retort), step.event.at)
 
 
-def of_ended_cycle(step: Step, cart: Cart) -> Proof | Shortfall:
+def of_ended_cycle(step: Step, cart: FloorCart) -> Proof | Shortfall:
     cycle = step.floor.cycles.get(cart.cycle or "")
     return _verdict(step, cart, cycle, _evidence(step, cycle)) if cycle else FORGOTTEN
 
 
-def _members(step: Step, cycle: Cycle) -> list[Cart]:
+def _members(step: Step, cycle: Cycle) -> list[FloorCart]:
     """Those on the floor, and those that have left as sterilized."""
     carts = (*(cart for _, cart in sorted(step.floor.carts.items())), *departures.passed(step))
     return [cart for cart in carts if cart.cycle == cycle.id]
 
 
-def _put_back(step: Step, before: Cart, after: Cart) -> Cart:
+def _put_back(step: Step, before: FloorCart, after: FloorCart) -> FloorCart:
     """A cart that has left comes back if it is held anew."""
     if not (departure := departures.departure_of(step, before)):
         step.put(after)
@@ -126,7 +128,7 @@ def _put_back(step: Step, before: Cart, after: Cart) -> Cart:
     return after
 
 
-def _amend(step: Step, cycle: Cycle, changed: Sequence[Cart], faults: Sequence[str]) -> None:
+def _amend(step: Step, cycle: Cycle, changed: Sequence[FloorCart], faults: Sequence[str]) -> None:
     cycle = cycle.judged(cycle.needed_minutes, faults)
     step.floor.cycles = step.floor.cycles | {cycle.id: cycle}
     record(step, cycle, changed, partial=True)
@@ -158,7 +160,7 @@ def on_news(step: Step, cycle: Cycle, with_it: Callable[[Timeline], Timeline]) -
         _amend(step, cycle, changed, faults)
 
 
-def after_correction(step: Step, cart: Cart, judge: bool) -> None:
+def after_correction(step: Step, cart: FloorCart, judge: bool) -> None:
     """For a cart whose cycle has ended. Whatever was decided about it was for other cans."""
     cycle, faults = step.floor.cycles.get(cart.cycle or ""), []
     has_left = departures.departure_of(step, cart)
@@ -179,7 +181,7 @@ def after_correction(step: Step, cart: Cart, judge: bool) -> None:
         departures.leave_if_free(step, cart)
 
 
-def record(step: Step, cycle: Cycle, carts: Sequence[Cart], partial: bool = False) -> None:
+def record(step: Step, cycle: Cycle, carts: Sequence[FloorCart], partial: bool = False) -> None:
     deviation = None
     here = [cart for cart in carts if not departures.departure_of(step, cart)]
     if deviating := [cart for cart in here if cart.cycle == cycle.id and not cart.sterilized]:
@@ -198,7 +200,7 @@ def record(step: Step, cycle: Cycle, carts: Sequence[Cart], partial: bool = Fals
         step.record(deviation)
 
 
-def claim_of(step: Step, cart: Cart, name: str) -> Claim | None:
+def claim_of(step: Step, cart: FloorCart, name: str) -> Claim | None:
     """Whether the cycle that has just ended would have done for a cart that was not scanned in."""
     retort = step.floor.retorts[name]
     if retort.cycle or not retort.ended or cart.stage == "processing" or cart.held_by("floor"):

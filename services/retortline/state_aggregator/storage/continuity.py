@@ -16,15 +16,15 @@ from retortline.state_aggregator.storage.journal import Journal
 WRITE_BATCH = 1_000
 
 Finding = Literal["whole", "refilled", "lost"]
-Standing = Literal["new", "ahead", "behind", "astray", "replaced"]
-ONWARD: tuple[Standing, ...] = ("new", "ahead")
+Relation = Literal["new", "ahead", "behind", "astray", "replaced"]
+ONWARD: tuple[Relation, ...] = ("new", "ahead")
 
 
 def _number(meta: Mapping[str, str], name: str) -> int:
     return int(meta.get(name, 0))
 
 
-def _beside(store: Store, theirs: Position, journal: Journal, ours: Position) -> Standing:
+def _beside(store: Store, theirs: Position, journal: Journal, ours: Position) -> Relation:
     """Of a store that lacks no key."""
     if theirs.origin > ours.origin or not ours.revision:
         return "new"

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.floor.changes import Changes
 from retortline.floor.cycles import Cycle
-from retortline.floor.retorts import Retort
+from retortline.floor.retorts import FloorRetort
 from retortline.floor.state import Floor
 from retortline.guard.derived_phases import Curve
-from retortline.guard.runs import Run
+from retortline.guard.runs import ReadingRun
 from retortline.guard.setup import Setup
 from retortline.guard.stretches import Stretch
 from retortline.guard.timeline import Reading, Timeline
@@ -49,7 +49,7 @@ def upgraded(plant: Plant, old: earlier.Floor) -> Floor:
     return floor
 
 
-def _cart(old: earlier.Floor, cart: Cart) -> Cart:
+def _cart(old: earlier.Floor, cart: FloorCart) -> FloorCart:
     """They kept no time of its scan at the door, only whether that came before the steam."""
     if not (cart.inside or cart.cycle):
         return cart
@@ -65,7 +65,7 @@ def _stretch(phase: Phase | None, start: datetime, seen_until: datetime | None =
 
 
 def _upgrade_retort(floor: Floor, old: earlier.Retort, setup: Setup) -> None:
-    retort: Retort = floor.retorts[old.id]
+    retort: FloorRetort = floor.retorts[old.id]
     timeline = Timeline(
         stretches=(_stretch(old.phase, old.since),) if old.since != NEVER else (),
         readings=_habit(old, old.read_at, 0),
@@ -99,12 +99,14 @@ def _cycle(cycle: Cycle, retort: str) -> Cycle:
     )
 
 
-def _habit(old: earlier.Retort, until: datetime | None, usual: float | None) -> tuple[Run, ...]:
+def _habit(
+    old: earlier.Retort, until: datetime | None, usual: float | None
+) -> tuple[ReadingRun, ...]:
     """Stands for the earlier readings, of which they kept only how often they came."""
     usual = usual or (sorted(old.intervals)[(len(old.intervals) - 1) // 2] if old.intervals else 0)
     if not (until and usual):
         return ()
-    return (Run(until - minutes(9 * usual), until, 0, 0, 10, MESSAGE, MESSAGE),)
+    return (ReadingRun(until - minutes(9 * usual), until, 0, 0, 10, MESSAGE, MESSAGE),)
 
 
 def _stretches(old: earlier.Retort, cycle: earlier.Cycle) -> Iterator[Stretch]:
@@ -167,7 +169,9 @@ def _readings(cycle: earlier.Cycle) -> Iterator[Reading]:
     yield from sorted(rows, key=lambda row: row[0])
 
 
-def _with_the_plateau(runs: tuple[Run, ...], cycle: earlier.Cycle, setup: Setup) -> tuple[Run, ...]:
+def _with_the_plateau(
+    runs: tuple[ReadingRun, ...], cycle: earlier.Cycle, setup: Setup
+) -> tuple[ReadingRun, ...]:
     """What they had found of the plateau so far is one run, unless it had a gap."""
     start, last = cycle.settled_at or cycle.temperature_up, cycle.last_reading_at
     if not (start and last and cycle.lowest_c and cycle.highest_c) or cycle.lapse:
@@ -177,7 +181,7 @@ def _with_the_plateau(runs: tuple[Run, ...], cycle: earlier.Cycle, setup: Setup)
         return runs
     low_c = max(cycle.lowest_c, cycle.temperature_c or 0) if cycle.settled_at else cycle.lowest_c
     count = 1 + max(1, round(minutes_between(start, last) / max(usual, 1e-3)))
-    whole = Run(start, last, low_c, cycle.highest_c, count, MESSAGE, MESSAGE)
+    whole = ReadingRun(start, last, low_c, cycle.highest_c, count, MESSAGE, MESSAGE)
     before = [
         run._replace(last=min(run.last, start - minutes(1e-6))) for run in runs if run.first < start
     ]

@@ -22,7 +22,7 @@ PHASES = {
 _NO_VALUE = re.compile(r"[-\u2013\u2014]*|n/?a|null|none", re.IGNORECASE)
 
 
-class Column(dict[Any, float]):
+class CellReader(dict[Any, float]):
     """Look a cell up, and it is read if it is new."""
 
     def __init__(self) -> None:
@@ -47,7 +47,7 @@ class Column(dict[Any, float]):
         return value
 
 
-class Temperatures(Column):
+class Temperatures(CellReader):
     def __init__(self, unit: Unit | None) -> None:
         super().__init__()
         self._unit = unit
@@ -72,7 +72,7 @@ class Temperatures(Column):
         return cells.as_celsius(cell, self._unit)
 
 
-class Durations(Column):
+class Durations(CellReader):
     def __init__(self, unit: Unit | None) -> None:
         super().__init__()
         self._unit = unit
@@ -81,7 +81,7 @@ class Durations(Column):
         return cells.as_minutes(cell, self._unit)
 
 
-class Words(Column):
+class Words(CellReader):
     """Each stands for its place in `words`."""
 
     def __init__(self) -> None:
@@ -92,7 +92,7 @@ class Words(Column):
         return self.words.setdefault(cells.as_text(cell), len(self.words))
 
 
-class Phases(Column):
+class Phases(CellReader):
     """Each stands for its place in `PHASES`."""
 
     def __init__(self, codes: Mapping[str, str]) -> None:

@@ -53,7 +53,7 @@ class Log:
 class _Gathering:
     path: Path
     header: Header
-    readers: dict[tuple[str, int], log_cells.Column]
+    readers: dict[tuple[str, int], log_cells.CellReader]
     body: Body
     times: LogTimes = field(default_factory=LogTimes)
     first_rows: dict[int, tuple[int, Sequence[Any]]] = field(default_factory=dict)
@@ -105,7 +105,7 @@ class _Gathering:
 
 def _reader(
     name: str, index: int, header: Header, body: Body, phases: Mapping[str, str]
-) -> log_cells.Column:
+) -> log_cells.CellReader:
     unit = header.headings[index].unit or body.units[name]
     match LOG.columns[name].kind:
         case "celsius":

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from retortline.plant.tables import times
 from retortline.plant.tables.columns import Table
-from retortline.plant.tables.rows import Body, Row
+from retortline.plant.tables.rows import Body, TableRow
 
 NIGHT_FROM, NIGHT_UNTIL = time(18), time(10)
 
@@ -18,7 +18,7 @@ class Moments:
         self, table: Table, body: Body, zone: ZoneInfo, order: times.DateOrder | None, ending: str
     ) -> None:
         self.table, self.zone = table, zone
-        self._dated_apart: list[Row] = []
+        self._dated_apart: list[TableRow] = []
         for name, day_column in table.days.items():
             for row in body.rows:
                 if (day := row.cells.pop(day_column, None)) is not None:
@@ -49,7 +49,7 @@ class Moments:
 
     def _roll_nights_over(self, body: Body) -> None:
         """A night shift's rows often all bear the day on which it began."""
-        by_line: dict[Any, list[tuple[Row, datetime]]] = defaultdict(list)
+        by_line: dict[Any, list[tuple[TableRow, datetime]]] = defaultdict(list)
         try:
             for row in self._dated_apart:
                 start = self.read("start", row.cells["start"]).astimezone(self.zone)

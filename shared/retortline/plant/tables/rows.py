@@ -22,7 +22,7 @@ _NUMBER_KINDS = ("number", "whole", "minutes", "celsius", "pace")
 
 
 @dataclass(frozen=True)
-class Row:
+class TableRow:
     number: int
     cells: dict[str, Any]
     """Only the known columns, and of those only the cells that are not empty."""
@@ -30,7 +30,7 @@ class Row:
 
 @dataclass
 class Body:
-    rows: list[Row] = field(default_factory=list)
+    rows: list[TableRow] = field(default_factory=list)
     units: dict[str, Unit | None] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)
 
@@ -61,7 +61,7 @@ def add_row(
     elif why := _why_no_data(table, cells, meant):
         body.left_out.append(f"row {number} is left out: {why}")
     else:
-        body.rows.append(Row(number, known))
+        body.rows.append(TableRow(number, known))
 
 
 def trimmed(cell: Any) -> Any:

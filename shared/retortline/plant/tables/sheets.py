@@ -22,7 +22,7 @@ from retortline.plant.tables.headers import (
 )
 from retortline.plant.tables.moments import Moments
 from retortline.plant.tables.paces import CanMinutes, as_pace
-from retortline.plant.tables.rows import Body, Row, body_of, trimmed
+from retortline.plant.tables.rows import Body, TableRow, body_of, trimmed
 from retortline.plant.tables.spellings import Spellings
 from retortline.plant.tables.statuses import leave_out_those_over
 from retortline.plant.tables.units import Unit
@@ -131,7 +131,9 @@ def listed(
     """A key that is no column stays as it is, for the model to refuse."""
     body = Body()
     for number, row in enumerate(rows):
-        body.rows.append(Row(number, {k: c for k, v in row.items() if (c := trimmed(v)) != ""}))
+        body.rows.append(
+            TableRow(number, {k: c for k, v in row.items() if (c := trimmed(v)) != ""})
+        )
     leave_out_those_over(body)
     moments = Moments(table, body, zone, None, ".xlsx")
     return _filled(

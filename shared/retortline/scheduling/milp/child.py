@@ -11,7 +11,7 @@ from pathlib import Path
 import pulp
 
 from retortline.scheduling.milp import constraints
-from retortline.scheduling.milp.engine import Answer, Job
+from retortline.scheduling.milp.engine import Job, Solved
 from retortline.scheduling.milp.objective import stages
 from retortline.scheduling.milp.solvers import backend
 from retortline.scheduling.milp.steam import come_ups_stretch
@@ -38,7 +38,7 @@ def export(job: Job, path: Path) -> None:
     (model.lp.writeMPS if path.suffix.lower() == ".mps" else model.lp.writeLP)(str(path))
 
 
-def answers(job: Job) -> Iterator[Answer]:
+def answers(job: Job) -> Iterator[Solved]:
     """One answer after each stage, each at least as good as the one before."""
     model, goals = build(job)
 
@@ -67,7 +67,7 @@ def answers(job: Job) -> Iterator[Answer]:
         if status not in solved:
             return
         started, proven = True, proven and status == pulp.LpSolutionOptimal
-        yield Answer(model.drafts(), proven and last)
+        yield Solved(model.drafts(), proven and last)
         model.require(goal <= goal.value() + 1e-6)
 
 

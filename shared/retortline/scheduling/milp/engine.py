@@ -36,7 +36,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Answer:
+class Solved:
     drafts: list[Draft]
     optimal: bool
     """For the model as it was built, with its slots."""
@@ -61,7 +61,7 @@ def whole_job(problem: Problem, plan: Plan, solver: Solver = "highs", deadline: 
     return Job(problem.snapshot, plan, slots, solver, deadline)
 
 
-def run(job: Job) -> Answer | None:
+def run(job: Job) -> Solved | None:
     """The last answer given by the deadline. A solver that overruns it is killed."""
     command = [sys.executable, "-m", "retortline.scheduling.milp.child"]
     pipe, silent = subprocess.PIPE, subprocess.DEVNULL
@@ -82,7 +82,7 @@ def run(job: Job) -> Answer | None:
     return answer
 
 
-def _better(problem: Problem, known: Plan, answer: Answer | None, exact: bool) -> Plan:
+def _better(problem: Problem, known: Plan, answer: Solved | None, exact: bool) -> Plan:
     """A solver that stops on time can break constraints, so its plan must earn its place."""
     if answer is None:
         return known

@@ -47,7 +47,7 @@ class Days(NamedTuple):
     """By day and cart: people's, for a load that it begins."""
 
 
-class Desk(NamedTuple):
+class Scratch(NamedTuple):
     """Room to work in."""
 
     starts: Floats
@@ -108,7 +108,7 @@ def lay_out(book: Book, filled: Floats, sequence: Ints, starts: Floats) -> None:
 
 @kernel
 def _look_ahead(
-    book: Book, filled: Floats, sequence: Ints, starts: Floats, desk: Desk, line: int
+    book: Book, filled: Floats, sequence: Ints, starts: Floats, desk: Scratch, line: int
 ) -> None:
     """To the line's next cart that is played. At a new order its head has no cart yet."""
     while sequence[line, desk.heads[line, 0]] >= 0:
@@ -131,7 +131,7 @@ def play_spans(
     number: int,
     sequence: Ints,
     starts: Floats,
-    desk: Desk,
+    desk: Scratch,
     play: Play,
 ) -> None:
     """The carts of `desk.spans` on one day, from an empty floor until the last has started."""
@@ -157,7 +157,7 @@ def play_spans(
 
 @entry
 def play_days(
-    book: Book, section: Section, days: Days, sequence: Ints, desk: Desk, play: Play, out: Floats
+    book: Book, section: Section, days: Days, sequence: Ints, desk: Scratch, play: Play, out: Floats
 ) -> None:
     """Each day's figures go into its row of `out`."""
     for order in range(len(book.product)):

@@ -11,7 +11,7 @@ from retortline.scheduling.search.kernels.jit import entry, kernel
 from retortline.sequencing.kernels.book import (
     Book,
     Days,
-    Desk,
+    Scratch,
     lay_out,
     on_the_clock,
     play_spans,
@@ -20,7 +20,7 @@ from retortline.sequencing.kernels.moves import Walk, below, copy, draw_a_change
 
 
 @kernel
-def _choose_spans(book: Book, filled: Floats, walk: Walk, desk: Desk) -> None:
+def _choose_spans(book: Book, filled: Floats, walk: Walk, desk: Scratch) -> None:
     """The carts around the change. They are the same ones for both sequences."""
     first, last = NEVER, -NEVER
     for side in range(2):
@@ -62,7 +62,7 @@ def _choose_spans(book: Book, filled: Floats, walk: Walk, desk: Desk) -> None:
 
 
 @kernel
-def _loss(book: Book, section: Section, days: Days, walk: Walk, desk: Desk, play: Play) -> float:
+def _loss(book: Book, section: Section, days: Days, walk: Walk, desk: Scratch, play: Play) -> float:
     """By the change, on one day."""
     number, loss = below(walk, len(days.filled)), 0.0
     lay_out(book, days.filled[number], walk.sequence, desk.starts[0])
@@ -81,7 +81,7 @@ def walk_on(
     section: Section,
     days: Days,
     walk: Walk,
-    desk: Desk,
+    desk: Scratch,
     play: Play,
     steps: int,
     most_days: int,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import NamedTuple, get_args
 
-from retortline.floor.carts import Cart, Exit
+from retortline.floor.carts import Exit, FloorCart
 from retortline.floor.records import RECORD, CycleRecord, Link, TripRecord
 from retortline.floor.state import Floor
 from retortline.plant.model import Plant
@@ -41,7 +41,7 @@ class Query:
     def _overlaps(self, start: datetime, end: datetime) -> bool:
         return (self.start is None or end >= self.start) and (self.end is None or start <= self.end)
 
-    def fits(self, cart: Cart, cooked: Cooked | None) -> bool:
+    def fits(self, cart: FloorCart, cooked: Cooked | None) -> bool:
         """With a retort, the time is that of the cycle. Without, the cart's filling counts too."""
         if self.lot and (cart.lot or "").casefold() != self.lot.casefold():
             return False
@@ -74,7 +74,7 @@ class Query:
 class Traced:
     """One trip, as it was last seen."""
 
-    cart: Cart
+    cart: FloorCart
     cans: int | None = None
     cycles: dict[str, Cooked] = field(default_factory=dict)
     left: TripRecord | None = None
@@ -88,7 +88,7 @@ class Traced:
         return ends[self.left.outcome] if self.left else "unknown"
 
 
-_Sighting = tuple[Cart, Cooked | None, TripRecord | None]
+_Sighting = tuple[FloorCart, Cooked | None, TripRecord | None]
 
 
 def _in_records(links: Iterable[Link], is_wanted: Callable[[str], bool]) -> Iterator[_Sighting]:
@@ -138,7 +138,7 @@ def recall(
     return sorted(found.values(), key=lambda each: (each.cart.scanned_at, each.cart.id))
 
 
-def _add(traced: Traced, cart: Cart, cooked: Cooked | None, record: TripRecord | None) -> None:
+def _add(traced: Traced, cart: FloorCart, cooked: Cooked | None, record: TripRecord | None) -> None:
     is_same = cart.product == traced.cart.product
     traced.cart, traced.cans = cart, cart.cans or (traced.cans if is_same else None)
     if cooked:

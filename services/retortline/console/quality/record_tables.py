@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import TextIO
 
-from retortline.console.recall import Traced
-from retortline.console.record_book import Deviation, Page
-from retortline.floor.carts import Cart
+from retortline.console.quality.recall import Traced
+from retortline.console.quality.record_book import Deviation, Page
+from retortline.floor.carts import FloorCart
 from retortline.floor.records import ProductRecord, Signature, TripRecord
 from retortline.guard.proof import Proof
 from retortline.plant.model import Plant
@@ -48,7 +48,7 @@ def _local(plant: Plant, moment: datetime | None) -> str | None:
     return plant.local(moment).isoformat(timespec="seconds") if moment else None
 
 
-def _grounds(cart: Cart) -> str | None:
+def _grounds(cart: FloorCart) -> str | None:
     if not isinstance(cart.proof, Proof):
         return None
     return " ".join(

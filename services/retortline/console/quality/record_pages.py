@@ -1,29 +1,24 @@
-"""Process records, tracing and the shift report."""
+"""Process records, tracing and the deviation log."""
 
 import io
 from collections.abc import Callable
 from functools import partial
 from typing import TextIO
-from zoneinfo import ZoneInfo
 
-from flask import Blueprint, Response, abort, g, render_template, request
+from flask import Blueprint, Response, abort, render_template, request
 from markupsafe import Markup
 
 from retortline.charts.curves import process_chart
-from retortline.console.access import desk
-from retortline.console.record_book import Page
-from retortline.console.record_tables import write_csv, write_deviations
-from retortline.console.shift_report import ShiftReport, shift_report, write_report
-from retortline.floor.figures import Span
+from retortline.console.accounts.access import desk
+from retortline.console.quality.record_book import Page
+from retortline.console.quality.record_tables import write_csv, write_deviations
 from retortline.floor.records import TripRecord
 from retortline.languages.texts import say
-from retortline.messages.base import minutes
-from retortline.plant.tables.times import as_time
 
 LISTED = 100
 OWN_CONDITIONS = ("inside", "wait")
 """The grounds that differ from cart to cart."""
-blueprint = Blueprint("records", __name__)
+blueprint = Blueprint("records", __name__, template_folder="templates")
 
 
 def _found() -> list[Page]:
@@ -87,34 +82,3 @@ def record(cycle: str) -> str:
         ),
         broken=None if "live" in request.args else desk().first_broken_record(),
     )
-
-
-def _shift() -> tuple[Span, float]:
-    plant, hours = desk().plant, request.args.get("hours", 8.0, float)
-    try:
-        if not 0 < hours <= 168:
-            raise ValueError("a report covers up to 168 hours")
-        given = request.args.get("start")
-        start = (
-            as_time(given, ZoneInfo(plant.timezone), None)
-            if given
-            else g.scene.now - minutes(60 * hours - 0.01)
-        )
-        return Span(start, start + minutes(60 * hours)), hours
-    except (ValueError, OverflowError) as error:
-        abort(400, say("No report: {}.", error))
-
-
-def _report(span: Span) -> ShiftReport:
-    return shift_report(desk().plant, g.scene.floor, span, list(desk().book().cycles.values()))
-
-
-@blueprint.get("/report")
-def report() -> str:
-    span, hours = _shift()
-    return render_template("report.html", report=_report(span), span=span, hours=hours)
-
-
-@blueprint.get("/report.csv")
-def export_report() -> Response:
-    return as_csv("shift", partial(write_report, _report(_shift()[0])))

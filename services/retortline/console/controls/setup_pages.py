@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from flask import Blueprint, g, render_template
 
-from retortline.console.access import desk
+from retortline.console.accounts.access import desk
 from retortline.messages import topics
 from retortline.plant.model import Plant
 from retortline.timings.report import estimates
 from retortline.timings.times import Times
 
-blueprint = Blueprint("setup", __name__)
+blueprint = Blueprint("setup", __name__, template_folder="templates")
 
 
 def _needed(plant: Plant) -> Iterator[str]:

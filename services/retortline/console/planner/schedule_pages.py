@@ -13,8 +13,8 @@ from markupsafe import Markup
 
 from retortline.charts import plans
 from retortline.charts.canvas import Axis
-from retortline.console.access import desk, needs
-from retortline.console.reasons import Reasons
+from retortline.console.accounts.access import desk, needs
+from retortline.console.planner.reasons import Reasons
 from retortline.floor.planning import snapshot_of, still_to_start
 from retortline.languages.texts import say
 from retortline.messages.base import minutes
@@ -23,7 +23,7 @@ from retortline.scheduling.plan import Batch
 from retortline.scheduling.what_if import slowed, supposing
 
 WHAT_IF_SECONDS = 120
-blueprint = Blueprint("schedule", __name__)
+blueprint = Blueprint("schedule", __name__, template_folder="templates")
 _one_at_a_time = threading.Lock()
 
 

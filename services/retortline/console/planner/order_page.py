@@ -9,7 +9,7 @@ from markupsafe import Markup
 from werkzeug.utils import secure_filename
 
 from retortline.charts.sequences import both_days
-from retortline.console.access import back, desk, needs, notify
+from retortline.console.accounts.access import back, desk, needs, notify
 from retortline.console.desk import NotConfirmedError
 from retortline.floor.objections import objection
 from retortline.floor.orders import queue_of
@@ -21,7 +21,7 @@ from retortline.plant.problems import BadInputError
 from retortline.plant.tables.sheets import Source
 
 PROBLEMS_SHOWN = 3
-blueprint = Blueprint("planner", __name__)
+blueprint = Blueprint("planner", __name__, template_folder="templates")
 
 
 @blueprint.get("/orders")

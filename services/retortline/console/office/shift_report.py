@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TextIO
 
-from retortline.console.record_book import Page
-from retortline.console.record_tables import safe_cell
-from retortline.floor.carts import Cart
+from retortline.console.quality.record_book import Page
+from retortline.console.quality.record_tables import safe_cell
+from retortline.floor.carts import FloorCart
 from retortline.floor.figures import (
     SHOWN,
     Span,
@@ -57,7 +57,7 @@ def _products(record: CycleRecord) -> str:
     return "+".join(sorted({entry.cart.product or "?" for entry in record.carts}))
 
 
-def _why_late(cart: Cart, cycles: dict[str, CycleRecord]) -> str:
+def _why_late(cart: FloorCart, cycles: dict[str, CycleRecord]) -> str:
     record = cycles.get(cart.cycle or "")
     if record is None:
         return "still waiting"

@@ -4,16 +4,16 @@ from zoneinfo import ZoneInfo
 
 from flask import Blueprint, Response, abort, g, render_template, request
 
-from retortline.console.access import desk, needs
-from retortline.console.recall import Query, Traced, recall
-from retortline.console.record_pages import as_csv
-from retortline.console.record_tables import write_recall
+from retortline.console.accounts.access import desk, needs
+from retortline.console.quality.recall import Query, Traced, recall
+from retortline.console.quality.record_pages import as_csv
+from retortline.console.quality.record_tables import write_recall
 from retortline.languages.texts import say
 from retortline.plant.tables.times import as_time
 from retortline.runtime.record_index import RecordIndex
 
 LISTED = 2000
-blueprint = Blueprint("quality", __name__)
+blueprint = Blueprint("quality", __name__, template_folder="templates")
 
 
 @blueprint.get("/quality")

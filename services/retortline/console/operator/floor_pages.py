@@ -8,12 +8,12 @@ import segno
 from flask import Blueprint, abort, g, render_template, request
 from markupsafe import Markup
 
-from retortline.console.access import desk, needs
-from retortline.console.alarms import shown_alarms
-from retortline.console.next_actions import header_loads, next_actions
+from retortline.console.accounts.access import desk, needs
+from retortline.console.operator.alarms import shown_alarms
+from retortline.console.operator.next_actions import header_loads, next_actions
 from retortline.floor import outlook
-from retortline.floor.carts import Cart
-from retortline.floor.retorts import Retort
+from retortline.floor.carts import FloorCart
+from retortline.floor.retorts import FloorRetort
 from retortline.guard.core_estimate import ASSUMED_INITIAL_C
 from retortline.languages.texts import say
 from retortline.messages.base import minutes_between
@@ -22,14 +22,14 @@ from retortline.timings.times import Times
 
 LABELS_ON_A_SHEET = 240
 READING_STANDS_MINUTES = 3
-blueprint = Blueprint("floor", __name__)
+blueprint = Blueprint("floor", __name__, template_folder="templates")
 
 
 @dataclass(frozen=True)
 class Tile:
-    retort: Retort
+    retort: FloorRetort
     capacity: int
-    carts: list[Cart]
+    carts: list[FloorCart]
     order: Order | None
     ends_at: datetime | None
     percent_done: int
@@ -46,12 +46,12 @@ class Tile:
 
 def tiles() -> dict[str, Tile]:
     plant, scene = desk().plant, g.scene
-    inside: dict[str | None, list[Cart]] = {}
+    inside: dict[str | None, list[FloorCart]] = {}
     for cart in scene.floor.carts.values():
         inside.setdefault(cart.inside, []).append(cart)
     found, times = {}, Times(plant, scene.floor.timings)
     for listed in plant.retorts:
-        retort = scene.floor.retorts.get(listed.id) or Retort(id=listed.id)
+        retort = scene.floor.retorts.get(listed.id) or FloorRetort(id=listed.id)
         ends_at, done = outlook.ends_at(times, retort, scene.now), 0.0
         if retort.cycle and ends_at:
             done = minutes_between(retort.cycle.steam_on, scene.now) / max(

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Literal
 
 from retortline.console.desk import Scene
-from retortline.floor.carts import Cart
+from retortline.floor.carts import FloorCart
 from retortline.plant.model import Plant
 from retortline.timings.times import Times
 
@@ -30,12 +30,12 @@ class HeaderLoad:
     """Of one more that started now."""
 
 
-def _ids(carts: list[Cart]) -> tuple[str, ...]:
+def _ids(carts: list[FloorCart]) -> tuple[str, ...]:
     return tuple(sorted(cart.id for cart in carts))
 
 
 def _at_the_retorts(scene: Scene) -> Iterator[NextAction]:
-    floor, inside = scene.floor, dict[str | None, list[Cart]]()
+    floor, inside = scene.floor, dict[str | None, list[FloorCart]]()
     for cart in floor.carts.values():
         inside.setdefault(cart.inside, []).append(cart)
     for name, retort in floor.retorts.items():

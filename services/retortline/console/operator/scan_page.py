@@ -6,9 +6,9 @@ from typing import Literal
 from flask import Blueprint, abort, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from retortline.console.access import desk, needs, notify
+from retortline.console.accounts.access import desk, needs, notify
 from retortline.console.desk import NotConfirmedError, Scene
-from retortline.console.photos import code_in
+from retortline.console.operator.photos import code_in
 from retortline.floor.objections import objection
 from retortline.languages.texts import say, sentence
 from retortline.messages import topics
@@ -20,11 +20,11 @@ from retortline.plant.model import Plant, Station
 
 ROUTE_WAIT_SECONDS = 1
 JUST_NOW = minutes(30)
-blueprint = Blueprint("scan", __name__)
+blueprint = Blueprint("scan", __name__, template_folder="templates")
 
 
 @dataclass(frozen=True)
-class Answer:
+class ScanAnswer:
     verdict: Literal["go", "stop", "info"]
     headline: str
     detail: str
@@ -55,7 +55,7 @@ def is_ordered(scene: Scene, label: str, retort: str) -> bool:
     return order is not None and order.action != "wait" and label in order.carts
 
 
-def _going_in(plant: Plant, scene: Scene, label: str, retort: str) -> Answer:
+def _going_in(plant: Plant, scene: Scene, label: str, retort: str) -> ScanAnswer:
     cart, route = scene.floor.carts.get(label), scene.routes.get(label)
     if (
         cart
@@ -64,59 +64,63 @@ def _going_in(plant: Plant, scene: Scene, label: str, retort: str) -> Answer:
         and not scene.floor.retorts[retort].cycle
     ):
         if is_ordered(scene, label, retort):
-            return Answer("go", "GO", say("It is in {}.", retort))
-        return Answer("info", retort, say("It is in {}, but no order calls for it yet.", retort))
+            return ScanAnswer("go", "GO", say("It is in {}.", retort))
+        return ScanAnswer(
+            "info", retort, say("It is in {}, but no order calls for it yet.", retort)
+        )
     if reason := door_objection(plant, scene, label, retort):
-        return Answer("stop", "STOP", reason)
+        return ScanAnswer("stop", "STOP", reason)
     if is_ordered(scene, label, retort):
-        return Answer("info", retort, "Its scan has not been recorded. Scan it again.")
+        return ScanAnswer("info", retort, "Its scan has not been recorded. Scan it again.")
     if route and route.retort == retort:
-        return Answer("stop", "STOP", say("It is for a later load of {}.", retort))
+        return ScanAnswer("stop", "STOP", say("It is for a later load of {}.", retort))
     goes_to = say("This cart goes to {}.", route.retort) if route else "It has no route yet."
-    return Answer("stop", "STOP", goes_to)
+    return ScanAnswer("stop", "STOP", goes_to)
 
 
-def _gone(scene: Scene, label: str, station: Station | None) -> Answer:
+def _gone(scene: Scene, label: str, station: Station | None) -> ScanAnswer:
     """GO is for the cart that has just come out of this retort on its proof, and no other."""
     departure = scene.floor.departed.get(label)
     if departure is None:
-        return Answer("stop", "Unknown", "This cart is not on the floor.")
+        return ScanAnswer("stop", "Unknown", "This cart is not on the floor.")
     if departure.outcome == "reject":
-        return Answer("stop", "STOP", "This cart was rejected, and must not go on.")
+        return ScanAnswer("stop", "STOP", "This cart was rejected, and must not go on.")
     if departure.outcome == "remove":
-        return Answer("stop", "STOP", "This cart was removed, and must not go on.")
+        return ScanAnswer("stop", "STOP", "This cart was removed, and must not go on.")
     if scene.floor.lot_hold(departure.cart.lot):
-        return Answer("stop", "STOP", "Its lot is held.")
+        return ScanAnswer("stop", "STOP", "Its lot is held.")
     is_here = station and station.kind == "out" and label in scene.floor.retorts[station.of].emptied
     if is_here and scene.now - departure.at <= JUST_NOW:
         why = "It is sterilized." if departure.outcome == "out" else "A supervisor has released it."
-        return Answer("go", "GO", why)
-    return Answer("info", "Gone", "Its last trip is over. This says nothing of what it holds now.")
+        return ScanAnswer("go", "GO", why)
+    return ScanAnswer(
+        "info", "Gone", "Its last trip is over. This says nothing of what it holds now."
+    )
 
 
-def answer_for(plant: Plant, scene: Scene, label: str, station: Station | None) -> Answer:
+def answer_for(plant: Plant, scene: Scene, label: str, station: Station | None) -> ScanAnswer:
     cart, route = scene.floor.carts.get(label), scene.routes.get(label)
     if scene.stale:
-        return Answer("stop", "STOP", say("{} No answer can be trusted.", scene.stale))
+        return ScanAnswer("stop", "STOP", say("{} No answer can be trusted.", scene.stale))
     if cart and cart.hold:
-        return Answer("stop", "STOP", sentence(cart.hold_reason))
+        return ScanAnswer("stop", "STOP", sentence(cart.hold_reason))
     if station and station.kind == "in":
         return _going_in(plant, scene, label, station.of)
     if cart is None:
         return _gone(scene, label, station)
     if station and station.kind == "out" and not cart.sterilized:
         if route:
-            return Answer(
+            return ScanAnswer(
                 "stop", "STOP", say("It is not sterilized, and goes to {}.", route.retort)
             )
-        return Answer("stop", "STOP", "It is not sterilized.")
+        return ScanAnswer("stop", "STOP", "It is not sterilized.")
     if cart.sterilized or cart.stage == "processing":
-        return Answer(
+        return ScanAnswer(
             "info",
             cart.inside or "",
             "Sterilized, and ready to come out." if cart.sterilized else "In its cycle.",
         )
-    return Answer(
+    return ScanAnswer(
         "info", route.retort if route else "Wait", "" if route else "It has no route yet."
     )
 
@@ -144,9 +148,9 @@ def scan() -> str:
             label = label_of(code)
             answer = answer_for(desk().plant, g.scene, label, station)
     except ValueError as error:
-        answer = Answer("stop", "Not read", sentence(str(error)))
+        answer = ScanAnswer("stop", "Not read", sentence(str(error)))
     if "unconfirmed" in request.args:
-        answer = Answer("stop", "STOP", "The scan was not confirmed. Scan it again.")
+        answer = ScanAnswer("stop", "STOP", "The scan was not confirmed. Scan it again.")
     elif (
         label
         and station

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import get_args
 
-from retortline.floor.carts import Cart, Exit
+from retortline.floor.carts import Exit, FloorCart
 from retortline.floor.records import (
     RECORD,
     CartInCycle,
@@ -45,9 +45,9 @@ class Page:
         return [*self.record.carts, *(entry for entry in vouched if entry.cart.trip not in own)]
 
     @property
-    def proofs(self) -> list[list[Cart]]:
+    def proofs(self) -> list[list[FloorCart]]:
         """Its carts, with those together whose verdicts rest on the same."""
-        groups: dict[object, list[Cart]] = {}
+        groups: dict[object, list[FloorCart]] = {}
         for cart in (entry.cart for entry in self.entries):
             needed = cart.proof.needed_minutes if isinstance(cart.proof, Proof) else None
             groups.setdefault((cart.product, cart.cycle, cart.sterilized, needed), []).append(cart)

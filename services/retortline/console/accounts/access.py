@@ -22,15 +22,15 @@ from flask import (
 )
 from flask.typing import ResponseReturnValue
 
+from retortline.console.accounts.sessions import Sessions
+from retortline.console.accounts.users import Guesses, Role, Users
 from retortline.console.desk import Desk
-from retortline.console.sessions import Sessions
-from retortline.console.users import Guesses, Role, Users
 from retortline.languages.catalogue import codes, said, use
 from retortline.languages.texts import say
 from retortline.plant.private_files import write_private
 
 View = Callable[..., ResponseReturnValue]
-blueprint = Blueprint("access", __name__)
+blueprint = Blueprint("access", __name__, template_folder="templates")
 
 
 def desk() -> Desk:

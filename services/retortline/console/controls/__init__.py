@@ -1,0 +1,1 @@
+"""The controls engineer's pages: signals, devices and learned times."""

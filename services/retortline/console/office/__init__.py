@@ -1,0 +1,1 @@
+"""The manager's page: how a shift or a day went."""

@@ -1,0 +1,47 @@
+"""The page of a shift's report, and its CSV."""
+
+from functools import partial
+from zoneinfo import ZoneInfo
+
+from flask import Blueprint, Response, abort, g, render_template, request
+
+from retortline.console.accounts.access import desk
+from retortline.console.office.shift_report import ShiftReport, shift_report, write_report
+from retortline.console.quality.record_pages import as_csv
+from retortline.floor.figures import Span
+from retortline.languages.texts import say
+from retortline.messages.base import minutes
+from retortline.plant.tables.times import as_time
+
+blueprint = Blueprint("office", __name__, template_folder="templates")
+
+
+def _shift() -> tuple[Span, float]:
+    plant, hours = desk().plant, request.args.get("hours", 8.0, float)
+    try:
+        if not 0 < hours <= 168:
+            raise ValueError("a report covers up to 168 hours")
+        given = request.args.get("start")
+        start = (
+            as_time(given, ZoneInfo(plant.timezone), None)
+            if given
+            else g.scene.now - minutes(60 * hours - 0.01)
+        )
+        return Span(start, start + minutes(60 * hours)), hours
+    except (ValueError, OverflowError) as error:
+        abort(400, say("No report: {}.", error))
+
+
+def _report(span: Span) -> ShiftReport:
+    return shift_report(desk().plant, g.scene.floor, span, list(desk().book().cycles.values()))
+
+
+@blueprint.get("/report")
+def report() -> str:
+    span, hours = _shift()
+    return render_template("report.html", report=_report(span), span=span, hours=hours)
+
+
+@blueprint.get("/report.csv")
+def export_report() -> Response:
+    return as_csv("shift", partial(write_report, _report(_shift()[0])))

@@ -1,0 +1,1 @@
+"""The floor's pages, for operators and their supervisor."""

@@ -1,0 +1,1 @@
+"""The planner's pages: the schedule and the work orders."""

@@ -1,0 +1,1 @@
+"""The quality manager's pages: records, deviations, holds and recalls."""
