@@ -2,10 +2,13 @@
 
 import re
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
 from retortline.messages.commands import COMMANDS
+from retortline.messages.outbound import AlarmKind
+from retortline.plant.model import Plant
 from tests.rig import retortline
 
 ROOT = Path(__file__).parents[1]
@@ -42,6 +45,12 @@ def test_the_planners_command_works_as_written(tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     assert retortline(*line.split()[1:], cwd=tmp_path).returncode == 0
     assert {"proposed.xlsx", "day.svg"} < {path.name for path in tmp_path.iterdir()}
+
+
+def test_every_alarm_and_every_key_of_the_plant_file_is_described():
+    manual, schema = " ".join(page.read_text() for page in PAGES), Plant.model_json_schema()
+    keys = {key for part in (schema, *schema["$defs"].values()) for key in part["properties"]}
+    assert {*keys, *get_args(AlarmKind)} - set(re.findall(r"\w+", manual)) == set()
 
 
 def test_every_command_on_mqtt_is_described():

@@ -1,21 +1,22 @@
-"""python -m tests.chaos [FAULTS] [SEED] [MOST_MINUTES]
+"""python -m tests.chaos [FAULTS] [SEED]
 
 Plants run side by side: with a Redis of its own and a PLC, under Sentinel, and under `up` on the
 servers from pip.
 """
 
 import json
+import math
 import random
 import shutil
 import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
+import traceback
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from itertools import product
 from pathlib import Path
+from statistics import median
 
-from retortline.futures.rates import compile_futures
-from retortline.scheduling.search.engine import compile_search
+from retortline.optimizer.core import compile_replanning
 from tests.chaos.run import MUST_BE_EMPTY, run
 from tests.chaos.site import BRIDGE
 from tests.rig import AGGREGATOR, CORE, GATEWAY
@@ -40,14 +41,14 @@ UNDER_UP = [
     *product(("kill", "pause"), (GATEWAY, AGGREGATOR, "broker")),
     *product(["pause"], (*CORE, "redis")),
 ]
-PACE, BURST = 5, 8
-"""Two cores must carry all the plants."""
-PLANTS = {
-    "alone": (0.35, ALONE, {"with_plc": True}),
-    "also alone": (0.35, ALONE, {"with_plc": True}),
-    "sentinel": (0.25, UNDER_SENTINEL, {"with_sentinel": True}),
-    "up": (0.05, UNDER_UP, {"under_up": True}),
-}
+PACE, BURST, AT_ONCE = 4, 8, 3
+"""Two cores must carry the plants that run at once."""
+ROUNDS = [
+    ("up", 100, UNDER_UP, {"under_up": True}),
+    *[("sentinel", 150, UNDER_SENTINEL, {"with_sentinel": True})] * 2,
+    *[("alone", 200, ALONE, {"with_plc": True})] * 8,
+]
+"""Each is a new plant, with so many of 2,000 faults."""
 
 
 def faults(kinds, count, chance):
@@ -60,32 +61,31 @@ def faults(kinds, count, chance):
     return listed
 
 
-def main(count=2000, seed=1, minutes=600):
-    until = time.time() + 60 * minutes
-    chance = random.Random(seed)
-    plants = {
-        name: (faults(kinds, round(share * count), chance), layout)
-        for name, (share, kinds, layout) in PLANTS.items()
-    }
-    compile_search()
-    compile_futures()
-    folder = tempfile.mkdtemp(prefix="retortline-chaos-")
-    with ProcessPoolExecutor(len(plants)) as pool:
+def in_all(reports):
+    seconds = [each for report in reports for each in report["recovery_seconds"]]
+    counts = {k: sum(r[k] for r in reports) for k, v in reports[0].items() if type(v) is int}
+    return counts | {"median_recovery": median(seconds), "slowest_recovery": max(seconds)}
+
+
+def main(count=2000, seed=1):
+    chance, reports = random.Random(seed), []
+    compile_replanning()
+    folder = Path(tempfile.mkdtemp(prefix="retortline-chaos-"))
+    with ProcessPoolExecutor(AT_ONCE) as pool:
         runs = {}
-        for name, (listed, layout) in plants.items():
-            (Path(folder) / name).mkdir()
-            runs[name] = pool.submit(
-                run, Path(folder) / name, listed, pace=PACE, burst=BURST, until=until, **layout
+        for number, (name, share, kinds, layout) in enumerate(ROUNDS, 1):
+            listed = faults(kinds, math.ceil(share * count / 2000), chance)
+            (place := folder / f"{number}-{name}").mkdir()
+            runs[pool.submit(run, place, listed, pace=PACE, burst=BURST, **layout)] = place.name
+        for done in as_completed(runs):
+            error = done.exception()
+            reports.append(
+                {"broke_off": traceback.format_exception(error)} if error else done.result()
             )
-        reports = {
-            name: {"broke_off": repr(each.exception())} if each.exception() else each.result()
-            for name, each in runs.items()
-        }
-    print(json.dumps(reports, indent=2))
-    if any(
-        report.get(check) for report in reports.values() for check in (*MUST_BE_EMPTY, "broke_off")
-    ):
+            print(runs[done], json.dumps(reports[-1]), flush=True)
+    if any(report.get(check) for report in reports for check in (*MUST_BE_EMPTY, "broke_off")):
         return f"Failed. The logs and the stores are in {folder}"
+    print("In all:", json.dumps(in_all(reports)))
     shutil.rmtree(folder)
     return 0
 

@@ -93,9 +93,12 @@ def invalid_schedules(rig, schedules):
     plant, by_revision = Plant.model_validate(rig.plant), {}
     for schedule in map(Schedule.model_validate, schedules):
         by_revision.setdefault(schedule.revision, []).append(schedule)
-    ledger, invalid = Ledger(plant), []
+    ledger, invalid, batch = Ledger(plant), [], []
     for revision, body in rig.archive().events():
-        ledger.record(EVENT.validate_json(body))
+        batch.append(EVENT.validate_json(body))
+        if revision in by_revision:
+            ledger.record(*batch)
+            batch = []
         for schedule in by_revision.pop(revision, ()):
             by_rule, rates = (
                 schedule.engine == "rule",

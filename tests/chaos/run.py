@@ -4,7 +4,6 @@ import contextlib
 import sys
 import time
 from collections import Counter
-from statistics import median
 
 from retortline.messages.events import plain_id
 from retortline.runtime.service import Every
@@ -51,11 +50,11 @@ def recovery(site, client, with_a_schedule):
     return time.monotonic() - mended
 
 
-def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, until=None, **layout):
+def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, **layout):
     """`faults` lists (fault, part, seconds), and `pace` is in messages a second.
 
     So many faults as `burst` follow each other before the plant must show that it stores
-    events again. None is begun after the time `until`.
+    events again.
     """
     with contextlib.ExitStack() as stack:
         plant, plc = with_a_corner(reference_plant()), None
@@ -77,13 +76,11 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, until=
         for number, (fault, part, seconds) in enumerate(faults, 1):
             site.settle()
             site.inflict(fault, part, seconds)
-            is_last = number == len(faults) or (until and time.time() > until)
+            is_last = number == len(faults)
             if is_last or not number % burst:
                 recoveries.append(recovery(site, client, with_a_schedule=is_last or burst == 1))
                 said = f"{folder.name} {number}: recovered in {recoveries[-1]:.1f} s"
                 print(said, file=sys.stderr, flush=True)
-            if is_last:
-                break
         sender.stopping.set()
         sender.join(150)
         for url in site.gateway_urls():
@@ -108,8 +105,7 @@ def run(folder, faults, with_plc=False, under_up=False, pace=15, burst=1, until=
         return {
             "faults": number,
             "failovers": site.failovers,
-            "median_recovery_seconds": round(median(recoveries), 1),
-            "slowest_recovery_seconds": round(max(recoveries), 1),
+            "recovery_seconds": [round(each, 1) for each in recoveries],
             "messages": len(sender.sent),
             "scans": sum(name.startswith("scans/") for name in sender.sent),
             "scans_by_plc": len(sender.by_plc),

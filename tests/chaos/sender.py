@@ -11,6 +11,8 @@ from tests.traffic import CARTS, reference_plant, traffic
 
 BY_PLC, ORDER = "scans/R01-out", "retorts/RX/order"
 CORNER_SECONDS = 10
+MOST_UNDER_WAY = 40
+"""About 20 minutes of the plant's messages. Its clock runs a hundred times too fast, so it waits."""
 
 
 def is_cut_short(batch):
@@ -54,8 +56,7 @@ def with_a_corner(plant):
 class Sender(threading.Thread):
     """Half of the scans go by HTTP, and are never sent again once the gateway has taken them.
 
-    The rest go by MQTT, and are sent again until their receipt comes, the more slowly the more
-    of them wait.
+    The rest go by MQTT, and are sent again until their receipt comes.
     """
 
     def __init__(self, site, client, plc, pace):
@@ -106,11 +107,11 @@ class Sender(threading.Thread):
         while not self.stopping.is_set() or self.unreceipted:
             time.sleep(1 / self.pace)
             for name, (topic, payload, at) in list(self.unreceipted.items()):
-                is_due = time.monotonic() - at > 3 + len(self.unreceipted) / self.pace
-                if is_due and self.unreceipted.pop(name, None):
+                if time.monotonic() - at > 3 and self.unreceipted.pop(name, None):
                     self._publish(name, topic, payload)
             if not self.stopping.is_set():
-                self._send(*next(stream))
+                if len(self.unreceipted) + len(self.untaken) < MOST_UNDER_WAY:
+                    self._send(*next(stream))
                 if time.monotonic() > corner_at:
                     corner_at = time.monotonic() + CORNER_SECONDS
                     self._in_the_corner(next(turns))

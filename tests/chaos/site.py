@@ -55,7 +55,7 @@ class Site:
                     urls[scheme] = f"{scheme}://127.0.0.1:{wire.port}"
                 data = "data" if name == service or service == AGGREGATOR else "standby"
                 command = patched(WITH_A_LOOSE_CLOCK + change)
-                flags = ("--keep-events", 5000)
+                flags = ("--keep-events", 600)
                 rig.serve(service, *flags, name=name, data=data, command=command, **urls)
         wait_for(lambda: all(map(self._active, self.services)), 150, "the services")
 

@@ -24,7 +24,7 @@ class UpSite:
             "--clock",
             "topic",
         ]
-        ports = ["--mqtt-port", rig.mqtt_port, "--http-port", 0, "--keep-events", 5000]
+        ports = ["--mqtt-port", rig.mqtt_port, "--http-port", 0, "--keep-events", 600]
         command = [*COMMAND, *map(str, [*self._flags, *ports])]
         rig.run("up", Child("up", command, {"PATH": str(Path(sys.executable).parent)}))
         stack.callback(rig.stop, "up")

@@ -159,7 +159,7 @@ def test_a_proposal_that_has_been_overtaken_cannot_be_accepted(play, meanwhile, 
     assert reason in play.refusals[0] and left(play) == before
 
 
-def test_a_corrected_row_of_the_production_plan_counts_from_the_restart():
+def test_a_corrected_row_of_the_production_plan_counts_at_once():
     def planned(product):
         row = {"line": "L1", "start": at(-5), "product": product, "minutes_per_cart": 20}
         return small_plant(production_plan=[row])

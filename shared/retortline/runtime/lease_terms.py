@@ -67,7 +67,7 @@ class LeaseClaim:
             bus.publish_once(Outgoing(self.topic, str(self._lease.term), retain=True))
         elif self._echo_due and time.monotonic() > self._echo_due:
             self._echo_due = None
-            if self.is_echoed:  # It has come before, so the access list is not the cause.
+            if self.is_echoed or not self._settings.mqtt.username:  # No access list is the cause.
                 log.warning("the broker passes nothing on; connecting anew")
                 bus.cut()
             else:

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ from retortline.state_aggregator.storage import recorder
 from retortline.state_aggregator.storage.history import History
 
 TAKEOVER_MILLISECONDS = 60_000
-WRITE_BATCH = 2_000
+WRITE_BATCH, REPLAY_BATCH = 2_000, 500
 
 
 def _unbroken(
@@ -46,9 +47,10 @@ def _unbroken(
 
 
 def replayed(plant: Plant, events: Iterable[tuple[int, str]]) -> History:
-    ledger = History(plant)
-    for _, body in events:
-        ledger.record(EVENT.validate_json(body))
+    """In batches, so that a backlog of late events has the rest applied again only once."""
+    ledger, rows = History(plant), iter(events)
+    while batch := list(islice(rows, REPLAY_BATCH)):
+        ledger.record(*(EVENT.validate_json(body) for _, body in batch))
     return ledger
 
 
