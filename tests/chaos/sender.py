@@ -12,7 +12,7 @@ from tests.traffic import CARTS, reference_plant, traffic
 BY_PLC, ORDER = "scans/R01-out", "retorts/RX/order"
 CORNER_SECONDS = 10
 MOST_UNDER_WAY = 40
-"""About 20 minutes of the plant's messages. Its clock runs a hundred times too fast, so it waits."""
+"""About 20 minutes of messages. The plant runs a hundred times too fast, so it waits then."""
 
 
 def is_cut_short(batch):
