@@ -13,8 +13,8 @@ import jinja2
 from babel.messages.catalog import Catalog
 from babel.messages.pofile import read_po, write_po
 
-from retortline.languages.catalogue import FOLDER
-from retortline.languages.texts import key_of
+from retortline.languages.catalogue import FOLDER, language
+from retortline.languages.texts import Text, key_of
 from retortline.plant.ids import RULE
 
 ROOT = Path(__file__).parents[1]
@@ -107,6 +107,13 @@ def _in_sources():
 
 def without_a_key():
     return [ast.unparse(each) for each in _in_sources() if not isinstance(each, str)]
+
+
+def has_lost_its_key(text):
+    """Whether only the matching that is meant for earlier releases' texts can translate it."""
+    if isinstance(text, Text):
+        return any(map(has_lost_its_key, text.values))
+    return not language("es").knows(text) and language("es").said(text) != text
 
 
 def _in_template(source):

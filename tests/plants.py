@@ -7,6 +7,7 @@ from retortline.messages.base import Outgoing
 from retortline.plant.model import Plant
 from retortline.scanner_gateway.core import Delivery, Gateway, tick
 from retortline.state_aggregator.storage.ledger import Ledger, first_event
+from tests.languages import has_lost_its_key
 from tests.scheduling.problems import RULES
 
 T0 = datetime(2027, 3, 1, 6, tzinfo=UTC)
@@ -47,6 +48,9 @@ def small_plant(**changes):
     return Plant.model_validate(plant_data(**changes))
 
 
+FREE_TEXT = ("trouble", "device", "orders_refused")
+
+
 class Floorplay:
     """The gateway's and the aggregator's cores, with a clock that the test moves."""
 
@@ -68,6 +72,8 @@ class Floorplay:
         self.alarms += effects.alarms
         self.records += effects.records
         self.refusals += [reason for _, reason in effects.refusals]
+        texts = [alarm.text for alarm in effects.alarms] + [why for _, why in effects.refusals]
+        assert event.kind in FREE_TEXT or not any(map(has_lost_its_key, texts)), texts
 
     def deliver(self, topic, payload, retained=False):
         self.sequence += 1

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from retortline.floor.carts import Exit, FloorCart
 from retortline.floor.cycles import Cycle
-from retortline.languages.carriage import Reader, Words
+from retortline.languages.carriage import UnionReader, Words
 from retortline.messages.base import Message
 from retortline.plant.model import PlantProduct
 
@@ -117,7 +117,7 @@ class ProductRecord(Message):
 
 
 Record = CycleRecord | TripRecord | DeviationRecord | LotRecord | Signature | ProductRecord
-RECORD: Reader[Record] = Reader(Annotated[Record, Field(discriminator="kind")])
+RECORD: UnionReader[Record] = UnionReader(Annotated[Record, Field(discriminator="kind")])
 
 
 class Link(NamedTuple):

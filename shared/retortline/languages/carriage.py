@@ -32,12 +32,11 @@ class KeepsItsKey:
                 info.context[text] = text
             return str.__str__(text)
 
+        string = handler(kind)
         writing = core_schema.plain_serializer_function_ser_schema(
-            write, info_arg=True, return_schema=core_schema.str_schema()
+            write, info_arg=True, return_schema=string
         )
-        return core_schema.with_info_wrap_validator_function(
-            read, handler(kind), serialization=writing
-        )
+        return core_schema.with_info_wrap_validator_function(read, string, serialization=writing)
 
 
 Words = Annotated[str, KeepsItsKey()]
@@ -72,9 +71,7 @@ def texts_in(body: str | bytes | bytearray) -> Texts:
         return {}
 
 
-class Reader(Generic[Value]):
-    """For a union of messages."""
-
+class UnionReader(Generic[Value]):
     def __init__(self, kind: Any) -> None:
         self._adapter: TypeAdapter[Value] = TypeAdapter(kind)
 

@@ -80,3 +80,9 @@ def sentence(text: str) -> Text:
 def cut(text: str, length: int) -> str:
     """What is too long has lost its key, and stays English."""
     return text if len(text) <= length else text[:length]
+
+
+def replaced(text: str, value: str, other: str) -> str:
+    if isinstance(text, Text):
+        return Text(text.key, *(replaced(each, value, other) for each in text.values))
+    return text.replace(value, other)

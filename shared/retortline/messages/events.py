@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from retortline.languages.carriage import Reader, Words
+from retortline.languages.carriage import UnionReader, Words
 from retortline.messages.base import NEVER, Message, unless_unset
 from retortline.messages.commands import Command
 from retortline.messages.devices import DeviceStatus
@@ -253,7 +253,7 @@ Event = (
     | Commanded
 )
 TaggedEvent = Annotated[Event, Field(discriminator="kind")]
-EVENT: Reader[Event] = Reader(TaggedEvent)
+EVENT: UnionReader[Event] = UnionReader(TaggedEvent)
 
 
 def sender_of(event_id: str) -> tuple[str, str | None]:

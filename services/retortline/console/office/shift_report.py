@@ -21,6 +21,7 @@ from retortline.floor.figures import (
 from retortline.floor.planning import idle_snapshot
 from retortline.floor.records import CycleRecord
 from retortline.floor.state import Floor
+from retortline.languages.texts import replaced
 from retortline.plant.model import Plant
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.rule_engine import PACING, by_rule
@@ -114,7 +115,7 @@ def shift_report(plant: Plant, floor: Floor, span: Span, all_pages: list[Page]) 
     for name, amount in (("Retort minutes", retort_minutes), ("Steam, kg (modelled)", steam_kg)):
         amounts = [(_products(record), amount(plant, record)) for record in cycles]
         figures.append(Figure(name, sum(each for _, each in amounts), ",.0f", _largest(amounts)))
-    reasons = _largest((cart.hold_reason.replace(cart.id, "…"), 1) for cart in held)
+    reasons = _largest((replaced(cart.hold_reason, cart.id, "…"), 1) for cart in held)
     figures += [
         Figure("Held carts", len(held), "d", reasons),
         Figure("Carts sterilized", sum(e.cart.sterilized for p in pages for e in p.entries), "d"),
