@@ -53,6 +53,17 @@ def test_a_flush_in_the_middle_of_a_copy_does_not_empty_the_journal(rig, parts):
     assert numbers(standby) == [1, 2]
 
 
+def test_a_store_from_which_somebody_has_removed_a_record_still_opens(rig, parts):
+    store = parts[0].store
+    for number in (1, 3):
+        fields = ("body", "{}", "previous", "", "seal", "")
+        ask_redis(rig.redis_port, "XADD", store.records_key, f"{number}-0", *fields)
+    ask_redis(rig.redis_port, "HSET", store.meta, "records", 3)
+    (folder := rig.folder / "new").mkdir()
+    continuity.follow(store, journal := Journal(folder, store))
+    assert [link.number for link in journal.records(0)] == [1, 3]
+
+
 def test_a_write_counts_only_if_the_journal_has_it(parts):
     recorder, standby = parts
     store, before = recorder.store, standby.position()

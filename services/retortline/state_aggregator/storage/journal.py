@@ -4,6 +4,7 @@ With the archive it is the whole log, so a Redis that loses data can be filled a
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,6 @@ from retortline.runtime.redis_link import StoreAwayError
 from retortline.runtime.store import Position, Store
 
 WIDTHS = {"events": 2, "records": 4}
-CHANGED = "Redis changed while it was being read"
 
 
 class Journal:
@@ -91,15 +91,15 @@ class Journal:
         Redis is read before the journal is locked, so a slow reader holds nobody up.
         """
         store, there = self._store, Position.of(meta)
-        kept = {"events": store.first_logged() or 1, "records": int(meta.get("archived", 0)) + 1}
+        kept = self._firsts(meta)
         had = {"events": here.revision, "records": self.number("records")}
         ends = {"events": there.revision, "records": int(meta.get("records", 0))}
         for table, read in (("events", store.events), ("records", store.records)):
-            after = max(kept[table] - 1, 0 if anew else had[table])
-            self._stage(table, read(after), range(after + 1, ends[table] + 1))
-        now = store.position()
-        if now.origin != there.origin or now < there:
-            raise StoreAwayError(CHANGED)
+            self._stage(table, read(0 if anew else had[table]), ends[table])
+        since, is_whole = store.survey()
+        has_only_grown = Position.of(since).origin == there.origin and Position.of(since) >= there
+        if not (is_whole and has_only_grown and self._firsts(since) == kept):
+            raise StoreAwayError("Redis changed while it was being read")
         with writing(self._db):
             self._db.execute("BEGIN IMMEDIATE")
             if self.position() == here:
@@ -109,17 +109,14 @@ class Journal:
                 self._db.execute("DELETE FROM meta")
                 self._put("meta", meta.items())
 
-    def _stage(self, table: str, rows: Iterator[Any], numbers: range) -> None:
-        def checked() -> Iterator[Any]:
-            for number in numbers:
-                if (row := next(rows, (None,)))[0] != number:
-                    raise StoreAwayError(CHANGED)
-                yield row
+    def _firsts(self, meta: Mapping[str, str]) -> dict[str, int]:
+        return {"events": self._store.first_logged(), "records": int(meta.get("archived", 0)) + 1}
 
+    def _stage(self, table: str, rows: Iterator[Any], last: int) -> None:
         with self._db:
             self._db.execute(f"DROP TABLE IF EXISTS new_{table}")
             self._db.execute(f"CREATE TEMP TABLE new_{table} AS SELECT * FROM {table} LIMIT 0")
-            self._put(f"new_{table}", checked(), WIDTHS[table])
+            self._put(f"new_{table}", takewhile(lambda row: row[0] <= last, rows), WIDTHS[table])
 
     def counts(self) -> list[int]:
         """Of its events, and of its records."""
