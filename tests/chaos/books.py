@@ -93,12 +93,12 @@ def invalid_schedules(rig, schedules):
     plant, by_revision = Plant.model_validate(rig.plant), {}
     for schedule in map(Schedule.model_validate, schedules):
         by_revision.setdefault(schedule.revision, []).append(schedule)
-    ledger, invalid, batch = Ledger(plant), [], []
+    ledger, invalid, unapplied = Ledger(plant), [], []
     for revision, body in rig.archive().events():
-        batch.append(EVENT.validate_json(body))
+        unapplied.append(EVENT.validate_json(body))
         if revision in by_revision:
-            ledger.record(*batch)
-            batch = []
+            ledger.record(*unapplied)
+            unapplied = []
         for schedule in by_revision.pop(revision, ()):
             by_rule, rates = (
                 schedule.engine == "rule",
