@@ -33,17 +33,15 @@ class Reasons:
             yield "That batch has started, or has been planned anew."
             return
         products = ", ".join(sorted({cart.product for cart in carts}))
-        yield (
-            say(
-                "{} starts at {} with {} of {} carts of {}: {:g} minutes at {:g} °C.",
-                batch.retort,
-                self._clock(batch.start),
-                len(batch.carts),
-                self.plant.retort[batch.retort].capacity,
-                products,
-                batch.plateau_minutes,
-                batch.temperature_c,
-            )
+        yield say(
+            "{} starts at {} with {} of {} carts of {}: {:g} minutes at {:g} °C.",
+            batch.retort,
+            self._clock(batch.start),
+            len(batch.carts),
+            self.plant.retort[batch.retort].capacity,
+            products,
+            batch.plateau_minutes,
+            batch.temperature_c,
         )
         last, first = max(carts, key=lambda c: c.arrival), min(carts, key=lambda c: c.deadline)
         before = [b for b in self.batches if b.start < batch.start]
@@ -56,12 +54,10 @@ class Reasons:
         )
         soonest = batch.start - SAME_MOMENT_MINUTES
         if last.arrival > max(0, soonest):
-            yield (
-                say(
-                    "It waits for its last cart, which {} should finish at {}.",
-                    last.line,
-                    self._clock(last.arrival),
-                )
+            yield say(
+                "It waits for its last cart, which {} should finish at {}.",
+                last.line,
+                self._clock(last.arrival),
             )
         elif free_at > max(0, soonest):
             yield say("It waits for {} to be free.", batch.retort)
@@ -70,12 +66,10 @@ class Reasons:
         else:
             yield "It is ready to start."
         if batch.beside:
-            yield (
-                say(
-                    "It heats beside {} more, so its come-up takes {:.0f} minutes.",
-                    batch.beside,
-                    batch.come_up_minutes,
-                )
+            yield say(
+                "It heats beside {} more, so its come-up takes {:.0f} minutes.",
+                batch.beside,
+                batch.come_up_minutes,
             )
         yield say(
             "Its most urgent cart, {}, must start by {}.", first.id, self._clock(first.deadline)
@@ -100,12 +94,10 @@ class Reasons:
                 else say("It is pinned to {}.", cart.retort)
             )
         elif cart.routed_to:
-            yield (
-                say(
-                    "It has been routed to {}, and stays there unless moving saves a late cart "
-                    "or a whole cycle.",
-                    cart.routed_to,
-                )
+            yield say(
+                "It has been routed to {}, and stays there unless moving saves a late cart "
+                "or a whole cycle.",
+                cart.routed_to,
             )
         schedule = self.scene.schedule
         yield from (
