@@ -45,8 +45,8 @@ PACE, BURST, AT_ONCE = 4, 8, 3
 """Two cores must carry the plants that run at once."""
 ROUNDS = [
     ("up", 100, UNDER_UP, {"under_up": True}),
-    *[("sentinel", 150, UNDER_SENTINEL, {"with_sentinel": True})] * 2,
-    *[("alone", 200, ALONE, {"with_plc": True})] * 8,
+    *[("alone", 230, ALONE, {"with_plc": True})] * 6,
+    *[("sentinel", 260, UNDER_SENTINEL, {"with_sentinel": True})] * 2,
 ]
 """Each is a new plant, with so many of 2,000 faults."""
 

@@ -104,9 +104,7 @@ def invalid_schedules(rig, schedules):
                 schedule.engine == "rule",
                 schedule.relief.rates if schedule.relief else {},
             )
-            snapshot = snapshot_of(
-                plant, ledger.floor, schedule.at, "kept" if by_rule else "movable", not by_rule
-            )
+            snapshot = snapshot_of(plant, ledger.floor, schedule.at, "movable", not by_rule)
             fields = schedule.model_dump(include=set(Plan.model_fields) - {"relief"})
             for batch in fields["batches"]:
                 batch.update(

@@ -57,7 +57,7 @@ class UpSite:
     def _children(self):
         return descendants(self.rig.children["up"].process.pid)
 
-    def _child(self, part):
+    def child(self, part):
         name = NAMED.get(part, f"serve {part}")
         return wait_for(lambda: [pid for pid, args in self._children().items() if name in args])[0]
 
@@ -73,9 +73,9 @@ class UpSite:
         elif fault == "flush":
             ask_redis(self.primary()[1], "FLUSHALL")
         elif fault == "kill":
-            os.kill(self._child(part), signal.SIGKILL)
+            os.kill(self.child(part), signal.SIGKILL)
         else:
-            os.kill(pid := self._child(part), signal.SIGSTOP)
+            os.kill(pid := self.child(part), signal.SIGSTOP)
             time.sleep(seconds)
             os.kill(pid, signal.SIGCONT)
 

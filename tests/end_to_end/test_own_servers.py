@@ -2,12 +2,15 @@
 
 import os
 import shutil
+import signal
+from contextlib import ExitStack
 
 import pytest
 
 from retortline.hosting.redis_folder import RedisFolder
 from retortline.plant.problems import BadInputError
-from tests.rig import ask_redis, needs, retortline
+from tests.chaos.under_up import UpSite
+from tests.rig import CORE, ask_redis, needs, retortline
 
 
 @pytest.fixture
@@ -54,3 +57,16 @@ def test_up_never_starts_empty_beside_data(rig, gone):
     flags = ("--data", rig.folder / "data", "--mqtt-port", 0, "--http-port", 0)
     done = retortline("up", "--plant", rig.plant_file, *flags, timeout=60)
     assert done.returncode and "would start empty" in done.stderr
+
+
+def test_up_starts_on_a_redis_that_was_flushed_just_before_it_ended(rig):
+    with ExitStack() as stack:
+        site = UpSite(rig, stack)
+        rig.client().tell("scans/L1", code="C1", product="A")
+        (key := rig.folder / "data" / "test" / "records.key").unlink()
+        os.kill(rig.children["up"].process.pid, signal.SIGSTOP)
+        for name in (*CORE, "console"):  # Their leases would be keys.
+            os.kill(site.child(name), signal.SIGKILL)
+        site.inflict("flush", "redis", 0)
+        site.inflict("kill", "up", 0)
+        assert (list(rig.store().floor().carts), key.exists()) == (["C1"], False)

@@ -11,6 +11,7 @@ from retortline.plant.problems import BadInputError
 OLDEST = (6, 2)
 READS_A_FOLDER_OF_LOGS = (7, 0)
 MARKER = "written-by"
+EMPTY_BYTES = 300
 
 
 class Server(NamedTuple):
@@ -81,8 +82,9 @@ class RedisFolder:
         if self._has_data and not (any(self._logs.glob("*.manifest")) or self._one_log.exists()):
             raise self._unread()
 
-    def refuse_if_unread(self, keys: int) -> None:
-        if self._has_data and not keys:
+    def refuse_if_unread(self, keys: int, log_bytes: int) -> None:
+        """A server that has read its log and has no keys was flushed, and will be filled again."""
+        if self._has_data and not keys and log_bytes <= EMPTY_BYTES:
             raise self._unread()
         self._marker.write_text(f"{self.server()}\n")
 
@@ -96,6 +98,6 @@ class RedisFolder:
 def _holds_a_plant(file: Path) -> bool:
     """An empty snapshot is about a hundred bytes, and a log begins with its first key."""
     if file.suffix == ".rdb":
-        return file.stat().st_size > 300
+        return file.stat().st_size > EMPTY_BYTES
     with file.open("rb") as log:
         return b"retortline:" in log.read(1 << 20)

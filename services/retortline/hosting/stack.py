@@ -131,8 +131,10 @@ class Stack:
         try:
             if self._own_redis:
                 with store.link.client() as redis:
-                    self._own_redis.refuse_if_unread(keys=redis.dbsize())
-            if store.read_meta("revision") == [None]:
+                    log_bytes = redis.info("persistence").get("aof_current_size", 0)
+                    self._own_redis.refuse_if_unread(redis.dbsize(), log_bytes)
+            has_run = (self._data / self._plant.id / topics.AGGREGATOR / "journal.sqlite").exists()
+            if store.read_meta("revision") == [None] and not has_run:
                 RecordsKey(self._data, self._plant.id).make()
         except StoreAwayError as error:
             if str(error) != self._waiting_for:
