@@ -1,6 +1,6 @@
-"""python -m tests.chaos [FAULTS] [SEED]
+"""python -m tests.chaos [FAULTS] [SEED] [ROUND ...]
 
-Plants run side by side: with a Redis of its own and a PLC, under Sentinel, and under `up` on the
+Each round is one plant: with a Redis of its own and a PLC, under Sentinel, and under `up` on the
 servers from pip.
 """
 
@@ -67,7 +67,7 @@ def in_all(reports):
     return counts | {"median_recovery": median(seconds), "slowest_recovery": max(seconds)}
 
 
-def main(count=2000, seed=1):
+def main(count=2000, seed=1, *only):
     chance, reports = random.Random(seed), []
     compile_replanning()
     folder = Path(tempfile.mkdtemp(prefix="retortline-chaos-"))
@@ -75,6 +75,8 @@ def main(count=2000, seed=1):
         runs = {}
         for number, (name, share, kinds, layout) in enumerate(ROUNDS, 1):
             listed = faults(kinds, math.ceil(share * count / 2000), chance)
+            if only and number not in only:
+                continue
             (place := folder / f"{number}-{name}").mkdir()
             runs[pool.submit(run, place, listed, pace=PACE, burst=BURST, **layout)] = place.name
         for done in as_completed(runs):

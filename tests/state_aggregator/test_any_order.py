@@ -8,6 +8,7 @@ import pytest
 
 from retortline.floor.records import CycleRecord, first_break
 from retortline.messages import events
+from retortline.messages.base import minutes
 from retortline.optimizer.policy import FALLBACK
 from retortline.runtime.lease import Lease
 from retortline.simulation.closed_loop import run
@@ -88,6 +89,16 @@ def test_a_checkpoint_carries_on_exactly_like_the_ledger_it_came_from(monkeypatc
         twin.record(event) for event in history[100:]
     ]
     assert ledger.floor == twin.floor
+
+
+def test_a_message_that_was_under_way_goes_before_a_tick_also_after_a_restart():
+    scan = next(event for event in what_happened() if isinstance(event, events.CartFilled))
+    tick = events.Tick(id="tick", at=scan.at + minutes(600), received=scan.at + minutes(600))
+    ledger = folded([tick])
+    restarted = Ledger.restored(ledger.checkpoint(logged_from=2), {2: tick.model_dump_json()})
+    assert restarted.record(scan) == ledger.record(scan)
+    assert restarted.checkpoint().order == ledger.checkpoint().order
+    assert [revision for revision, *_ in restarted.checkpoint().order] == [3, 2]
 
 
 def test_a_late_backlog_is_judged_again_once_and_yields_the_same_records():

@@ -89,7 +89,7 @@ def _before_later_ticks(new: _Slot, slots: list[_Slot], index: int) -> int:
     """A tick that has drawn conclusions from silence goes after a message that was under way."""
     first = index
     for before in range(index - 1, max(-1, index - 1 - BLOCK), -1):
-        if not isinstance(event := slots[before].held, events.OwnEvent):
+        if not isinstance(event := slots[before].event, events.OwnEvent):
             break
         if isinstance(event, events.Tick) and event.at > new.place[0]:
             first = before
