@@ -151,6 +151,9 @@ class Site:
     def _failover(self, name, _):
         """A sentinel that was paused does nothing for 30 s. Then the primary just comes back."""
         self.rig.kill(name)
+        if "--replicaof" in (command := self.rig.children[name].command):
+            first = command.index("--replicaof")
+            del command[first : first + 3]  # It was promoted, which a settings file would keep.
         until = time.monotonic() + 8
         wait_for(lambda: self.primary()[0] != name or time.monotonic() > until)
         self.failovers += self.primary()[0] != name

@@ -27,7 +27,7 @@ from retortline.plc_bridge.probing import site_of
 from retortline.plc_bridge.reading import SentCode
 from retortline.runtime.bus import Bus, Received
 from retortline.runtime.lease import Lease
-from retortline.runtime.redis_link import StoreAwayError
+from retortline.runtime.redis_link import RedisLink, StoreAwayError
 from retortline.runtime.service import Every, Service, errand
 from retortline.runtime.settings import Settings
 
@@ -39,6 +39,7 @@ SPOOLED = Gauge("retortline_spooled_messages", "Messages on the bridge's disk th
 RETAINED_WITHIN_SECONDS = 0.5
 PROBLEMS_TOLD = 5
 WITHDRAW_SECONDS = 1
+STANDING_CODES = "standing-codes"
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +55,21 @@ def _confirm(outbox: BridgeOutbox, message: Received) -> None:
         outbox.confirm(topic, Receipt.model_validate_json(message.payload).id)
 
 
+def _known_codes(outbox: BridgeOutbox, link: RedisLink) -> dict[str, SentCode]:
+    """Each station's last, by either instance. Our disk keeps them too, since Redis may not."""
+    ours = outbox.standing()
+    with link.client() as redis:
+        shared = redis.hgetall(link.key(STANDING_CODES))
+    newer = {}
+    for topic, body in shared.items():
+        theirs, own = SentCode.model_validate_json(body), ours.get(topic)
+        if own is None or (theirs.number, theirs.seen_at) > (own.number, own.seen_at):
+            newer[topic] = theirs
+    if newer:
+        outbox.add((), newer)
+    return ours | newer
+
+
 class BridgeService(Service):
     name = topics.BRIDGE
 
@@ -64,8 +80,9 @@ class BridgeService(Service):
 
     @classmethod
     def stand_by(cls, settings: Settings) -> None:
-        """Deliver what this instance read while it was active."""
+        """Deliver what this instance read while it was active, and note what the other has."""
         with contextlib.closing(BridgeOutbox(settings.folder(cls.name))) as outbox:
+            _known_codes(outbox, RedisLink(settings.redis, settings.plant.id))
             if len(outbox):
                 wanted = [*map(topics.receipts, bridged(settings.plant).sent), topics.REJECTED]
 
@@ -85,8 +102,8 @@ class BridgeService(Service):
     def __init__(self, settings: Settings, lease: Lease) -> None:
         super().__init__(settings, lease)
         self._outbox = BridgeOutbox(settings.folder(self.name))
-        self._standing_key = self.store.link.key("standing-codes")
-        self._saved, self._unshared = self._standing(), dict[str, SentCode]()
+        self._saved = _known_codes(self._outbox, self.store.link)
+        self._unshared: dict[str, SentCode] = {}
         self._clock: datetime | None = None
         self._advice, self._connected_at = Advice(), (0, 0.0)
         self._polled: queue.SimpleQueue[tuple[Polled, bool]] = queue.SimpleQueue()
@@ -104,18 +121,6 @@ class BridgeService(Service):
             self._take,
         )
         self._pollers.start()
-
-    def _standing(self) -> dict[str, SentCode]:
-        """Our own disk knows, unless the standby has been active since."""
-        standing = self._outbox.standing()
-        with self.store.link.client() as redis:
-            shared = redis.hgetall(self._standing_key)
-        for topic, theirs in (
-            (t, SentCode.model_validate_json(body)) for t, body in shared.items()
-        ):
-            ours = standing.get(topic, theirs)
-            standing[topic] = max(ours, theirs, key=lambda each: (each.number, each.seen_at))
-        return standing
 
     def adopt(self, settings: Settings) -> bool:
         new, old = settings.plant, self.plant
@@ -196,7 +201,7 @@ class BridgeService(Service):
         if self._unshared and self.lease.certain:
             with contextlib.suppress(StoreAwayError), self.store.link.client() as redis:
                 codes = {topic: each.model_dump_json() for topic, each in self._unshared.items()}
-                redis.hset(self._standing_key, mapping=codes)
+                redis.hset(self.store.link.key(STANDING_CODES), mapping=codes)
                 self._unshared.clear()
 
     def _report(self, polled: Polled) -> None:
