@@ -46,7 +46,8 @@ def with_a_corner(plant):
     return plant | {
         "lines": [*plant["lines"], {"id": "LX"}],
         "retorts": [
-            *plant["retorts"],
+            # Or else a first cycle whose `cooling` is delayed would be taken at its word.
+            *(retort | {"reports_cooling": True} for retort in plant["retorts"]),
             {"id": "RX", "capacity": 1, "lines": ["LX"], "steam_header": "own"},
         ],
         "products": [*plant["products"], lasting],
