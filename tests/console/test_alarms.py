@@ -5,7 +5,7 @@ from typing import get_args
 import pytest
 
 from retortline.console.desk import Scene
-from retortline.console.operator.alarms import ADVICE, shown_alarms
+from retortline.console.operators.alarms import ADVICE, shown_alarms
 from retortline.messages.outbound import AlarmKind
 from retortline.plant.labels import label_of
 

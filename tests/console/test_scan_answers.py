@@ -3,7 +3,7 @@
 import pytest
 
 from retortline.console.desk import Scene
-from retortline.console.operator.scan_page import answer_for
+from retortline.console.operators.scan_page import answer_for
 from retortline.messages.outbound import Order, Route
 from tests.plants import at
 from tests.script import loaded, phases, played, unloaded

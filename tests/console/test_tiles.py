@@ -2,7 +2,7 @@
 
 import pytest
 
-from retortline.console.operator.floor_pages import Tile
+from retortline.console.operators.floor_pages import Tile
 from retortline.messages.outbound import Order
 from tests.plants import T0, Floorplay
 

@@ -15,7 +15,7 @@ from retortline.console.accounts.users import Guesses, Users
 from retortline.console.controls import setup_pages
 from retortline.console.desk import Desk
 from retortline.console.office import report_page
-from retortline.console.operator import floor_pages, scan_page
+from retortline.console.operators import floor_pages, scan_page
 from retortline.console.planner import order_page, schedule_pages
 from retortline.console.quality import hold_pages, record_pages
 from retortline.languages import templates

@@ -9,8 +9,8 @@ from flask import Blueprint, abort, g, render_template, request
 from markupsafe import Markup
 
 from retortline.console.accounts.access import desk, needs
-from retortline.console.operator.alarms import shown_alarms
-from retortline.console.operator.next_actions import header_loads, next_actions
+from retortline.console.operators.alarms import shown_alarms
+from retortline.console.operators.next_actions import header_loads, next_actions
 from retortline.floor import outlook
 from retortline.floor.carts import FloorCart
 from retortline.floor.retorts import FloorRetort

@@ -8,7 +8,7 @@ from flask.typing import ResponseReturnValue
 
 from retortline.console.accounts.access import desk, needs, notify
 from retortline.console.desk import NotConfirmedError, Scene
-from retortline.console.operator.photos import code_in
+from retortline.console.operators.photos import code_in
 from retortline.floor.objections import objection
 from retortline.languages.texts import say, sentence
 from retortline.messages import topics
