@@ -64,6 +64,15 @@ def test_a_store_from_which_somebody_has_removed_a_record_still_opens(rig, parts
     assert [link.number for link in journal.records(0)] == [1, 3]
 
 
+def test_a_log_that_holds_an_id_twice_is_filled_again(rig, parts):
+    recorder, journal = parts
+    ask_redis(rig.redis_port, "ZREM", recorder.store.seen, "a")
+    recorder.commit([tick("a")])
+    ask_redis(rig.redis_port, "DEL", *recorder.store.keys)
+    finding = continuity.reconcile(recorder.store, recorder.lease, journal, rig.archive())
+    assert (finding, recorder.store.position().revision) == ("refilled", 3)
+
+
 def test_a_write_counts_only_if_the_journal_has_it(parts):
     recorder, standby = parts
     store, before = recorder.store, standby.position()

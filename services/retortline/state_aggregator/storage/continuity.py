@@ -94,9 +94,12 @@ def _refill(
     while batch := list(islice(commands, WRITE_BATCH)):
         recorder.write_fenced(store, lease, None, batch)
     events, records = journal.counts()
+    # A key is lost whole, and a restored log may hold an id twice, so ids are not counted.
+    first_id = EVENT.validate_json(next(journal.events())[1]).id
     with store.link.client() as redis:
-        counts = redis.xlen(store.log), redis.zcard(store.seen), redis.xlen(store.records_key)
-    if min(counts[:2]) < events or counts[2] < records:
+        has_all = redis.xlen(store.log) >= events and redis.xlen(store.records_key) >= records
+        has_all = has_all and redis.zscore(store.seen, first_id) is not None
+    if not has_all:
         raise StoreAwayError("Redis lost data again while it was being filled")
     # A write that Redis took and never answered is not in the journal. From here on the log may
     # differ from an older save's, which must then give way.
