@@ -27,7 +27,7 @@ from tests.rig import retortline
 EXAMPLES = Path(__file__).parents[2] / "examples/work-orders"
 EXAMPLE = read_plant(EXAMPLES / "plant.toml")
 ORDERS = read_orders(Source(path="orders.csv"), EXAMPLES, EXAMPLE)
-QUICK = SequenceEffort(steps=3000)
+QUICK, WAITING = SequenceEffort(steps=3000), SequenceEffort(steps=3000, may_wait=True)
 
 
 def priced(plant, orders):
@@ -83,12 +83,13 @@ def minute_by_minute(plant, orders):
     return spans, pauses
 
 
-def test_a_proposal_keeps_every_promise():
-    changed = moved = 0
+@pytest.mark.parametrize("effort", [QUICK, WAITING], ids=["at once", "with waits"])
+def test_a_proposal_keeps_every_promise(effort):
+    changed = moved = waited = 0
     for seed in range(24):
         plant, given = drawn(seed)
         pricer = priced(plant, given)
-        found = better_orders(pricer, QUICK)
+        found = better_orders(pricer, effort)
         proposal, was = proposal_of(pricer, found, 1), {order.order: order for order in given}
         (old, old_pauses), (new, pauses) = (minute_by_minute(plant, s) for s in (given, found))
         assert {order.order: (order.start, order.end) for order in proposal.orders} == new
@@ -100,11 +101,14 @@ def test_a_proposal_keeps_every_promise():
             name, before = order.order, was[order.order]
             assert order.line in (before.line, *before.lines) and order.carts == before.carts
             assert not before.due or order.end <= before.due or old[name][1] > before.due
+            assert not before.earliest or order.start >= before.earliest
+            waited += order.wait_minutes > 0
             if before.fixed:
+                assert not order.wait_minutes
                 assert len({each[before.line].index(name) for each in places}) == 1
             moved += order.line != before.line
         changed += not proposal.changes_nothing
-    assert changed >= 12 and moved >= 12
+    assert changed >= 12 and moved >= 12 and (waited >= 12 if effort.may_wait else not waited)
 
 
 def test_both_ways_of_searching_find_the_best_of_all_sequences():
@@ -134,6 +138,56 @@ def test_two_lines_of_one_product_fill_a_retort_between_them():
     assert proposal.orders[0].product == proposal.orders[2].product
     # Alone, a line fills five places within its wait. 72 carts need at least eight loads.
     assert proposal.given.batches > 72 / 5.5 and 8 <= proposal.proposed.batches < 10
+
+
+def a_line_with_time_to_spare(**more):
+    """L2's only order could share its loads with L1's second, which begins six hours later."""
+    rows = (
+        ("1", "L1", "S120", {"fixed": True}),
+        ("2", "L1", "T400", {}),
+        ("3", "L2", "T400", more),
+    )
+    return [
+        WorkOrder(order=name, line=line, product=made, carts=18, minutes_per_cart=20, **rest)
+        for name, line, made, rest in rows
+    ]
+
+
+def test_a_line_waits_for_its_partner_only_if_it_may():
+    pricer = priced(EXAMPLE, a_line_with_time_to_spare())
+    assert proposal_of(pricer, better_orders(pricer, QUICK), 1).changes_nothing
+    proposal = proposal_of(pricer, better_orders(pricer, WAITING), 1)
+    assert [order.wait_minutes for order in proposal.orders] == [0, 0, 360]
+    assert not proposal.changes_nothing and proposal.proposed.end == proposal.given.end
+    assert proposal.proposed.batches < proposal.given.batches - 2
+
+
+@pytest.mark.parametrize("bound", [{"fixed": True}, {"due": at(370)}], ids=["fixed", "due"])
+def test_an_order_that_is_fixed_or_due_does_not_wait(bound):
+    pricer = priced(EXAMPLE, a_line_with_time_to_spare(**bound))
+    assert proposal_of(pricer, better_orders(pricer, WAITING), 1).changes_nothing
+
+
+def test_a_short_order_that_waits_for_days_is_still_priced():
+    plant = small_plant(shifts=[{"start": "07:00", "end": "15:00"}])
+    long = WorkOrder(order="1", line="L1", product="A", carts=100, minutes_per_cart=20)
+    short = WorkOrder(order="2", line="L2", product="D", carts=1, minutes_per_cart=20)
+    pricer = priced(plant, [long, short])
+    waiting = pricer.encoded(pricer.timetable.put_off([long, short], {"2": 1800}))
+    alone = priced(plant, [long])
+    batches = [
+        each.figures(lineup, each.days(50, 1))[:, 1].mean()
+        for each, lineup in ((pricer, waiting), (alone, alone.encoded([long])))
+    ]
+    assert waiting.waits.tolist() == [0, 1800] and 0.5 < batches[0] - batches[1] < 1.5
+
+
+def test_the_second_check_finds_an_order_that_starts_too_soon_or_waits_though_fixed():
+    given = a_line_with_time_to_spare(earliest=at(100))
+    table = priced(EXAMPLE, given).timetable
+    early = [*given[:2], given[2].model_copy(update={"earliest": at(40)})]
+    assert list(table.broken_promises(early)) == ["order 3 starts before its earliest"]
+    assert "order 1 is fixed" in table.broken_promises(table.put_off(given, {"1": 60}))
 
 
 def test_a_retort_that_no_line_reaches_does_not_stop_a_proposal():
@@ -194,6 +248,17 @@ def test_the_spreadsheet_reads_again_as_the_proposed_orders(tmp_path, ending):
     }
     assert printed["proposed"]["retort_minutes"] < printed["given"]["retort_minutes"]
     assert "".join(ElementTree.parse(chart).getroot().itertext()).count("506: T1000") == 2
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "csv"])
+def test_the_spreadsheet_carries_the_waits_as_earliest_starts(tmp_path, ending):
+    orders, out = tmp_path / "orders.csv", tmp_path / f"proposal.{ending}"
+    rows = ("1,L1,S120,18,20.1,yes", "2,L1,T400,18,20,", "3,L2,T400,18,20,")
+    orders.write_text("\n".join(["order,line,product,carts,minutes_per_cart,fixed", *rows]))
+    shown = sequence("--may-wait", "--start", at(0).isoformat(), "--out", out, orders=orders).stdout
+    assert "(after a wait of 360 min)" in shown and "Minutes of waiting" in shown
+    again = read_orders(Source(path=out.name), tmp_path, EXAMPLE)
+    assert [order.earliest for order in again] == [None, None, at(360)]
 
 
 def test_the_command_shows_both_days_and_refuses_what_would_be_lost(tmp_path):

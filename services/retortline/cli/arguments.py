@@ -246,6 +246,9 @@ def parser() -> argparse.ArgumentParser:
     )
     sequence.add_argument("--seed", type=int, default=1)
     sequence.add_argument(
+        "--may-wait", action="store_true", help="let a line with time to spare wait before an order"
+    )
+    sequence.add_argument(
         "--learned", action="store_true", help="use the times that the plant's store has learned"
     )
     sequence.add_argument(

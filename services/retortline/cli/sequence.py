@@ -59,9 +59,10 @@ def run(options: Namespace) -> None:
     if not is_cached("search"):
         print("Compiling the search, which takes half a minute and happens once.", file=sys.stderr)
     compile_sequencing(plant)
-    orders = better_orders(
-        pricer, SequenceEffort(options.seconds, options.steps, seed=options.seed)
+    effort = SequenceEffort(
+        options.seconds, options.steps, seed=options.seed, may_wait=options.may_wait
     )
+    orders = better_orders(pricer, effort)
     proposal = proposal_of(pricer, orders, options.seed)
     found = answers(pricer, orders, options.seed) if options.what_if else []
     if options.json:
@@ -106,7 +107,7 @@ def _side_by_side(proposal: Proposal) -> Iterator[str]:
         return (
             f"{order.start:%a %H:%M}  {order.order:{widths[0]}}  {order.product:{widths[1]}} "
             f"{order.carts:3} carts{' (misses its due time)' * order.misses_its_due}"
-        )
+        ) + f" (after a wait of {order.wait_minutes} min)" * bool(order.wait_minutes)
 
     lines = sorted({order.line for order in (*proposal.given_orders, *proposal.orders)})
     left, right = max(4, *map(len, lines)) + 2, max(map(len, map(cell, proposal.given_orders))) + 4
@@ -125,6 +126,8 @@ def figures(proposal: Proposal) -> Iterator[str]:
     yield f"{'Simulated':20}{'As given':>12}{'Proposed':>12}"
     for name, key, form in FIGURES:
         yield f"{name:20}" + "".join(f"{getattr(side, key):>12{form}}" for side in sides)
+    if proposal.wait_minutes:
+        yield f"{'Minutes of waiting':20}{0:12}{proposal.wait_minutes:12,}"
     yield f"{'Last order ends':20}" + "".join(f"{f'{side.end:%a %H:%M}':>12}" for side in sides)
     if proposal.changes_nothing:
         yield "Nothing better than the given sequence was found."

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, GetJsonSchemaHandler
 
-from retortline.messages.base import Message
+from retortline.messages.base import Message, unless_unset
 from retortline.messages.inbound import Inbound
 from retortline.plant.work_orders import WorkOrder
 
@@ -41,6 +41,7 @@ class TimedOrder(Message):
     start: datetime
     end: datetime
     misses_its_due: bool = False
+    wait_minutes: int = unless_unset(0, "How long its line stands idle for it, with `--may-wait`.")
 
 
 class Expectation(Message):
@@ -69,8 +70,12 @@ class Proposal(Message):
         return 1 - self.proposed.retort_minutes / (self.given.retort_minutes or 1)
 
     @property
+    def wait_minutes(self) -> int:
+        return sum(order.wait_minutes for order in self.orders)
+
+    @property
     def changes_nothing(self) -> bool:
-        return queues_of(self.orders) == queues_of(self.given_orders)
+        return not self.wait_minutes and queues_of(self.orders) == queues_of(self.given_orders)
 
 
 class StandingProposal(Proposal):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from retortline.futures.kernels.day import LATE, MINUTES, NEVER, Floats, Ints, Play
+from retortline.futures.kernels.day import LATE, MINUTES, NEVER, Floats, Play
 from retortline.futures.section import play_for, section_of
 from retortline.plant.work_orders import WorkOrder
-from retortline.sequencing.kernels.book import Book, Days, Scratch, play_days
+from retortline.sequencing.kernels.book import Book, Days, Lineup, Scratch, play_days
 from retortline.sequencing.timetable import Timetable, changeovers
 from retortline.timings.times import TO_STEAM, Times
 from retortline.tuning import SEQUENCING
@@ -69,17 +69,22 @@ class Pricer:
             limits=np.array([max(slot.end for slot in slots), changeovers(slots)], float),
         )
 
-    def encoded(self, orders: Sequence[WorkOrder]) -> Ints:
+    def encoded(self, orders: Sequence[WorkOrder]) -> Lineup:
         number = {order.order: index for index, order in enumerate(self.orders)}
-        sequence = np.full((len(self.lines), self.book.may_run.sum(axis=0).max() + 2), -1, np.int64)
-        for row, line in zip(sequence, self.lines, strict=True):
+        rows = np.full((len(self.lines), self.book.may_run.sum(axis=0).max() + 2), -1, np.int64)
+        for row, line in zip(rows, self.lines, strict=True):
             own = [number[order.order] for order in orders if order.line == line]
             row[: len(own)] = own
-        return sequence
+        waits = np.zeros(len(self.orders))
+        for slot in self.timetable.slots(orders):
+            waits[number[slot.order.order]] = slot.wait
+        return Lineup(rows, waits)
 
-    def decoded(self, sequence: Ints) -> list[WorkOrder]:
-        rows = zip(self.lines, sequence.tolist(), strict=True)
-        return [self.orders[n].on(line) for line, row in rows for n in row if n >= 0]
+    def decoded(self, lineup: Lineup) -> list[WorkOrder]:
+        rows = zip(self.lines, lineup.rows.tolist(), strict=True)
+        orders = [self.orders[n].on(line) for line, row in rows for n in row if n >= 0]
+        waits = zip(self.orders, lineup.waits.tolist(), strict=True)
+        return self.timetable.put_off(orders, {order.order: wait for order, wait in waits})
 
     def days(self, count: int, *seed: int) -> Days:
         """Lines that run a little off their pace, unevenly, and stop now and then."""
@@ -102,12 +107,12 @@ class Pricer:
         desk = Scratch(np.zeros((2, orders)), spans, heads, np.zeros(lines))
         return desk, play_for(self.section, crew.retorts if crew else 1)
 
-    def figures(self, sequence: Ints, days: Days) -> Floats:
+    def figures(self, sequence: Lineup, days: Days) -> Floats:
         """By day: retort minutes, batches and late carts."""
         out = np.zeros((len(days.filled), 3))
         play_days(self.book, self.section, days, sequence, *self.room(), out)
         return out
 
-    def costs(self, sequence: Ints, days: Days) -> Floats:
+    def costs(self, sequence: Lineup, days: Days) -> Floats:
         figures = self.figures(sequence, days)
         return figures[:, MINUTES] + SEQUENCING.late_price * figures[:, LATE]

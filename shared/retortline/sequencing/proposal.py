@@ -38,6 +38,7 @@ def timed(timetable: Timetable, orders: Sequence[WorkOrder]) -> tuple[TimedOrder
             start=clock(slot.start),
             end=clock(slot.end),
             misses_its_due=timetable.misses(slot),
+            wait_minutes=round(slot.wait),
         )
         for slot in timetable.slots(orders)
     )

@@ -4,14 +4,14 @@ import math
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 from dataclasses import dataclass
 from itertools import permutations, product, repeat
 
 import numpy as np
 
-from retortline.futures.kernels.day import Ints
 from retortline.plant.work_orders import WorkOrder
-from retortline.sequencing.kernels.book import Days
+from retortline.sequencing.kernels.book import Days, Lineup
 from retortline.sequencing.kernels.moves import Walk
 from retortline.sequencing.kernels.search import walk_on
 from retortline.sequencing.pricing import Pricer
@@ -30,6 +30,8 @@ class SequenceEffort:
     """By count and not by time, so that a seed always gives the same sequence."""
     threads: int = 2
     seed: int = 1
+    may_wait: bool = False
+    """Whether a line may stand idle before an order."""
 
 
 def days_of(pricer: Pricer, purpose: int, seed: int) -> Days:
@@ -58,16 +60,26 @@ def every_sequence(pricer: Pricer) -> Iterator[list[WorkOrder]]:
                 yield orders
 
 
-def best_sequence(pricer: Pricer, effort: SequenceEffort, start_from: Ints | None = None) -> Ints:
+def best_sequence(
+    pricer: Pricer, effort: SequenceEffort, start_from: Lineup | None = None
+) -> Lineup:
     given, days = pricer.encoded(pricer.orders), days_of(pricer, COMPARED, effort.seed)
+
+    def cost(sequence: Lineup) -> float:
+        return _cost(pricer, sequence, days)
+
     if count_of_sequences(pricer) * days.filled.size <= SEQUENCING.most_enumerated_carts:
-        found = [given, *map(pricer.encoded, every_sequence(pricer))]
-    else:
-        found = [given, *walked(pricer, effort, given if start_from is None else start_from, days)]
-    return min(found, key=lambda sequence: float(pricer.costs(sequence, days).mean()))
+        given = start_from = min([given, *map(pricer.encoded, every_sequence(pricer))], key=cost)
+        if not effort.may_wait:
+            return given
+    return min([given, *walked(pricer, effort, start_from or given, days)], key=cost)
 
 
-def walked(pricer: Pricer, effort: SequenceEffort, start: Ints, compared: Days) -> list[Ints]:
+def _cost(pricer: Pricer, sequence: Lineup, days: Days) -> float:
+    return float(pricer.costs(sequence, days).mean() + SEQUENCING.wait_price * sequence.waits.sum())
+
+
+def walked(pricer: Pricer, effort: SequenceEffort, start: Lineup, compared: Days) -> list[Lineup]:
     """The best after each round. In the later rounds every walk goes on from that one."""
     began, tuned, days = time.monotonic(), SEQUENCING, days_of(pricer, SEARCHED, effort.seed)
     settings = (
@@ -75,9 +87,12 @@ def walked(pricer: Pricer, effort: SequenceEffort, start: Ints, compared: Days) 
         float(tuned.noise),
         float(tuned.margin_minutes),
         float(tuned.slip_minutes),
+        tuned.reach,
+        float(tuned.wait_step_minutes * effort.may_wait),
+        float(tuned.wait_price),
     )
     walks = [
-        Walk(start.copy(), start.copy(), np.array([state | np.uint64(1)]), *settings, tuned.reach)
+        Walk(deepcopy(start), deepcopy(start), np.array([state | np.uint64(1)]), *settings)
         for state in np.random.SeedSequence(abs(effort.seed)).generate_state(
             effort.threads, np.uint64
         )
@@ -93,13 +108,13 @@ def walked(pricer: Pricer, effort: SequenceEffort, start: Ints, compared: Days) 
         until = began + 0.95 * effort.seconds * (number + 1) / tuned.rounds
         while not effort.steps and time.monotonic() < until:
             walk_on(*arguments, STEPS_BETWEEN_LOOKS_AT_THE_CLOCK, *limits)
-        return float(pricer.costs(walk.sequence, compared).mean())
+        return _cost(pricer, walk.sequence, compared)
 
     found = []
     with ThreadPoolExecutor(effort.threads) as pool:
         for number in range(tuned.rounds):
             costs = list(pool.map(go_on, walks, repeat(number)))
-            found.append(walks[int(np.argmin(costs))].sequence.copy())
+            found.append(deepcopy(walks[int(np.argmin(costs))].sequence))
             for walk in walks if number >= tuned.rounds_apart else ():
-                walk.sequence[:] = found[-1]
+                walk.sequence.rows[:], walk.sequence.waits[:] = found[-1]
     return found[-4:]

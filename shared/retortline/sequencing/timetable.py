@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -25,6 +26,8 @@ class Slot:
     end: float
     """Both in minutes from the book's start."""
     changeover_minutes: float
+    wait: float
+    """The work time by which it starts later than its line and its given `earliest` allow."""
 
 
 @dataclass
@@ -72,32 +75,55 @@ class Timetable:
     """What each line has just made, if its first order needs a changeover from that."""
 
     def __post_init__(self) -> None:
-        plant = self.plant
+        self._ready = {order.order: self.minute(order.earliest) for order in self.orders}
+        self.work = self._work_after(max([0, *self._ready.values()]))
+        with suppress(ShiftsEndError):  # A line that waits may work until the last one ends.
+            self.work = self._work_after(max([0, *(s.end for s in self.slots(self.orders))]))
+
+    def _work_after(self, minute: float) -> dict[str, WorkTime]:
+        """Room for each line to run all that it can make after this minute, at half its pace."""
+        plant, work = self.plant, {}
         pause = max([plant.rules.changeover_minutes, *(each.minutes for each in plant.changeovers)])
-        until = max([0, *(self.minute(order.earliest) for order in self.orders)])
-        self.work: dict[str, WorkTime] = {}
         for line in plant.line:
             own = [order for order in self.orders if line in (order.line, *order.lines)]
             least = sum(2 * order.minutes + pause for order in own)
-            self.work[line] = WorkTime.of(plant, line, self.start, least, until)
+            work[line] = WorkTime.of(plant, line, self.start, least, minute)
+        return work
 
     def minute(self, moment: datetime | None) -> float:
         return minutes_between(self.start, moment) if moment else 0
 
-    def slots(self, orders: Sequence[WorkOrder]) -> Iterator[Slot]:
-        """In the order given, which is each line's running order."""
+    def slots(
+        self, orders: Sequence[WorkOrder], waits: Mapping[str, float] | None = None
+    ) -> Iterator[Slot]:
+        """In the order given, which is each line's running order. `waits` put orders off."""
         ends, products = dict.fromkeys(self.plant.line, 0.0), dict(self.last_products)
         for order in orders:
             work, before = self.work[order.line], products.get(order.line)
             pause = self.plant.changeover_minutes(before, order.product) if before else 0
-            start = max(ends[order.line] + pause, work.at(self.minute(order.earliest)))
+            free = ends[order.line] + pause
+            start = max(free, work.at(self.minute(order.earliest)))
+            start += waits.get(order.order, 0) if waits else 0
+            wait = start - max(free, work.at(self._ready.get(order.order, 0)))
             ends[order.line], products[order.line] = start + order.minutes, order.product
             try:
-                yield Slot(order, work.clock(start, True), work.clock(ends[order.line]), pause)
+                yield Slot(
+                    order, work.clock(start, True), work.clock(ends[order.line]), pause, wait
+                )
             except ShiftsEndError:
                 raise ShiftsEndError(
                     f"the shifts of {order.line} have no time for order {order.order}"
                 ) from None
+
+    def put_off(self, orders: Sequence[WorkOrder], waits: Mapping[str, float]) -> list[WorkOrder]:
+        """An order that waits gets its start as its `earliest`, which lines and tables know."""
+        found = []
+        for slot in self.slots(orders, waits):
+            start = (self.start + minutes(slot.start + SAME_MINUTES)).replace(
+                second=0, microsecond=0
+            )
+            found.append(slot.order.model_copy(update={"earliest": start} if slot.wait else {}))
+        return found
 
     def misses(self, slot: Slot) -> bool:
         due = slot.order.due
@@ -114,7 +140,11 @@ class Timetable:
             order, before = slot.order, was[slot.order.order]
             if order.line not in (before.order.line, *before.order.lines):
                 yield f"{order.line} cannot make order {order.order}"
-            if order.fixed and _place(order, proposal) != _place(before.order, self.orders):
+            if slot.wait < 0:
+                yield f"order {order.order} starts before its earliest"
+            if order.fixed and (
+                slot.wait or _place(order, proposal) != _place(before.order, self.orders)
+            ):
                 yield f"order {order.order} is fixed"
             if self.misses(slot) and not self.misses(before):
                 yield f"order {order.order} misses its due time"

@@ -171,6 +171,10 @@ class Sequencing:
     """An order that only moves by less than this has not changed."""
     reach: int = 6
     """Most changes stay within so many places of a line's sequence."""
+    wait_step_minutes: float = 60
+    """Where lines may wait, an order is put off by multiples of this."""
+    wait_price: float = 0.02
+    """Of a minute that a line waits, in retort minutes. It keeps out waits that gain nothing."""
     rounds: int = 10
     rounds_apart: int = 6
     """After so many, both threads go on from the better one's sequence."""

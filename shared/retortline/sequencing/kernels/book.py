@@ -1,7 +1,6 @@
 """An order book by number: when a sequence runs its orders, and what that costs the retorts.
 
-A line's *work time* counts only the minutes of its shifts. A *sequence* has a row for each line,
-with its orders and then -1.
+A line's *work time* counts only the minutes of its shifts.
 """
 
 from typing import NamedTuple
@@ -40,6 +39,15 @@ class Book(NamedTuple):
     """The last end, and the most changeover minutes."""
 
 
+class Lineup(NamedTuple):
+    """A sequence of the book's orders."""
+
+    rows: Ints
+    """By line: its orders, and then -1."""
+    waits: Floats
+    """By order: the work time by which it is put off. It then has a set start, as `earliest`."""
+
+
 class Days(NamedTuple):
     filled: Floats
     """By day and cart: the work time from its order's start."""
@@ -73,8 +81,8 @@ def on_the_clock(book: Book, line: int, work: float) -> float:
 
 
 @kernel
-def keeps_its_promises(book: Book, sequence: Ints) -> bool:
-    changeovers = 0.0
+def keeps_its_promises(book: Book, lineup: Lineup) -> bool:
+    changeovers, sequence = 0.0, lineup.rows
     for line in range(len(sequence)):
         work, product = 0.0, book.begins_with[line]
         for place in range(sequence.shape[1]):
@@ -82,27 +90,31 @@ def keeps_its_promises(book: Book, sequence: Ints) -> bool:
             if order < 0:
                 break
             if not book.may_run[order, line] or (
-                book.fixed_at[order] >= 0 and book.fixed_at[order] != place
+                book.fixed_at[order] >= 0 and (book.fixed_at[order] != place or lineup.waits[order])
             ):
                 return False
             pause, product = book.changeover[product, book.product[order]], book.product[order]
             changeovers += pause
-            work = max(work + pause, book.earliest[order, line]) + book.minutes[order]
+            work = max(work + pause, book.earliest[order, line]) + lineup.waits[order]
+            work += book.minutes[order]
             if on_the_clock(book, line, work) > min(book.due[order], book.limits[0]) + SAME_MINUTES:
                 return False
     return bool(changeovers <= book.limits[1] + SAME_MINUTES)
 
 
 @kernel
-def lay_out(book: Book, filled: Floats, sequence: Ints, starts: Floats) -> None:
+def lay_out(book: Book, filled: Floats, lineup: Lineup, starts: Floats) -> None:
     """When each order starts on one day."""
-    for line in range(len(sequence)):
-        work, product = 0.0, book.begins_with[line]
-        for order in sequence[line]:
+    for line in range(len(lineup.rows)):
+        work, planned, product = 0.0, 0.0, book.begins_with[line]
+        for order in lineup.rows[line]:
             if order < 0:
                 break
             pause, product = book.changeover[product, book.product[order]], book.product[order]
-            starts[order] = max(work + pause, book.earliest[order, line])
+            earliest = book.earliest[order, line]
+            planned = max(planned + pause, earliest) + lineup.waits[order]
+            starts[order] = max(work + pause, planned if lineup.waits[order] else earliest)
+            planned += book.minutes[order]
             work = starts[order] + filled[book.first_cart[order + 1] - 1]
 
 
@@ -157,7 +169,7 @@ def play_spans(
 
 @entry
 def play_days(
-    book: Book, section: Section, days: Days, sequence: Ints, desk: Scratch, play: Play, out: Floats
+    book: Book, section: Section, days: Days, lineup: Lineup, desk: Scratch, play: Play, out: Floats
 ) -> None:
     """Each day's figures go into its row of `out`."""
     for order in range(len(book.product)):
@@ -166,7 +178,7 @@ def play_days(
             book.first_cart[order + 1],
         )
     for number in range(len(out)):
-        lay_out(book, days.filled[number], sequence, desk.starts[0])
-        play_spans(book, section, days, number, sequence, desk.starts[0], desk, play)
+        lay_out(book, days.filled[number], lineup, desk.starts[0])
+        play_spans(book, section, days, number, lineup.rows, desk.starts[0], desk, play)
         for figure in range(out.shape[1]):
             out[number, figure] = play.figures[figure]

@@ -7,15 +7,17 @@ from numpy.typing import NDArray
 
 from retortline.futures.kernels.day import Ints
 from retortline.scheduling.search.kernels.jit import kernel
-from retortline.sequencing.kernels.book import Book, keeps_its_promises
+from retortline.sequencing.kernels.book import Book, Lineup, keeps_its_promises
 
 MOST_DRAWS = 200
 """A change that breaks a promise costs next to nothing, so many are drawn for each step."""
+MOST_WAIT_STEPS = 12
+"""In one change."""
 
 
 class Walk(NamedTuple):
-    sequence: Ints
-    tried: Ints
+    sequence: Lineup
+    tried: Lineup
     random: NDArray[np.uint64]
     late_price: float
     noise: float
@@ -26,6 +28,9 @@ class Walk(NamedTuple):
     """An order that only moves by less than this has not changed."""
     reach: int
     """Most changes stay within so many places."""
+    wait_step: float
+    """Orders are put off by multiples of this. At 0, none is."""
+    wait_price: float
 
 
 @kernel
@@ -80,16 +85,16 @@ def _reorder(walk: Walk, row: Ints) -> bool:
 @kernel
 def _hand_over(book: Book, walk: Walk, line: int) -> bool:
     """An order goes to another line that can make it, alone or in exchange for one there."""
-    row, count = walk.tried[line], length(walk.tried[line])
+    row, count = walk.tried.rows[line], length(walk.tried.rows[line])
     place = below(walk, max(1, count))
     order, other, seen = row[place], -1, 0
-    for each in range(len(walk.tried) if count else 0):
+    for each in range(len(walk.tried.rows) if count else 0):
         if each != line and book.may_run[order, each]:
             seen += 1
             other = each if below(walk, seen) == 0 else other
     if other < 0:
         return False
-    target, theirs = walk.tried[other], length(walk.tried[other])
+    target, theirs = walk.tried.rows[other], length(walk.tried.rows[other])
     to = min(theirs, max(0, place * theirs // count + below(walk, walk.reach) - walk.reach // 2))
     if to < theirs and below(walk, 3):
         row[place], target[to] = target[to], order
@@ -103,22 +108,42 @@ def _hand_over(book: Book, walk: Walk, line: int) -> bool:
 
 
 @kernel
-def copy(source: Ints, target: Ints) -> None:
-    for line in range(len(source)):
-        for place in range(source.shape[1]):
-            if source[line, place] < 0 and target[line, place] < 0:
-                break
-            target[line, place] = source[line, place]
+def _put_off(walk: Walk, row: Ints) -> None:
+    """Some of a line's idle time moves from one place to another. The last is after its work."""
+    count, waits = length(row), walk.tried.waits
+    source = below(walk, count + 1)
+    minutes = walk.wait_step * (1 + below(walk, 1 + below(walk, MOST_WAIT_STEPS)))
+    if source < count and waits[row[source]]:
+        minutes = min(minutes, waits[row[source]]) if below(walk, 2) else waits[row[source]]
+        waits[row[source]] -= minutes
+    target = below(walk, count + 1)
+    if target < count:
+        waits[row[target]] += minutes
 
 
 @kernel
-def _differ(first: Ints, second: Ints) -> bool:
-    for line in range(len(first)):
-        for place in range(first.shape[1]):
-            if first[line, place] != second[line, place]:
-                return True
-            if first[line, place] < 0:
+def copy(source: Lineup, target: Lineup) -> None:
+    for line in range(len(source.rows)):
+        for place in range(source.rows.shape[1]):
+            order = source.rows[line, place]
+            if order >= 0:
+                target.waits[order] = source.waits[order]
+            elif target.rows[line, place] < 0:
                 break
+            target.rows[line, place] = order
+
+
+@kernel
+def _differ(first: Lineup, second: Lineup) -> bool:
+    for line in range(len(first.rows)):
+        for place in range(first.rows.shape[1]):
+            order = first.rows[line, place]
+            if order != second.rows[line, place]:
+                return True
+            if order < 0:
+                break
+            if first.waits[order] != second.waits[order]:
+                return True
     return False
 
 
@@ -127,10 +152,14 @@ def draw_a_change(book: Book, walk: Walk) -> bool:
     """Into `walk.tried`. False if none was found."""
     for _ in range(MOST_DRAWS):
         copy(walk.sequence, walk.tried)
-        line = below(walk, len(walk.tried))
-        changed = below(walk, 3) == 0 and _hand_over(book, walk, line)
-        if not changed or below(walk, 3) == 0:
-            _reorder(walk, walk.tried[line])
+        line = below(walk, len(walk.tried.rows))
+        waits = walk.wait_step > 0 and below(walk, 2) == 0
+        if not waits or below(walk, 2):
+            changed = below(walk, 3) == 0 and _hand_over(book, walk, line)
+            if not changed or below(walk, 3) == 0:
+                _reorder(walk, walk.tried.rows[line])
+        if waits:
+            _put_off(walk, walk.tried.rows[line])
         if _differ(walk.sequence, walk.tried) and keeps_its_promises(book, walk.tried):
             return True
     return False

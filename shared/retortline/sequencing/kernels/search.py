@@ -22,9 +22,9 @@ from retortline.sequencing.kernels.moves import Walk, below, copy, draw_a_change
 @kernel
 def _choose_spans(book: Book, filled: Floats, walk: Walk, desk: Scratch) -> None:
     """The carts around the change. They are the same ones for both sequences."""
-    first, last = NEVER, -NEVER
+    first, last, rows, tried = NEVER, -NEVER, walk.sequence.rows, walk.tried.rows
     for side in range(2):
-        sequence, others = (walk.tried, walk.sequence) if side else (walk.sequence, walk.tried)
+        sequence, others = (tried, rows) if side else (rows, tried)
         for line in range(len(sequence)):
             for place in range(length(sequence[line])):
                 order = sequence[line, place]
@@ -32,14 +32,19 @@ def _choose_spans(book: Book, filled: Floats, walk: Walk, desk: Scratch) -> None
                 is_beside = (
                     order == others[line, place + 1] or order == others[line, max(0, place - 1)]
                 )
-                if moved_by > walk.slip or not (order == others[line, place] or is_beside):
+                is_put_off = walk.tried.waits[order] != walk.sequence.waits[order]
+                if (
+                    is_put_off
+                    or moved_by > walk.slip
+                    or not (order == others[line, place] or is_beside)
+                ):
                     start = desk.starts[side, order]
                     first = min(first, on_the_clock(book, line, start))
                     end = start + filled[book.first_cart[order + 1] - 1]
                     last = max(last, on_the_clock(book, line, end))
-    for line in range(len(walk.sequence)):
-        for place in range(length(walk.sequence[line])):
-            order = walk.sequence[line, place]
+    for line in range(len(rows)):
+        for place in range(length(rows[line])):
+            order = rows[line, place]
             start, cart, end = (
                 desk.starts[0, order],
                 book.first_cart[order],
@@ -69,7 +74,7 @@ def _loss(book: Book, section: Section, days: Days, walk: Walk, desk: Scratch, p
     lay_out(book, days.filled[number], walk.tried, desk.starts[1])
     _choose_spans(book, days.filled[number], walk, desk)
     for side in range(2):
-        sequence = walk.tried if side else walk.sequence
+        sequence = walk.tried.rows if side else walk.sequence.rows
         play_spans(book, section, days, number, sequence, desk.starts[side], desk, play)
         loss = play.figures[MINUTES] + walk.late_price * play.figures[LATE] - loss
     return loss
@@ -90,9 +95,13 @@ def walk_on(
     for _ in range(steps):
         if not draw_a_change(book, walk):
             return
-        loss, played = 0.0, 0
+        loss, played, idle = 0.0, 0, 0.0
+        for order in range(len(book.product)):
+            idle += walk.tried.waits[order] - walk.sequence.waits[order]
         while played < most_days:
-            loss += _loss(book, section, days, walk, desk, play) - allowed_loss
+            loss += (
+                _loss(book, section, days, walk, desk, play) + walk.wait_price * idle - allowed_loss
+            )
             played += 1
             # It is given up once the days that are left could hardly make up for its loss.
             if loss > walk.noise * np.sqrt(played * (1 - played / most_days)):
