@@ -232,7 +232,7 @@ def graham():
                 "Took at most": f"{max(took for _, took in runs):.2f} s",
             }
         )
-    print_table("Graham's case, seeds 21 to 28", rows)
+    print_table("Graham's case", rows)
 
 
 def overload():
@@ -246,7 +246,7 @@ def overload():
         "Makespan": shown((plan.makespan for plan in plans), ".0f"),
         "As good or better": f"{reached} of {len(plans)}",
     }
-    print_table("`overload` in one second, seeds 21 to 28", [row])
+    print_table("`overload` in one second", [row])
 
 
 def given_up(plan):
