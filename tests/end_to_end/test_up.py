@@ -1,6 +1,7 @@
 """`up` and `demo` as a user runs them."""
 
 import json
+import math
 import os
 import signal
 import subprocess
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from retortline.twin.scenarios import SCENARIOS
 from tests.plants import plant_data
 from tests.rig import (
     COMMAND,
@@ -102,7 +104,8 @@ def test_up_restarts_a_service_keeps_its_data_and_leaves_nothing_behind(tmp_path
 
 
 def test_the_demo_needs_no_server_installed_and_accounts_for_every_cart(tmp_path):
-    flags = ("--hours", 3, "--speed", 1e6, "--report", "report.json")
+    past_the_surge = math.ceil(SCENARIOS["surge"].surge[1] / 60) + 1
+    flags = ("--hours", past_the_surge, "--speed", 1e6, "--report", "report.json")
     done = retortline("demo", *flags, cwd=tmp_path, env=ONLY_WHAT_PIP_INSTALLED)
     assert done.returncode == 0, done.stderr
     assert all(

@@ -62,3 +62,8 @@ def test_one_person_tends_one_retort_at_a_time():
         return min(b[0] - a[0] for a, b in pairwise(sorted(scans)) if a[1] != b[1])
 
     assert closest_scans(None) < 0.49 < closest_scans(1)
+
+
+def test_a_surge_may_end_while_a_line_has_no_order():
+    cannery = Cannery(small_plant(), replace(STEADY, surge=(5, 100)), T0, books=[[order("1", "A")]])
+    assert len(filled(cannery, 120)) == 3

@@ -10,8 +10,9 @@ from retortline.plant.model import Plant
 from retortline.simulation.closed_loop import run
 from retortline.twin.cannery import Cannery
 from retortline.twin.lines import JITTER, MINUTES_PER_CART, Filled, RandomLine
+from retortline.twin.order_books import shuffled, with_changeovers
 from retortline.twin.retorts import SteamPlant, Vessel
-from retortline.twin.scenarios import IDEAL, Stops
+from retortline.twin.scenarios import IDEAL, SCENARIOS, Stops
 from tests.plants import T0, at, plant_data, small_plant
 
 CAUGHT_AS = {
@@ -116,3 +117,14 @@ def test_a_lines_stop_does_not_grow_when_its_pace_falls():
         line = RandomLine("L1", ["A", "B"], 1, seed)
         made = [*line.advance(0, 60, 3), *line.advance(60, 300, 1)]
         assert max(c.at - c.begun for c in made if isinstance(c, Filled)) <= longest
+
+
+@pytest.mark.parametrize("on_orders", [False, True])
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_every_scenario_runs_for_a_whole_day(name, on_orders):
+    plant = with_changeovers(small_plant())
+    books = (shuffled(plant, 1, 1, day) for day in range(1, 9)) if on_orders else None
+    cannery = Cannery(plant, SCENARIOS[name], T0, thermometers=False, books=books)
+    run(cannery, LIVE, 24)
+    figures = cannery.figures()
+    assert (figures.hours, figures.carts_out > 0) == (24, True)

@@ -54,7 +54,8 @@ class BookedLine:
             return
         if pace_factor != self._factor:
             self._factor = pace_factor
-            yield from [self._announce(start)] * bool(self._order)
+            if self._order:
+                yield self._announce(start)
         if self._order:
             self.carts_lost += (1 - self.rate) * (end - start) / self._pace
         now = start
