@@ -75,6 +75,15 @@ def test_simulate_repeats_itself_under_each_policy(run, tmp_path, policy):
     assert figures["carts_out"] > 5
 
 
+def test_simulate_says_when_its_span_is_shorter_than_the_warm_up(run, tmp_path):
+    (tmp_path / "plant.json").write_text(json.dumps(plant_data()))
+    command = ("simulate", "--plant", "plant.json", "--policy", "rule", "--hours")
+    short, long = run(*command, 0.5), run(*command, 5)
+    assert "shorter than the warm-up" in short.err and "warm-up" not in long.err
+    assert "Retort minutes a cart -" in " ".join(short.out.split())
+    assert json.loads(run(*command, 0.5, "--json").out)["retort_minutes_per_cart"] is None
+
+
 def test_simulate_replays_a_plants_own_log_against_the_rule(run, tmp_path):
     (tmp_path / "plant.json").write_text(json.dumps(plant_data()))
     rows = [

@@ -32,25 +32,41 @@ HOURS_TO_DRAIN = 6
 LINES_RUN_OVER = 1.15
 
 ROWS = (
-    ("Carts made", "{carts_made}"),
-    ("Carts out", "{carts_out}"),
-    ("Batches", "{batches}"),
-    ("Fill", "{fill:.1%}"),
-    ("Retort minutes a cart", "{retort_minutes_per_cart:.2f}"),
-    ("Mean come-up, minutes", "{mean_come_up_minutes:.1f}"),
-    ("Steam a cart, kg", "{steam_kg_per_cart:.1f}"),
-    ("Water a cart, litres", "{water_litres_per_cart:.0f}"),
-    ("Late carts", "{late_carts}"),
-    ("Carts lost to throttles", "{carts_lost_to_throttles:.0f}"),
-    ("Carts held", "{held_carts}"),
-    ("Routes changed", "{routes_changed}"),
+    ("Carts made", "carts_made", "d"),
+    ("Carts out", "carts_out", "d"),
+    ("Batches", "batches", "d"),
+    ("Fill", "fill", ".1%"),
+    ("Retort minutes a cart", "retort_minutes_per_cart", ".2f"),
+    ("Mean come-up, minutes", "mean_come_up_minutes", ".1f"),
+    ("Steam a cart, kg", "steam_kg_per_cart", ".1f"),
+    ("Water a cart, litres", "water_litres_per_cart", ".0f"),
+    ("Late carts", "late_carts", "d"),
+    ("Carts lost to throttles", "carts_lost_to_throttles", ".0f"),
+    ("Carts held", "held_carts", "d"),
+    ("Routes changed", "routes_changed", "d"),
 )
+
+
+OF_ENDED_CYCLES = (
+    "fill",
+    "retort_minutes_per_cart",
+    "mean_come_up_minutes",
+    "steam_kg_per_cart",
+    "water_litres_per_cart",
+)
+
+
+def _unmeasured(figures: Figures) -> tuple[str, ...]:
+    return () if figures.batches else OF_ENDED_CYCLES
 
 
 def table(results: dict[str, Figures]) -> Iterator[str]:
     yield f"{'Simulated':26}" + "".join(f"{name:>12}" for name in results)
-    for name, cell in ROWS:
-        yield f"{name:26}" + "".join(f"{cell.format(**dict(f)):>12}" for f in results.values())
+    for name, key, form in ROWS:
+        cells = (
+            "-" if key in _unmeasured(f) else f"{getattr(f, key):{form}}" for f in results.values()
+        )
+        yield f"{name:26}" + "".join(f"{cell:>12}" for cell in cells)
 
 
 def _prove(options: Namespace) -> None:
@@ -136,10 +152,19 @@ def run(options: Namespace) -> None:
         )
         closed_loop.run(cannery, policy, hours, _progress(name, hours))
         results[name] = cannery.figures()
+    if any(map(_unmeasured, results.values())):
+        print(
+            f"warning: --hours {hours:g} is shorter than the warm-up: no cycle has ended yet, so "
+            "there are no figures for a cycle or a cart. Simulate more hours.",
+            file=sys.stderr,
+        )
     if not options.json:
         print("\n".join(table(results)))
         return
-    figures, *others = [{"policy": name} | f.model_dump(mode="json") for name, f in results.items()]
+    figures, *others = [
+        {"policy": name} | f.model_dump(mode="json") | dict.fromkeys(_unmeasured(f))
+        for name, f in results.items()
+    ]
     run_of = {
         "simulated": True,
         "scenario": options.scenario,
