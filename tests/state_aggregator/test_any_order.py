@@ -31,6 +31,12 @@ def what_happened():
     return [entry.event for entry in entries if not isinstance(entry.event, events.OwnEvent)]
 
 
+@pytest.fixture(autouse=True)
+def history_is_whole():
+    """It is recorded before any test makes the ledger forget sooner."""
+    what_happened()
+
+
 def essence(floor):
     """All but the revision at which each thing was heard of."""
     carts = {name: replace(cart, revision=0) for name, cart in floor.carts.items()}
