@@ -17,9 +17,9 @@ from retortline.cli.simulate import START
 from retortline.optimizer.policy import named
 from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.plant.model import Plant
-from retortline.sequencing.pricing import Pricer
+from retortline.sequencing.pricing import COMPARED, Pricer
 from retortline.sequencing.proposal import better_orders, compile_sequencing, proposal_of
-from retortline.sequencing.search import COMPARED, SequenceEffort, days_of, every_sequence, walked
+from retortline.sequencing.search import SequenceEffort, days_of, every_sequence, walked
 from retortline.sequencing.timetable import Timetable
 from retortline.simulation.closed_loop import ClosedLoop
 from retortline.timings.times import Times

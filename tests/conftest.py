@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from retortline.futures.rates import compile_futures
+from retortline.playout.futures import compile_futures
 from retortline.scheduling.search.engine import compile_search
 from retortline.sequencing.proposal import compile_sequencing
 from tests.plants import Floorplay, small_plant

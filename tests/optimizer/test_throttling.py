@@ -6,13 +6,19 @@ from itertools import pairwise
 
 import pytest
 
+from retortline.floor.planning import snapshot_of
 from retortline.optimizer.core import replan
-from retortline.optimizer.policy import LIVE
+from retortline.optimizer.policy import LIVE, rule
+from retortline.optimizer.throttling import ration
+from retortline.optimizer.track_record import TrackRecord
+from retortline.scheduling.dispatch.kernels.tables import Pacing
+from retortline.scheduling.rolling import copes
 from retortline.simulation.closed_loop import run
 from retortline.tuning import THROTTLES
 from retortline.twin.cannery import Cannery
 from retortline.twin.scenarios import IDEAL, SCENARIOS
 from tests.plants import T0, Floorplay, at, small_plant
+from tests.scheduling.problems import RULES
 
 RETORTS = [{"id": f"R{n}", "capacity": 6, "lines": ["L1", "L2"]} for n in range(1, 4)]
 
@@ -37,7 +43,8 @@ def test_a_usual_day_is_not_throttled():
 
 
 def test_a_surge_is_throttled_steadily_with_no_late_cart_and_then_cleared():
-    rates, figures = rates_over_time(replace(IDEAL, surge=(30, 240), surge_factor=6), hours=7)
+    surge = replace(IDEAL, surge=(30, 240), surge_factor=6)
+    rates, figures = rates_over_time(surge, hours=7, late_cart_worth=100)
     assert figures.throttles > 0 == figures.late_carts
     assert figures.most_rate_changes_in_an_hour <= 4
     assert rates["L1"][-1] == rates["L2"][-1] == 1
@@ -172,3 +179,86 @@ def test_every_cut_gives_its_figures_and_no_reason_gives_figures_that_do_not_pay
     run(cannery, LIVE, 10, note)
     assert cuts and all(cuts)
     assert [(saved, lost) for saved, lost in trades if saved * plant.late_cart_worth <= lost] == []
+
+
+def test_no_line_is_slowed_while_the_planner_copes_whatever_the_futures_say():
+    play = Floorplay(small_plant(retorts=RETORTS))
+    play.make(pace=1.5)
+    snapshot, asked = snapshot_of(play.plant, play.floor, play.now, "movable"), []
+
+    def rate(answer):
+        def copes(forecast):
+            asked.append(forecast)
+            return answer
+
+        rest = snapshot, Pacing(), TrackRecord(), copes
+        return ration(play.plant, play.floor, play.now, *rest).asked["L1"]
+
+    assert rate(True) == 1 > rate(False)
+    assert {cart.id for cart in snapshot.carts} <= {cart.id for cart in asked[0].carts}
+
+
+@pytest.mark.parametrize(("pace", "expected"), [(6, True), (2.8, False), (1, False)])
+def test_the_planner_copes_only_if_the_whole_forecast_fits(pace, expected):
+    play = Floorplay(small_plant(retorts=RETORTS))
+    play.make(pace=pace, product="D")
+    snapshot = snapshot_of(play.plant, play.floor, play.now, "movable")
+    assert copes(snapshot, 5, 3000, ()) == expected
+
+
+def test_a_throttle_is_lifted_in_one_step_as_soon_as_its_cause_is_gone():
+    play, decision = decided(0.8)
+    assert play.take(decision.messages(play.plant))["lines/L1/throttle"].rate < 1 - THROTTLES.lift
+    play.wait(1)
+    play.make(pace=20)
+    assert replan(play.plant, play.floor, play.now, None, LIVE).throttles["L1"].rate == 1
+
+
+def test_the_slack_alert_sums_up_each_line():
+    play = Floorplay(small_plant(retorts=RETORTS))
+    play.scan("L2", "C1", product="B")
+    play.wait(100)
+    play.make(pace=1.5)
+    slack = replan(play.plant, play.floor, play.now, None, LIVE).slack
+    first, second = slack.lines
+    assert (first.line, first.late_carts, first.carts_at_risk) == ("L1", 0, len(slack.late) - 1)
+    assert (second.line, second.late_carts, second.worst_minutes) == ("L2", 1, 10)
+    assert "L1~1" not in {cart.cart for cart in slack.late}
+
+
+@pytest.mark.parametrize(("starts_after", "trust"), [(40, 6 / 7), (100, 1)])
+def test_a_late_cart_that_does_not_come_true_costs_the_futures_trust(starts_after, trust):
+    play = Floorplay()
+    play.make(pace=20)
+    filling = snapshot_of(play.plant, play.floor, play.now, "movable").carts[:1]
+    record = TrackRecord().predicting(filling, [[95, 105]])
+    play.wait(20)
+    play.scan("L1", "C1")
+    play.scan("R1-in", "C1")
+    play.wait(starts_after)
+    record = record.checked(play.floor)
+    play.phase("come_up")
+    record = record.checked(play.floor).checked(play.floor)
+    assert (record.carts, record.mean_error_minutes) == (1, 100 - starts_after)
+    assert record.trust == pytest.approx(trust)
+
+
+@pytest.mark.parametrize(
+    ("rules", "capacity", "count", "load"),
+    [
+        ({"come_up_stretch_minutes": 0, "cooling_minutes": 35}, 8, 7, 1.6),
+        ({"come_up_minutes": 8, "come_up_stretch_minutes": 3}, 3, 6, 0.8),
+    ],
+)
+def test_where_a_plain_rule_is_in_time_no_output_is_given_up(rules, capacity, count, load):
+    lines = [f"L{n}" for n in range(1, 5)]
+    plant = small_plant(
+        rules=RULES | rules,
+        lines=[{"id": name} for name in lines],
+        retorts=[{"id": f"R{n}", "capacity": capacity, "lines": lines} for n in range(count)],
+    )
+    by_rule, live = (Cannery(plant, SCENARIOS["usual"], T0, load, 1, False) for _ in range(2))
+    run(by_rule, rule(35, 20), 8)
+    run(live, LIVE, 8)
+    assert by_rule.figures().late_carts == 0
+    assert live.figures().carts_made == by_rule.figures().carts_made

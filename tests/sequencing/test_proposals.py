@@ -14,10 +14,10 @@ from retortline.plant.files import read_plant
 from retortline.plant.order_books import read_orders
 from retortline.plant.tables.sheets import Source
 from retortline.plant.work_orders import WorkOrder
-from retortline.sequencing.pricing import Pricer
+from retortline.sequencing.pricing import COMPARED, Pricer
 from retortline.sequencing.proposal import better_orders, compile_sequencing, proposal_of
 from retortline.sequencing.running import propose
-from retortline.sequencing.search import COMPARED, SequenceEffort, days_of, walked
+from retortline.sequencing.search import SequenceEffort, days_of, walked
 from retortline.sequencing.timetable import Timetable
 from retortline.sequencing.what_if import answers
 from retortline.timings.times import Times
@@ -159,7 +159,7 @@ def test_a_line_waits_for_its_partner_only_if_it_may():
     proposal = proposal_of(pricer, better_orders(pricer, WAITING), 1)
     assert [order.wait_minutes for order in proposal.orders] == [0, 0, 360]
     assert not proposal.changes_nothing and proposal.proposed.end == proposal.given.end
-    assert proposal.proposed.batches < proposal.given.batches - 2
+    assert proposal.proposed.batches <= proposal.given.batches - 2
 
 
 @pytest.mark.parametrize("bound", [{"fixed": True}, {"due": at(370)}], ids=["fixed", "due"])

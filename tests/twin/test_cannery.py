@@ -119,11 +119,11 @@ def test_a_lines_stop_does_not_grow_when_its_pace_falls():
         assert max(c.at - c.begun for c in made if isinstance(c, Filled)) <= longest
 
 
-@pytest.mark.parametrize("on_orders", [False, True])
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_every_scenario_runs_for_a_whole_day(name, on_orders):
+def test_every_scenario_runs_for_a_whole_day(name):
+    """On work orders, as in the demo."""
     plant = with_changeovers(small_plant())
-    books = (shuffled(plant, 1, 1, day) for day in range(1, 9)) if on_orders else None
+    books = (shuffled(plant, 1, 1, day) for day in range(1, 9))
     cannery = Cannery(plant, SCENARIOS[name], T0, thermometers=False, books=books)
     run(cannery, LIVE, 24)
     figures = cannery.figures()

@@ -15,7 +15,6 @@ from retortline.messages.base import Outgoing, minutes
 from retortline.messages.events import Assignment, Ordered, Routed, Trouble
 from retortline.messages.outbound import Order, Route, Schedule
 from retortline.plant.model import Plant
-from retortline.scheduling.rule_engine import PACING
 from retortline.scheduling.solving import solve_by_rule
 from retortline.timings.times import Times
 
@@ -73,12 +72,13 @@ class Dispatcher:
                 messages.append(Outgoing(REPORTS, alarm))
             # Routes that could not give way would tie carts to busy retorts, and make them late.
             snapshot = snapshot_of(self.plant, floor, now, "movable", forecast=False)
+            times = Times(self.plant, floor.timings)
             schedule = schedule_of(
-                solve_by_rule(snapshot, self.plant.objective, PACING),
+                solve_by_rule(snapshot, self.plant.objective, margins.pacing_of(times, schedule)),
                 floor,
                 now,
                 "rule",
-                margins.last_call_minutes(Times(self.plant, floor.timings)),
+                margins.last_call_minutes(times),
             )
         if resend and self.last_report and not self.is_recorded(floor):
             messages.append(Outgoing(REPORTS, self.last_report))

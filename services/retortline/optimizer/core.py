@@ -1,8 +1,9 @@
 """One replan: the floor in; the schedule, the slack alert and the throttles out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import groupby
 
 from retortline.floor import margins
 from retortline.floor.lines import FloorLine
@@ -12,13 +13,14 @@ from retortline.languages.texts import say
 from retortline.messages import topics
 from retortline.messages.base import Outgoing, minutes
 from retortline.messages.events import Planned
-from retortline.messages.outbound import Schedule, SlackAlert, Throttle, TimedRelief
+from retortline.messages.outbound import LineSlack, Schedule, SlackAlert, Throttle, TimedRelief
+from retortline.optimizer.choosing import chosen
 from retortline.optimizer.policy import Policy
-from retortline.optimizer.triggers import StandingPlan, premises
+from retortline.optimizer.triggers import Carryover, StandingPlan, premises
 from retortline.plant.model import Plant
 from retortline.scheduling import Snapshot, solve
 from retortline.scheduling.bounds import earliest_end
-from retortline.scheduling.plan import Batch, Late, Plan
+from retortline.scheduling.plan import Batch, Late, Objective, Plan
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.solving import solve_by_rule
 from retortline.scheduling.what_if import slowed
@@ -26,6 +28,7 @@ from retortline.timings.times import Times
 from retortline.tuning import LIVE
 
 THROTTLE_LASTS_TURNS = 3
+NO_CARRYOVER = Carryover()
 
 
 @dataclass(frozen=True)
@@ -70,9 +73,19 @@ def throttle_messages(plant: Plant, line: str, throttle: Throttle) -> Iterator[O
 
 
 def replan(
-    plant: Plant, floor: Floor, now: datetime, last: Schedule | None, policy: Policy
+    plant: Plant,
+    floor: Floor,
+    now: datetime,
+    last: Schedule | None,
+    policy: Policy,
+    carryover: Carryover = NO_CARRYOVER,
 ) -> Decision:
-    snapshot = snapshot_of(plant, floor, now, policy.routes, forecast=not policy.by_rule)
+    times, choice, record = Times(plant, floor.timings), carryover.choice, carryover.record
+    pacing = policy.pacing or margins.pacing_of(times, last)
+    if not policy.by_rule and not policy.pacing:
+        choice = chosen(times, floor, now, choice, pacing)
+        pacing = choice.pacing if choice else pacing
+    snapshot = snapshot_of(plant, floor, now, policy.routes, not policy.by_rule, pacing)
     start_from = still_to_start(last, floor, now) if last and not policy.by_rule else []
     rates = {name: line.rate for name, line in floor.lines.items()}
     throttles: dict[str, Throttle] = {}
@@ -80,20 +93,29 @@ def replan(
     if policy.throttles:
         # Imported here, so that the fallback on the rule works even if the search cannot load.
         from retortline.optimizer.throttling import ration
+        from retortline.scheduling.rolling import copes
 
-        rationed = ration(plant, floor, now, snapshot)
-        at_risk = rationed.at_risk
-        rates = rationed.real if plant.throttle_mode == "send" else rates
+        def planner_copes(forecast: Snapshot) -> bool:
+            return copes(forecast, margins.spare_minutes(times), _steps(snapshot), start_from)
+
+        rationed = ration(plant, floor, now, snapshot, pacing, record.checked(floor), planner_copes)
+        at_risk, rates, record = rationed.at_risk, rationed.real, rationed.record
         for name, rate in rationed.asked.items():
             reason = rationed.reasons.get(name, "Full speed: the retorts have room.")
             throttles[name] = _throttle(plant, floor.lines[name], rate, reason, now)
 
     snapshot = slowed(snapshot, rates)
-    plan = _plan(plant, snapshot, start_from, policy)
-    last_call = margins.last_call_minutes(Times(plant, floor.timings))
+    objective = policy.objective or plant.objective
     if policy.by_rule:
-        last_call = policy.pacing.last_call_minutes
+        plan, last_call = solve_by_rule(snapshot, objective, pacing), pacing.last_call_minutes
+    else:
+        plan, last_call = (
+            _searched(snapshot, objective, start_from),
+            margins.last_call_minutes(times),
+        )
     schedule = schedule_of(plan, floor, now, "rule" if policy.by_rule else "search", last_call)
+    published = choice.published(times) if choice else last and last.pacing
+    schedule = schedule.model_copy(update={"pacing": published})
     if slow := {name: rate for name, rate in sorted(rates.items()) if rate < 1}:
         proof = TimedRelief(
             rates=slow, batches=schedule.batches, lateness=plan.lateness, stranded=plan.stranded
@@ -101,32 +123,43 @@ def replan(
         schedule = schedule.model_copy(update={"relief": proof})
     late = {cart.cart: cart for cart in at_risk}
     late |= {cart.cart: cart for cart in plan.late}
-    slack = SlackAlert(at=now, schedule=schedule.id, late=tuple(late.values()))
+    carts = tuple(late.values())
+    slack = SlackAlert(at=now, schedule=schedule.id, late=carts, lines=tuple(_by_line(carts)))
     problem = Problem(snapshot, "makespan")
     soonest_end = max((earliest_end(problem, cart) for cart in problem.due), default=0)
-    return Decision(
-        StandingPlan(schedule, policy, premises(floor, policy)), slack, throttles, soonest_end
-    )
+    standing = StandingPlan(schedule, policy, premises(floor, policy), Carryover(choice, record))
+    return Decision(standing, slack, throttles, soonest_end)
+
+
+def _by_line(late: Sequence[Late]) -> Iterator[LineSlack]:
+    for line, group in groupby(sorted(late, key=lambda cart: cart.line), lambda cart: cart.line):
+        carts = list(group)
+        at_risk = sum(cart.action == "throttle" for cart in carts)
+        yield LineSlack(
+            line=line,
+            late_carts=len(carts) - at_risk,
+            carts_at_risk=at_risk,
+            worst_minutes=max(cart.minutes for cart in carts),
+        )
 
 
 def compile_replanning() -> None:
-    from retortline.futures.rates import compile_futures
+    from retortline.playout.futures import compile_futures
     from retortline.scheduling.search.engine import compile_search
 
     compile_search()
     compile_futures()
 
 
-def _plan(plant: Plant, snapshot: Snapshot, start_from: list[Batch], policy: Policy) -> Plan:
-    objective = policy.objective or plant.objective
-    if policy.by_rule:
-        return solve_by_rule(snapshot, objective, policy.pacing)
-    # Counted in steps, not seconds, so that the same events always give the same decisions.
-    # One thread leaves a core to the services that answer scans.
-    steps = min(
-        LIVE.most_steps,
-        LIVE.steps_per_cart * max(25, min(len(snapshot.carts), 6 * len(snapshot.retorts))),
-    )
+def _steps(snapshot: Snapshot) -> int:
+    """Not seconds, so that the same events always give the same decisions."""
+    carts = max(25, min(len(snapshot.carts), 6 * len(snapshot.retorts)))
+    return min(LIVE.most_steps, LIVE.steps_per_cart * carts)
+
+
+def _searched(snapshot: Snapshot, objective: Objective, start_from: list[Batch]) -> Plan:
+    """On one thread, which leaves a core to the services that answer scans."""
+    steps = _steps(snapshot)
     if objective == "live":
         from retortline.scheduling.rolling import solve_next_starts_first
 

@@ -1,11 +1,10 @@
 """Ways to run the plant. The service runs `live`; the others are there to compare it with."""
 
-import math
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass
 
 from retortline.floor.planning import Routes
+from retortline.scheduling.dispatch.kernels.tables import NEVER, Pacing
 from retortline.scheduling.plan import Objective
-from retortline.scheduling.rule_engine import PACING, Pacing
 from retortline.tuning import PACED, UNPACED_DUE_MINUTES
 
 
@@ -14,7 +13,8 @@ class Policy:
     objective: Objective | None = None
     """None for the plant's own."""
     by_rule: bool = False
-    pacing: Pacing = field(default_factory=Pacing)
+    pacing: Pacing | None = None
+    """None for the settings that the plant chooses."""
     routes: Routes = "movable"
     reacts: bool = True
     """Whether it replans between its regular turns."""
@@ -22,11 +22,11 @@ class Policy:
 
 
 LIVE = Policy()
-FALLBACK = Policy(by_rule=True, pacing=PACING, throttles=False)
+FALLBACK = Policy(by_rule=True, throttles=False)
 PAPER = Policy(objective="makespan", routes="kept", reacts=False, throttles=False)
 
 
-def rule(due_minutes: float, last_call_minutes: float, most_beside: float = math.inf) -> Policy:
+def rule(due_minutes: float, last_call_minutes: float, most_beside: float = NEVER) -> Policy:
     """It picks each retort at the last moment, a freedom that `live` does without."""
     pacing = Pacing(due_minutes, last_call_minutes, most_beside)
     return Policy(by_rule=True, pacing=pacing, routes="ignored", throttles=False)

@@ -17,7 +17,13 @@ from retortline.messages.base import Outgoing
 from retortline.messages.events import Trouble
 from retortline.messages.sequences import StandingProposal
 from retortline.optimizer import policy
-from retortline.optimizer.core import Decision, compile_replanning, replan, throttle_messages
+from retortline.optimizer.core import (
+    NO_CARRYOVER,
+    Decision,
+    compile_replanning,
+    replan,
+    throttle_messages,
+)
 from retortline.optimizer.proposer import Proposer
 from retortline.optimizer.triggers import why_replan
 from retortline.optimizer.worker import SolverError, Worker
@@ -36,6 +42,10 @@ GAP = Gauge("retortline_plan_gap_ratio", "Share of the plan's makespan above its
 SLACK = Gauge("retortline_slack_seconds", "Total lateness of the plan")
 AT_RISK = Gauge("retortline_slack_carts", "Carts in the slack alert")
 RATE = Gauge("retortline_throttle_rate_ratio", "The rate asked of each line", ["line"])
+WAIT_ERROR = Gauge("retortline_wait_error_seconds", "Mean error of the carts' predicted waits")
+TRUST = Gauge("retortline_late_over_predicted_ratio", "Late carts for each one that was predicted")
+MARGIN = Gauge("retortline_pacing_seconds", "The margins that the plant has chosen", ["margin"])
+CROWD = Gauge("retortline_pacing_most_beside", "The most come-ups that a start may join")
 FAILURES = Counter("retortline_solver_failures", "Replans in which the solver crashed or hung")
 REPLANS = Counter("retortline_replans", "Replans, by what set them off", ["reason"])
 
@@ -157,13 +167,14 @@ class OptimizerService(Follower):
         if unrouted and time.monotonic() - self._wanted_since < ROUTES_WAIT_SECONDS:
             return True
         last = standing.schedule if standing else self.schedule
+        carryover = standing.carryover if standing else NO_CARRYOVER
         if self._worker.is_ready() and (self._failures < 3 or reason == "turn"):
             seconds = SOLVER_SECONDS + SOLVER_SECONDS_PER_RETORT * len(self.plant.retorts)
-            arguments = (self.plant, floor, now, last, policy.LIVE)
+            arguments = (self.plant, floor, now, last, policy.LIVE, carryover)
             self._solving = self._worker.ask(arguments, seconds, lambda: self.inbox.put(None))
             self._began = time.monotonic()
         elif self._failures >= 2 or reason in ("turn", "start"):
-            self._announce(replan(self.plant, floor, now, last, policy.FALLBACK))
+            self._announce(replan(self.plant, floor, now, last, policy.FALLBACK, carryover))
         else:
             return True
         REPLANS.labels(reason).inc()
@@ -210,6 +221,13 @@ class OptimizerService(Follower):
         SLACK.set(60 * schedule.lateness)
         AT_RISK.set(len(decision.slack.late))
         GAP.set(decision.gap)
+        record = decision.standing.carryover.record
+        WAIT_ERROR.set(60 * record.mean_error_minutes)
+        TRUST.set(record.trust)
+        if pacing := schedule.pacing:
+            MARGIN.labels("due").set(60 * pacing.due_minutes)
+            MARGIN.labels("last_call").set(60 * pacing.last_call_minutes)
+            CROWD.set(math.inf if pacing.most_beside is None else pacing.most_beside)
         for line, throttle in decision.throttles.items():
             RATE.labels(line).set(throttle.rate)
             if throttle.rate != (before[line].rate if line in before else 1):

@@ -1,35 +1,26 @@
-"""Choosing each line's rate: cut at once where that pays, hold steady, lift by degrees."""
+"""Each line's rate: cut at once where that pays, hold steady, and lift when the cause is gone."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import groupby
 
-import numpy as np
-
+from retortline.floor.costs import costs_of
 from retortline.floor.lines import FloorLine
 from retortline.floor.state import Floor
-from retortline.futures.rates import Futures, RatesOutcome
-from retortline.futures.shortages import Shortage, what_binds
-from retortline.languages.texts import say
 from retortline.messages.base import minutes
+from retortline.optimizer.rates import Scales
+from retortline.optimizer.track_record import TrackRecord
 from retortline.plant.model import Plant
+from retortline.playout.futures import Futures
+from retortline.scheduling.dispatch.kernels.tables import LATE, Pacing
 from retortline.scheduling.plan import Late
 from retortline.scheduling.relief import Rates
-from retortline.scheduling.search.kernels.layout import Array
 from retortline.scheduling.snapshot import Snapshot
+from retortline.scheduling.what_if import slowed
+from retortline.timings.times import Times
 from retortline.tuning import THROTTLES
 
-HOLD = minutes(THROTTLES.hold_minutes)
-CART_WITHOUT_ROOM_WORTH = 1e4
-"""Floor space and carts are limits, so no output makes up for them."""
-SHORTAGES: dict[Shortage, str] = {
-    "steam": "the steam cannot heat the retorts fast enough",
-    "retorts": "the retorts cannot keep up",
-    "reach": "the lines cannot reach the retorts that are free",
-    "people": "the crew cannot tend the retorts fast enough",
-}
 LIFTING = "The overload is passing, and the rate is being lifted step by step."
 DOES_NOT_PAY = "Full speed: some carts are at risk, but too few to be worth slowing down for."
 
@@ -40,34 +31,51 @@ class Rationed:
     real: Rates
     """What the lines will run at: not what is asked, for one that does not obey."""
     reasons: dict[str, str]
-    at_risk: tuple[Late, ...] = ()
+    at_risk: tuple[Late, ...]
+    record: TrackRecord
 
 
-def ration(plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot) -> Rationed:
+def ration(
+    plant: Plant,
+    floor: Floor,
+    now: datetime,
+    snapshot: Snapshot,
+    pacing: Pacing,
+    record: TrackRecord,
+    planner_copes: Callable[[Snapshot], bool],
+) -> Rationed:
     lines = [floor.lines[listed.id] for listed in plant.lines]
     asked = {line.id: line.asked_rate(now) if line.forecast else 1 for line in lines}
     fixed = {line.id: line.rate for line in lines if not line.obeys}
     overrides = {n.id: n.override.rate for n in lines if n.override and now < n.override.until}
     asked, fixed = asked | overrides, overrides | fixed
-
-    futures = Futures(plant, floor, snapshot)
     free = [line for line in lines if line.id not in fixed and line.forecast]
-    best = full_speed = futures.at(dict.fromkeys(asked, 1.0) | fixed)
-    if _is_overloaded(plant, full_speed, any(asked[line.id] < 1 for line in free)):
-        choices = {line.id: _choices(plant, line, asked[line.id], now) for line in free}
-        best = _cheapest(plant, futures, asked | fixed, choices)
-    trouble = _trouble(
-        plant, full_speed, best, lambda: what_binds(plant, floor, snapshot, full_speed.rates)
-    )
-    aims = dict(best.rates if trouble else full_speed.rates)
 
+    # A first cut needs trouble within the forecast. A lift must not just hide it behind a queue.
+    is_slowed = any(asked[line.id] < 1 for line in free)
+    longest_wait = max(product.max_wait_minutes for product in plant.products)
+    horizon = plant.rules.forecast_minutes + is_slowed * longest_wait
+    futures = Futures(plant, floor, snapshot, _count_of_futures(snapshot), horizon)
+    prices = costs_of(Times(plant, floor.timings))
+    scales = Scales(plant, futures, pacing._replace(foresight=True), prices, record.trust)
+    best = full_speed = scales.at(dict.fromkeys(asked, 1.0) | fixed)
+    is_in_trouble = bool(scales.without_room(full_speed).any()) or (
+        full_speed.mean(LATE) >= THROTTLES.least_late_carts
+        and not planner_copes(slowed(futures.first_future(), fixed))
+    )
+    trouble = None
+    if is_in_trouble:
+        choices = {line.id: _choices(plant, line, asked[line.id], now) for line in free}
+        best = scales.cheapest(asked | fixed, choices)
+        trouble = scales.trouble(full_speed, best)
+    aims = dict(best.rates)
     for line in free:
         # A line that is too fast for its retorts at any steady rate must still run now and then.
         if aims[line.id] == asked[line.id] == 0 and _has_idle_retorts(snapshot, line.id):
             aims[line.id] = _rates(plant, line)[1]
-        asked[line.id] = _towards(plant, line, asked[line.id], aims[line.id], now)
-    saved = full_speed.mean("late") - best.mean("late") if trouble else 0
-    at_risk = futures.at_risk(full_speed, math.ceil(saved))
+        asked[line.id] = _towards(plant, line, asked[line.id], aims[line.id], now) if trouble else 1
+    saved = scales.saved(full_speed, best) if trouble else 0
+    at_risk = scales.at_risk(full_speed, math.ceil(saved)) if is_in_trouble else ()
     if not trouble and not at_risk:
         asked |= dict.fromkeys(fixed.keys() - overrides.keys(), 1)
     reasons = {
@@ -77,7 +85,17 @@ def ration(plant: Plant, floor: Floor, now: datetime, snapshot: Snapshot) -> Rat
     }
     if at_risk and not trouble:
         reasons = dict.fromkeys(asked, DOES_NOT_PAY) | reasons
-    return Rationed(asked, asked | fixed, reasons, at_risk)
+    real = asked | fixed if plant.throttle_mode == "send" else {n.id: n.rate for n in lines}
+    record = record.predicting(futures.carts, scales.at(real).waits.T.tolist())
+    return Rationed(asked, real, reasons, at_risk, record)
+
+
+def _count_of_futures(snapshot: Snapshot) -> int:
+    """A large plant draws fewer, and its sums vary less. So does a long queue, which is slow."""
+    carts, lines = len(snapshot.carts), len({cart.line for cart in snapshot.carts})
+    backlog = 1 + sum(cart.arrival <= 0 for cart in snapshot.carts) // THROTTLES.long_queue
+    affordable = THROTTLES.most_work // max(1, carts * lines * backlog**2)
+    return max(THROTTLES.least_futures, min(THROTTLES.futures, affordable))
 
 
 def _recent_changes(line: FloorLine, now: datetime) -> int:
@@ -104,7 +122,8 @@ def _choices(plant: Plant, line: FloorLine, rate: float, now: datetime) -> list[
     slowest = min(each for each in rates if each > 0)
     aims = [aim for aim in THROTTLES.rates_tried if aim == 0 or aim >= slowest]
     near = {min(rates, key=lambda each: abs(each - aim)) for aim in aims}
-    may_cut = _recent_changes(line, now) < THROTTLES.changes_an_hour
+    # The hour's last change is kept for the lift.
+    may_cut = _recent_changes(line, now) < THROTTLES.changes_an_hour - 1
     return sorted(each for each in near if may_cut or each >= rate)
 
 
@@ -118,91 +137,6 @@ def _has_idle_retorts(snapshot: Snapshot, line: str) -> bool:
     return not is_wanted and not all(in_use)
 
 
-def _costs(plant: Plant, outcome: RatesOutcome) -> Array:
-    """For each future, in carts of output."""
-    futures, limits = outcome.futures, plant.limits
-    costs: Array = float(plant.late_cart_worth) * futures["late"] - futures["made"]
-    for figure, limit in (("most_waiting", limits.waiting_carts), ("most_in_use", limits.carts)):
-        if limit:
-            costs += CART_WITHOUT_ROOM_WORTH * np.maximum(0, futures[figure] - limit)
-    return costs
-
-
-def _is_overloaded(plant: Plant, full_speed: RatesOutcome, is_slowed: bool) -> bool:
-    """Whether more is at stake than the search usually saves by being better than the rule."""
-    made = full_speed.mean("made")
-    least = THROTTLES.least_at_stake_once_slowed if is_slowed else THROTTLES.least_at_stake
-    return bool(_costs(plant, full_speed).mean() + made > least * made)
-
-
-def _cheapest(
-    plant: Plant, futures: Futures, rates: Rates, choices: Mapping[str, Sequence[float]]
-) -> RatesOutcome:
-    """One line at a time. Those of least priority are cut first, and lifted last."""
-
-    def priority(name: str) -> float:
-        return plant.line[name].priority
-
-    def improved(
-        best: RatesOutcome, names: list[str], allowed: Callable[[float, float], bool]
-    ) -> RatesOutcome:
-        def gain(change: tuple[str, float]) -> float:
-            name, rate = change
-            gains = _costs(plant, best) - _costs(plant, futures.at({**best.rates, name: rate}))
-            doubt = (
-                THROTTLES.doubt_of_a_cut if rate < best.rates[name] else THROTTLES.doubt_of_a_lift
-            )
-            return float(gains.mean() - doubt * gains.std() / math.sqrt(len(gains)))
-
-        changes = [(n, r) for n in names for r in choices[n] if allowed(r, best.rates[n])]
-        gains = {change: gain(change) for change in changes}
-        for name, rate in sorted(changes, key=lambda change: -gains[change]):
-            if gains[name, rate] > 0 and rate != best.rates[name] and gain((name, rate)) > 0:
-                best = futures.at({**best.rates, name: rate})
-        return best
-
-    ranks = [list(names) for _, names in groupby(sorted(choices, key=priority), priority)]
-    best = futures.at(rates)
-    for names in ranks:
-        best = improved(best, names, lambda rate, old: rate < old)
-    for names in reversed(ranks):
-        best = improved(best, names, lambda rate, old: rate > old)
-    return best
-
-
-def _trouble(
-    plant: Plant, full_speed: RatesOutcome, slower: RatesOutcome, binds: Callable[[], Shortage]
-) -> str | None:
-    """Why the slower rates are worth their cost, in plain words. None if they are not."""
-    saved = round(full_speed.mean("late") - slower.mean("late"), 1)
-    lost = round(full_speed.mean("made") - slower.mean("made"), 1)
-    limits, late = plant.limits, max(1, round(full_speed.mean("late")))
-
-    def short_of(figure: str, limit: int | None) -> int:
-        """The most carts at full speed, if that is over the limit and the slower rates help."""
-        most = full_speed.futures[figure]
-        helps = limit and (slower.futures[figure] < most)[most > limit].any()
-        return int(most.max()) if helps else 0
-
-    if waiting := short_of("most_waiting", limits.waiting_carts):
-        shortage = say(
-            "{} carts would wait, with floor space for {}", waiting, limits.waiting_carts
-        )
-    elif in_use := short_of("most_in_use", limits.carts):
-        shortage = say("{} carts would be in use, and there are only {}", in_use, limits.carts)
-    elif saved > 0 and saved * plant.late_cart_worth > lost:
-        carts = say("{} carts", late) if late > 1 else "a cart"
-        shortage = say("{}, and {} would risk waiting too long", SHORTAGES[binds()], carts)
-    else:
-        return None
-    return say(
-        "At full speed {}. Expected late carts saved: {:g}. Carts of output lost: {:g}.",
-        shortage,
-        max(0, saved),
-        lost,
-    )
-
-
 def _towards(plant: Plant, line: FloorLine, rate: float, aim: float, now: datetime) -> float:
     """A lift is small in carts an hour, so a line whose own pace has eased may rise further."""
     if aim <= rate:
@@ -211,10 +145,12 @@ def _towards(plant: Plant, line: FloorLine, rate: float, aim: float, now: dateti
     if line.minutes_per_cart and line.throttle_pace:
         eased = max(1.0, line.minutes_per_cart / line.throttle_pace)
     ceiling = (rate + THROTTLES.lift) * eased + 1e-9
-    is_fresh = line.rate_changes and now - line.rate_changes[-1] < HOLD
+    is_fresh = line.rate_changes and now - line.rate_changes[-1] < minutes(
+        plant.rules.replan_minutes
+    )
     is_held = is_fresh and ceiling < rate + 2 * THROTTLES.lift
-    # A lift leaves the hour's last change for a cut.
-    if is_held or _recent_changes(line, now) >= THROTTLES.changes_an_hour - 1:
+    # A lift by degrees leaves the hour a cut, and the lift after that.
+    if is_held or _recent_changes(line, now) >= THROTTLES.changes_an_hour - 2:
         return rate
     above = [each for each in _rates(plant, line) if each > rate]
     return max((each for each in above if each <= min(aim, ceiling)), default=above[0])

@@ -1,6 +1,6 @@
 """When the standing plan no longer holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from retortline.floor import outlook
@@ -8,7 +8,9 @@ from retortline.floor.pending_batches import Pending, pending_batches
 from retortline.floor.state import Floor
 from retortline.messages.base import minutes
 from retortline.messages.outbound import Schedule
+from retortline.optimizer.choosing import Choice
 from retortline.optimizer.policy import Policy
+from retortline.optimizer.track_record import TrackRecord
 from retortline.plant.model import Plant
 from retortline.timings.times import Times
 from retortline.tuning import ORDERS
@@ -18,10 +20,19 @@ SOON = minutes(30)
 
 
 @dataclass(frozen=True)
+class Carryover:
+    """What one replan hands to the next. After a restart it is gathered anew."""
+
+    choice: Choice | None = None
+    record: TrackRecord = field(default_factory=TrackRecord)
+
+
+@dataclass(frozen=True)
 class StandingPlan:
     schedule: Schedule
     policy: Policy
     premises: tuple[object, ...]
+    carryover: Carryover = Carryover()
 
 
 def premises(floor: Floor, policy: Policy) -> tuple[object, ...]:

@@ -9,7 +9,7 @@ from retortline.messages import topics
 from retortline.messages.base import Outgoing
 from retortline.messages.events import Event, EventBase
 from retortline.messages.inbound import Clock
-from retortline.optimizer.core import replan
+from retortline.optimizer.core import NO_CARRYOVER, replan
 from retortline.optimizer.policy import Policy
 from retortline.optimizer.triggers import StandingPlan, why_replan
 from retortline.plant.model import Plant
@@ -54,7 +54,8 @@ class ClosedLoop:
             floor = self.ledger.floor
             if not self.policy or not why_replan(self.plant, floor, now, self.standing):
                 return
-            decision = replan(self.plant, floor, now, schedule, self.policy)
+            carryover = self.standing.carryover if self.standing else NO_CARRYOVER
+            decision = replan(self.plant, floor, now, schedule, self.policy, carryover)
             self.standing = decision.standing
             self._publish(decision.messages(self.plant))
 

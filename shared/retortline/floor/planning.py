@@ -1,6 +1,6 @@
 """From the floor to a snapshot, and from a plan to a schedule."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import accumulate
 from typing import Literal
@@ -15,6 +15,7 @@ from retortline.messages.base import minutes, minutes_between
 from retortline.messages.outbound import Schedule, TimedBatch
 from retortline.plant.model import Plant, PlantProduct, PlantRules
 from retortline.scheduling import snapshot
+from retortline.scheduling.dispatch.kernels.tables import Pacing
 from retortline.scheduling.fields import YEAR_MINUTES
 from retortline.scheduling.plan import Batch, Plan
 from retortline.timings.times import Times
@@ -31,7 +32,12 @@ def _from_now(now: datetime, moment: datetime) -> float:
 
 
 def snapshot_of(
-    plant: Plant, floor: Floor, now: datetime, routes: Routes, forecast: bool = True
+    plant: Plant,
+    floor: Floor,
+    now: datetime,
+    routes: Routes,
+    forecast: bool = True,
+    pacing: Pacing | None = None,
 ) -> snapshot.Snapshot:
     """The problem as it stands, with every line at full pace after its filling cart."""
     carts = [_waiting(plant, floor, cart, now, routes) for cart in floor.queue()]
@@ -47,8 +53,25 @@ def snapshot_of(
         retorts=tuple(_retorts(times, rules, floor, now, carts)),
         carts=tuple(carts),
         lines=plant.lines,
-        breaks=tuple(_breaks(times, now)),
-        allowances=margins.allowances(times),
+        breaks=tuple(_breaks(times, now, BREAKS_AHEAD_MINUTES)),
+        allowances=margins.allowances(times, pacing or margins.first_pacing(times)),
+    )
+
+
+def empty_snapshot(
+    times: Times, products: Iterable[str], start: datetime, span: float, down: Collection[str] = ()
+) -> snapshot.Snapshot:
+    """No carts and every retort free, with the breaks of so many minutes."""
+    rules = _rules(times)
+    idle = Floor(retorts={name: FloorRetort(id=name) for name in times.plant.retort})
+    # Not validated, since a long span may have more breaks than one plan may.
+    return snapshot.Snapshot.model_construct(
+        rules=rules,
+        products=tuple(product_as_timed(times, name) for name in products),
+        retorts=tuple(r for r in _retorts(times, rules, idle, start, []) if r.id not in down),
+        carts=(),
+        breaks=tuple(_breaks(times, start, min(span, YEAR_MINUTES - 1440))),
+        allowances=margins.allowances(times, margins.first_pacing(times)),
     )
 
 
@@ -66,14 +89,9 @@ def idle_snapshot(times: Times, carts: Sequence[FloorCart]) -> snapshot.Snapshot
         for cart in carts
         if cart.line and cart.product
     ]
-    rules = _rules(times).model_copy(update={"commit_horizon_minutes": 10_080})
-    idle = Floor(retorts={name: FloorRetort(id=name) for name in plant.retort})
-    return snapshot.Snapshot(
-        rules=rules,
-        products=tuple(product_as_timed(times, n) for n in sorted({c.product for c in arrivals})),
-        retorts=tuple(_retorts(times, rules, idle, start, [])),
-        carts=tuple(arrivals),
-    )
+    empty = empty_snapshot(times, sorted({cart.product for cart in arrivals}), start, 0)
+    rules = empty.rules.model_copy(update={"commit_horizon_minutes": 10_080})
+    return empty.model_copy(update={"rules": rules, "carts": tuple(arrivals), "breaks": ()})
 
 
 def _rules(times: Times) -> PlantRules:
@@ -107,10 +125,10 @@ def product_as_timed(times: Times, name: str) -> PlantProduct:
     return product.model_copy(update={"cooling_minutes": min(600, cooling)})
 
 
-def _breaks(times: Times, now: datetime) -> Iterator[snapshot.Window]:
+def _breaks(times: Times, now: datetime, span: float) -> Iterator[snapshot.Window]:
     """A start that is ordered just before a break would come after it."""
     early = margins.last_call_minutes(times)
-    for start, end in times.plant.breaks_between(now, now + minutes(BREAKS_AHEAD_MINUTES)):
+    for start, end in times.plant.breaks_between(now, now + minutes(span)):
         begins = _from_now(now, start)
         yield snapshot.Window(start=max(min(begins, 0), begins - early), end=_from_now(now, end))
 

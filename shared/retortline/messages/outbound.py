@@ -159,6 +159,18 @@ class TimedRelief(Message):
     stranded: tuple[str, ...]
 
 
+class ChosenPacing(Message):
+    """The margins and the crowd size that the plant chose on sampled days of itself."""
+
+    at: datetime
+    due_minutes: float
+    last_call_minutes: float
+    most_beside: int | None
+    """Null where any number of retorts may heat together."""
+    fixed: tuple[str, ...] = ()
+    """Those that the plant file fixes."""
+
+
 class Schedule(Message):
     """The plan, for the rates now asked of the lines. A cart to come is named `{line}~{n}`."""
 
@@ -178,6 +190,18 @@ class Schedule(Message):
     warnings: tuple[str, ...] = ()
     last_call_minutes: float = 3
     """This long before its first deadline a load is ordered to start, whatever the plan."""
+    pacing: ChosenPacing | None = None
+
+
+class LineSlack(Message):
+    """One line's part of the slack alert."""
+
+    line: str
+    late_carts: int
+    """Carts that are made or begun, and will be late."""
+    carts_at_risk: int
+    """Carts to come, which a throttle could still save."""
+    worst_minutes: float
 
 
 class SlackAlert(Message):
@@ -186,6 +210,8 @@ class SlackAlert(Message):
     at: datetime
     schedule: str
     late: tuple[Late, ...]
+    lines: tuple[LineSlack, ...] = ()
+    """Only those that have a cart in `late`."""
 
 
 class Throttle(Message):

@@ -12,6 +12,7 @@ from pydantic import Field, field_validator, model_validator
 
 from retortline.languages.catalogue import codes
 from retortline.plant.devices import Device, clashes
+from retortline.plant.economy import FixedPacing, Prices
 from retortline.plant.guard_limits import GuardLimits
 from retortline.plant.ids import Id
 from retortline.plant.quantities import Count, Pace, Positive, Time, TimeOfDay
@@ -185,6 +186,9 @@ class Plant(Frozen):
     learning: bool = True
     late_cart_worth: Annotated[Number, Field(ge=0, le=10_000)] = 10
     """In carts of output."""
+    # These two are written only where they are given, so that an older plant keeps its digest.
+    prices: Prices = Field(Prices(), exclude_if=lambda prices: prices == Prices())
+    pacing: FixedPacing = Field(FixedPacing(), exclude_if=lambda fixed: fixed == FixedPacing())
     rules: PlantRules
     breaks: Annotated[tuple[Break, ...], Field(max_length=48)] = ()
     limits: Limits = Limits()

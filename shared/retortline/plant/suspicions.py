@@ -31,5 +31,10 @@ def suspicions(plant: Plant) -> Iterator[str]:
                     f"product {product.id}: {plateau:g} minutes at {temperature:g} °C give an F0 "
                     f"of at most {f0:.2f}; check it against the approved process"
                 )
+    prices = plant.prices
+    if prices.late_cart and not (
+        prices.retort_hour or prices.steam_per_tonne or prices.cart_of_output
+    ):
+        yield "prices.late_cart has no other price to be weighed against: give retort_hour too"
     if plant.limits.carts and plant.limits.carts <= len(plant.lines):
         yield "limits.carts leaves no cart beyond the one that each line is filling"

@@ -14,8 +14,23 @@ def safe_deadline(problem: Problem, cart: Cart) -> float:
     return cart.deadline - min(margin, cart.max_wait_minutes / 2)
 
 
+def margin_prices(problem: Problem) -> tuple[float, float]:
+    """For each minute that a start eats into the margin, and into the reserve before it."""
+    allowances = problem.snapshot.allowances
+    reserve_risk = LIVE.risk_inside_reserve * (allowances.reserve_minutes > 0)
+    return (
+        allowances.late_cart_price * LIVE.risk_inside_margin,
+        allowances.late_cart_price * reserve_risk,
+    )
+
+
+def _cycle_cost(problem: Problem, minutes: float, steam_kg: float) -> float:
+    prices = problem.snapshot.allowances
+    return prices.minute_price * minutes + prices.steam_kg_price * steam_kg + prices.steam_minutes
+
+
 def cart_worth(problem: Problem) -> dict[str, float]:
-    """Retort minutes that each cart beyond the commit horizon would cost if left for later.
+    """What each cart beyond the commit horizon would cost if left for later.
 
     That is its share of a cycle filled by its own line, as far as its wait allows.
     """
@@ -30,10 +45,12 @@ def cart_worth(problem: Problem) -> dict[str, float]:
             gap = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else times[0]
             room = max(retort.capacity for retort in problem.options(cart))
             fill = min(room, 1 + (safe_deadline(problem, cart) - cart.arrival) / max(gap, EPSILON))
-            cycle = (
-                problem.occupied_minutes(cart.product) + problem.snapshot.allowances.steam_minutes
-            )
-            worth[cart.id] = LIVE.later_cart * cycle / fill
+            product, use = problem.products[cart.product], problem.rules.utilities
+            hot = problem.rules.come_up_minutes + product.plateau_minutes
+            empty, one = (use.steam_kg(product.temperature_c, n, hot) for n in (0, 1))
+            cycle = _cycle_cost(problem, problem.occupied_minutes(cart.product), empty)
+            own_steam = problem.snapshot.allowances.steam_kg_price * (one - empty)
+            worth[cart.id] = LIVE.later_cart * cycle / fill + own_steam
     return worth
 
 
@@ -42,14 +59,14 @@ def _live_cost(problem: Problem, batch: Batch, worth: dict[str, float]) -> float
     carts = [problem.carts[name] for name in batch.carts]
     moved = sum(c.routed_to in problem.retorts and c.routed_to != batch.retort for c in carts)
     past_safe = batch.start - min(safe_deadline(problem, cart) for cart in carts)
+    hot = batch.come_up_minutes + batch.plateau_minutes
+    steam_kg = rules.utilities.steam_kg(batch.temperature_c, len(carts), hot)
+    inside_margin, inside_reserve = margin_prices(problem)
     return (
-        batch.end
-        + rules.turnaround_minutes
-        - batch.start
-        + problem.snapshot.allowances.steam_minutes
+        _cycle_cost(problem, batch.end + rules.turnaround_minutes - batch.start, steam_kg)
         + LIVE.stretch * (batch.come_up_minutes - rules.come_up_minutes)
-        + LIVE.inside_margin * max(0, past_safe)
-        + LIVE.inside_reserve * max(0, past_safe + reserve) * (reserve > 0)
+        + inside_margin * max(0, past_safe)
+        + inside_reserve * max(0, past_safe + reserve)
         + LIVE.route_change * moved
         - sum(worth.get(name, 0) for name in batch.carts)
     )

@@ -109,6 +109,10 @@ class Allowances(Frozen):
     """What a turn at the steam is worth, in retort minutes, where steam is short."""
     most_beside: Annotated[Whole, Field(ge=0)] | None = None
     """The search starts no batch beside more come-ups than this, even to save lateness."""
+    minute_price: Annotated[Number, Field(ge=0)] = 1
+    steam_kg_price: Annotated[Number, Field(ge=0)] = 0
+    late_cart_price: Annotated[Number, Field(ge=0)] = 60
+    """These three are in one unit, in which a cycle should cost about its minutes."""
 
 
 class Snapshot(Frozen):

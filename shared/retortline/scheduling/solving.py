@@ -7,12 +7,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, get_args
 
 from retortline.scheduling.bounds import PROOF_TOLERANCE, Bounds, bounds
+from retortline.scheduling.dispatch.engine import by_rule
+from retortline.scheduling.dispatch.kernels.tables import Pacing
 from retortline.scheduling.explain import explained
 from retortline.scheduling.milp import engine as milp
 from retortline.scheduling.objectives import rank, value
 from retortline.scheduling.plan import Batch, Engine, Objective, Plan, Solver
 from retortline.scheduling.problem import Problem
-from retortline.scheduling.rule_engine import Pacing, by_rule
 from retortline.scheduling.snapshot import Snapshot
 from retortline.scheduling.timeline import plan_of
 from retortline.scheduling.validator import faults, validate

@@ -1,17 +1,34 @@
 """An order book as the kernels take it, and what a sequence of it costs on sampled days."""
 
+import threading
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from retortline.futures.kernels.day import LATE, MINUTES, NEVER, Floats, Play
-from retortline.futures.section import play_for, section_of
+from retortline.floor.costs import costs_of
+from retortline.floor.margins import first_pacing
+from retortline.floor.planning import empty_snapshot
 from retortline.plant.work_orders import WorkOrder
-from retortline.sequencing.kernels.book import Book, Days, Lineup, Scratch, play_days
+from retortline.playout.fitting import cheapest_pacing, days_for
+from retortline.playout.futures import in_arrays, in_floats
+from retortline.scheduling.dispatch.encoding import Numbering
+from retortline.scheduling.dispatch.kernels.tables import FIGURES, NEVER, Pacing
+from retortline.sequencing.kernels.book import (
+    Book,
+    Days,
+    Floats,
+    Lineup,
+    Retorts,
+    Scratch,
+    play_days,
+)
 from retortline.sequencing.timetable import Timetable, changeovers
 from retortline.timings.times import TO_STEAM, Times
 from retortline.tuning import SEQUENCING
+
+SEARCHED, COMPARED, STATED, CONFIRMED, FITTED = range(5)
+"""Sets of days, none of which has a day of another."""
 
 
 @dataclass
@@ -19,6 +36,8 @@ class Pricer:
     timetable: Timetable
     times: Times
     down: Collection[str] = ()
+    pacing: Pacing | None = None
+    """Unless it is given, the cheapest for the given sequence is chosen."""
 
     def __post_init__(self) -> None:
         self.orders, self.lines = self.timetable.orders, list(self.times.plant.line)
@@ -26,8 +45,29 @@ class Pricer:
         self.products = sorted({*(order.product for order in self.orders), *last})
         self.book = self._book()
         span = 2 * self.book.limits[0] + 1440
-        self.section = section_of(self.times, self.products, self.timetable.start, span, self.down)
-        self.book.may_run[:] &= self.section.reaches.any(axis=1)
+        times, start = self.times, self.timetable.start
+        empty = empty_snapshot(times, self.products, start, span, self.down)
+        self._numbering = Numbering(empty, self.lines, times.plant.objective == "energy", in_arrays)
+        self.section = self._numbering.section(times.rules.forecast_minutes, for_people=True)
+        self.book.may_run[:] &= np.any(self.section.reaches, axis=1)
+        self.prices = costs_of(times)
+        self._rooms: dict[int, Scratch] = {}
+        self.pacing = self.pacing or self._cheapest_pacing()
+
+    def _cheapest_pacing(self) -> Pacing:
+        carts = int(self.book.first_cart[-1])
+        given, days = self.encoded(self.orders), self.days(days_for(carts), FITTED)
+
+        def costs(pacing: Pacing) -> Floats:
+            self.pacing = pacing
+            return self.costs(given, days)
+
+        return cheapest_pacing(self.times, first_pacing(self.times), carts, costs)
+
+    @property
+    def retorts(self) -> Retorts:
+        assert self.pacing
+        return Retorts(self.section, in_floats(self.pacing))
 
     def _book(self) -> Book:
         table, orders, lines, plant = self.timetable, self.orders, self.lines, self.times.plant
@@ -61,6 +101,7 @@ class Pricer:
             fixed_at=np.array(
                 [n if o.fixed else -1 for n, o in zip(places, orders, strict=True)], np.int64
             ),
+            wait=np.array([plant.product[name].max_wait_minutes for name in products], float),
             changeover=np.array([*pauses, [0] * len(products)], float),
             begins_with=np.array(
                 [products.index(p) if p else len(products) for p in begins], np.int64
@@ -100,19 +141,26 @@ class Pricer:
         filled -= np.repeat((filled - took)[:, first[:-1]], carts, axis=1)
         return Days(filled, chance.choice(np.array(self.times.delays(TO_STEAM), float), shape))
 
-    def room(self) -> tuple[Scratch, Play]:
+    def room(self) -> Scratch:
         """For one thread."""
-        orders, lines, crew = len(self.orders), len(self.lines), self.times.crew
+        orders, lines, carts = len(self.orders), len(self.lines), int(self.book.first_cart[-1])
         spans, heads = np.zeros((orders, 2), np.int64), np.zeros((lines, 2), np.int64)
-        desk = Scratch(np.zeros((2, orders)), spans, heads, np.zeros(lines))
-        return desk, play_for(self.section, crew.retorts if crew else 1)
+        stream, board = (
+            self._numbering.stream((), carts),
+            self._numbering.board(self.section, carts),
+        )
+        return Scratch(np.zeros((2, orders)), spans, heads, np.zeros(lines), stream, board)
+
+    def _own_room(self) -> Scratch:
+        if (thread := threading.get_ident()) not in self._rooms:
+            self._rooms[thread] = self.room()
+        return self._rooms[thread]
 
     def figures(self, sequence: Lineup, days: Days) -> Floats:
-        """By day: retort minutes, batches and late carts."""
-        out = np.zeros((len(days.filled), 3))
-        play_days(self.book, self.section, days, sequence, *self.room(), out)
+        """By day, in the dispatch policy's order."""
+        out = np.zeros((len(days.filled), FIGURES))
+        play_days(self.book, self.retorts, days, sequence, self._own_room(), out)
         return out
 
     def costs(self, sequence: Lineup, days: Days) -> Floats:
-        figures = self.figures(sequence, days)
-        return figures[:, MINUTES] + SEQUENCING.late_price * figures[:, LATE]
+        return np.asarray(self.prices.of(self.figures(sequence, days)))

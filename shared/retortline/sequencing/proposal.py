@@ -4,16 +4,14 @@ import math
 from collections.abc import Sequence
 from datetime import datetime
 
-from retortline.futures.kernels.day import BATCHES, LATE, MINUTES
 from retortline.messages.base import minutes
 from retortline.messages.sequences import Expectation, Proposal, TimedOrder
 from retortline.plant.model import Plant
 from retortline.plant.work_orders import WorkOrder
+from retortline.scheduling.dispatch.kernels.tables import BATCHES, LATE, MINUTES
 from retortline.sequencing.kernels.book import Days
-from retortline.sequencing.pricing import Pricer
+from retortline.sequencing.pricing import CONFIRMED, STATED, Pricer
 from retortline.sequencing.search import (
-    CONFIRMED,
-    STATED,
     SequenceEffort,
     best_sequence,
     days_of,

@@ -8,9 +8,9 @@ from retortline.floor.state import Floor
 from retortline.messages.sequences import StandingProposal, queues_of
 from retortline.plant.model import Plant
 from retortline.plant.work_orders import WorkOrder
-from retortline.sequencing.pricing import Pricer
+from retortline.sequencing.pricing import COMPARED, Pricer
 from retortline.sequencing.proposal import better_orders, is_clearly_better, proposal_of
-from retortline.sequencing.search import COMPARED, SequenceEffort, days_of
+from retortline.sequencing.search import SequenceEffort, days_of
 from retortline.sequencing.timetable import ShiftsEndError, Timetable
 from retortline.timings.times import Times
 from retortline.tuning import SEQUENCING

@@ -10,15 +10,15 @@ from itertools import permutations, product, repeat
 
 import numpy as np
 
+from retortline.floor.costs import cycle_minutes
 from retortline.plant.work_orders import WorkOrder
+from retortline.scheduling.dispatch.kernels.tables import FIGURES
 from retortline.sequencing.kernels.book import Days, Lineup
 from retortline.sequencing.kernels.moves import Walk
 from retortline.sequencing.kernels.search import walk_on
-from retortline.sequencing.pricing import Pricer
+from retortline.sequencing.pricing import COMPARED, SEARCHED, Pricer
 from retortline.tuning import SEQUENCING
 
-SEARCHED, COMPARED, STATED, CONFIRMED = range(4)
-"""Four sets of days, none of which has a day of another."""
 STEPS_BETWEEN_LOOKS_AT_THE_CLOCK = 10
 MOST_DRAWS = 4_000_000
 
@@ -82,10 +82,11 @@ def _cost(pricer: Pricer, sequence: Lineup, days: Days) -> float:
 def walked(pricer: Pricer, effort: SequenceEffort, start: Lineup, compared: Days) -> list[Lineup]:
     """The best after each round. In the later rounds every walk goes on from that one."""
     began, tuned, days = time.monotonic(), SEQUENCING, days_of(pricer, SEARCHED, effort.seed)
+    cycle = cycle_minutes(pricer.times)
     settings = (
-        float(tuned.late_price),
-        float(tuned.noise),
-        float(tuned.margin_minutes),
+        pricer.prices.of(np.eye(FIGURES)),
+        float(tuned.noise_cycles * cycle),
+        float(pricer.book.wait.max()),
         float(tuned.slip_minutes),
         tuned.reach,
         float(tuned.wait_step_minutes * effort.may_wait),
@@ -101,8 +102,8 @@ def walked(pricer: Pricer, effort: SequenceEffort, start: Lineup, compared: Days
     def go_on(walk: Walk, number: int) -> float:
         heat = 1 - number / (tuned.rounds - 1)
         most_days = round(tuned.most_days * (tuned.least_days / tuned.most_days) ** heat)
-        arguments = (pricer.book, pricer.section, days, walk, *pricer.room())
-        limits = most_days, float(tuned.allowed_loss * heat**2)
+        arguments = (pricer.book, pricer.retorts, days, walk, pricer.room())
+        limits = most_days, float(tuned.allowed_loss_cycles * cycle * heat**2)
         if effort.steps:
             walk_on(*arguments, effort.steps // (tuned.rounds * most_days) + 1, *limits)
         until = began + 0.95 * effort.seconds * (number + 1) / tuned.rounds

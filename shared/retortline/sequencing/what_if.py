@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any, cast
 
-from retortline.futures.kernels.day import LATE, MINUTES
+import numpy as np
+
 from retortline.messages.sequences import Answer
 from retortline.plant.model import Plant, PlantRetort
 from retortline.plant.work_orders import WorkOrder
 from retortline.sequencing.kernels.book import Days
-from retortline.sequencing.pricing import Pricer
+from retortline.sequencing.pricing import COMPARED, STATED, Pricer
 from retortline.sequencing.proposal import expectation
-from retortline.sequencing.search import COMPARED, STATED, days_of
+from retortline.sequencing.search import days_of
 from retortline.timings.times import Times
-from retortline.tuning import SEQUENCING
 
 MOST_TRIED = 100
 DAYS_TO_CHOOSE = 16
@@ -54,15 +55,15 @@ def answers(pricer: Pricer, orders: Sequence[WorkOrder], seed: int) -> list[Answ
         return Answer(change=change, **dict(expectation(changed, orders, on)))
 
     def cost(option: tuple[str, Pricer]) -> float:
-        means = option[1].figures(option[1].encoded(orders), few).mean(axis=0)
-        return float(means[MINUTES] + SEQUENCING.late_price * means[LATE])
+        return float(pricer.prices.of(option[1].figures(option[1].encoded(orders), few)).mean())
 
     found = [answer("As it is", pricer)]
     for options in (_more_retorts(pricer), _more_paths(pricer)):
         if best := min(options, key=cost, default=None):
             found.append(answer(*best))
     stronger = replace(pricer)
-    stronger.section = pricer.section._replace(stretch=pricer.section.stretch / 2)
+    stretches = np.array(pricer.section.stretches) / 2
+    stronger.section = pricer.section._replace(stretches=cast(Any, stretches))
     found.append(answer("A boiler that halves the stretch", stronger))
     if crew := pricer.times.crew:
         data = pricer.times.plant.model_dump()

@@ -1,6 +1,6 @@
 """Every constant that was chosen by trial on the twin, each with its reason.
 
-None of them bears on a verdict, a process or a wait.
+None of them bears on a verdict, a process or a wait. `make bench-constants` shows which matter.
 """
 
 from dataclasses import dataclass
@@ -78,12 +78,12 @@ class OrderTuning:
 
 @dataclass(frozen=True)
 class LiveCosts:
-    """The `live` objective's prices, all in retort minutes."""
+    """The `live` objective's prices, in the unit in which a typical cycle costs its minutes."""
 
-    inside_margin: float = 6
-    """For each minute that a start eats into the margin."""
-    inside_reserve: float = 1.2
-    """The same for the reserve before it, which only a rare delay needs: its expected cost."""
+    risk_inside_margin: float = 0.1
+    """Late carts to expect of each minute that a start eats into the margin."""
+    risk_inside_reserve: float = 0.02
+    """The same for the reserve before it, which only a rare delay needs."""
     stretch: float = 0.5
     """For each minute of stretched come-up, beyond the retort's own minute."""
     route_change: float = 50
@@ -94,15 +94,8 @@ class LiveCosts:
 
     They keep choices open. It is no part of the objective, where it would reward standing idle.
     """
-    turn_at_the_steam: float = 100
-    """For each batch. Steam is scarcer than retorts, so fewer and fuller batches win."""
-    most_beside: int = 3
-    """No start is planned beside more come-ups than this, where steam is short.
-
-    A crowd of come-ups saves one round of carts and takes every retort from the next.
-    """
-    harmless_stretch: float = 0.6
-    """A larger crowd is allowed if it adds less than this share to a come-up."""
+    turn_at_the_steam: float = 0.3
+    """For each batch, in typical cycles. Steam and people are scarce too, so fuller batches win."""
     least_margin: float = 6
     """Even the quickest people cannot make up for a forecast that errs. Less, given a reserve."""
     near_minutes: float = 20
@@ -117,33 +110,64 @@ class LiveCosts:
 
 
 @dataclass(frozen=True)
+class AssumedPrices:
+    """Where the plant file gives none."""
+
+    output_in_cookings: float = 0.5
+    """A cart of output earns this many times what it costs to cook in a full retort."""
+    assumed_retort_hour: float = 30
+    """In any currency. It only counts where `late_cart` is the one price that is given."""
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """How hard the plant looks for its own settings."""
+
+    day_minutes: float = 720
+    carts: int = 6000
+    """In all the sampled days together. A large plant needs fewer days, since each varies less."""
+    least_days: int = 3
+    most_days: int = 48
+    steps_in_come_ups: tuple[float, ...] = (0.25, 1)
+    most_steps: int = 8
+    doubt: float = 1
+    """Standard errors by which other settings must gain."""
+    overload_share: float = 0.1
+    slowing: float = 0.75
+    """While that share of a day's carts is late, its lines are slowed to this."""
+    every_minutes: float = 120
+    """The products on the lines change, so it chooses again even if no timing moves."""
+    moved_share: float = 0.15
+
+
+@dataclass(frozen=True)
 class Throttles:
     futures: int = 16
     """Enough to tell a line that matters from one that does not, in a millisecond a choice."""
-    least_futures: int = 4
+    least_futures: int = 2
     most_work: int = 400_000
     """Futures times carts times lines. A larger plant draws fewer, and its sums vary less."""
     long_queue: int = 100
     """Each time that this many carts wait, a future is as much work again."""
     rates_tried: tuple[float, ...] = (0, 0.1, 0.2, 0.35, 0.5, 0.75, 1)
     """A line tries those that it can run at. Finer steps drown in the futures' noise."""
-    least_at_stake: float = 2.4
-    """No line is slowed until the late carts are worth this many times the forecast's output.
-
-    The quick rule makes about twice as many carts late as the search where the plant is only busy.
-    """
-    least_at_stake_once_slowed: float = 0.9
-    """Lower, so that a lifted throttle does not come straight back."""
-    doubt_of_a_cut: float = 2
+    least_late_carts: float = 0.25
+    """For fewer than this in the futures, the planner is not asked whether it copes."""
+    planner_attempts: int = 3
+    hopeless_share: float = 0.15
+    """With this share of the carts late in its plan, the planner does not try again."""
+    carts_remembered: int = 300
+    late_carts_taken_on_trust: float = 6
+    """The track record begins as if so many had been predicted, and had come true."""
+    most_trust: float = 2
+    doubt_of_a_cut: float = 1.3
     """Standard errors by which a cut must gain, since the best of many choices is often luck."""
-    doubt_of_a_lift: float = -1
-    """A lift goes ahead unless it clearly loses. A line can be cut again, and at once."""
+    doubt_of_a_lift: float = -0.3
+    """In doubt a lift goes ahead. A line can be cut again, and at once."""
     at_risk_share: float = 0.4
     """The slack alert names a cart that is late in this share of the futures."""
     changes_an_hour: int = 4
-    """A line that has had so many is not cut again."""
-    hold_minutes: float = 15
-    """A rate stands this long before it is lifted, so that a line is not jerked about."""
+    """A line's rate changes no more often than this."""
     lift: float = 0.5
     """The most by which a rate rises at once."""
     crawl: float = 0.4
@@ -152,7 +176,7 @@ class Throttles:
 
 @dataclass(frozen=True)
 class PacedRule:
-    """Of the settings tried on the twin's usual plant, this left the fewest carts late."""
+    """The policy `paced-rule`, for comparisons. No service uses it."""
 
     due_minutes: float = 22
     last_call_minutes: float = 5
@@ -161,12 +185,8 @@ class PacedRule:
 
 @dataclass(frozen=True)
 class Sequencing:
-    late_price: float = 60
-    """Of a late cart, in retort minutes."""
-    noise: float = 150
-    """Of the difference between two near sequences on one day, in retort minutes."""
-    margin_minutes: float = 120
-    """Carts this long before and after a change are played with it: about one wait."""
+    noise_cycles: float = 2
+    """Of the difference between two near sequences on one day, in typical cycles."""
     slip_minutes: float = 30
     """An order that only moves by less than this has not changed."""
     reach: int = 6
@@ -181,8 +201,8 @@ class Sequencing:
     least_days: int = 3
     most_days: int = 20
     """A change is tried on ever more days, from the first round to the last."""
-    allowed_loss: float = 100
-    """By a change in the first round, in retort minutes a day."""
+    allowed_loss_cycles: float = 1.3
+    """By a change in the first round, in typical cycles a day."""
     days_searched: int = 512
     days_priced: int = 64
     most_enumerated_carts: float = 3e7
@@ -201,5 +221,5 @@ class Sequencing:
 
 
 LEARNING, ORDERS, LIVE, THROTTLES = Learning(), OrderTuning(), LiveCosts(), Throttles()
-PACED, SEQUENCING = PacedRule(), Sequencing()
+PACED, PRICES, FITTING, SEQUENCING = PacedRule(), AssumedPrices(), Fitting(), Sequencing()
 UNPACED_DUE_MINUTES = 15

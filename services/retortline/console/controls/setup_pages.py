@@ -39,4 +39,5 @@ def devices() -> str:
 @blueprint.get("/timings")
 def timings() -> str:
     times = Times(desk().plant, g.scene.floor.timings)
-    return render_template("timings.html", timings=estimates(times))
+    pacing = g.scene.schedule and g.scene.schedule.pacing
+    return render_template("timings.html", timings=estimates(times), pacing=pacing)

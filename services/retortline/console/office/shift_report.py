@@ -18,13 +18,14 @@ from retortline.floor.figures import (
     steam_kg,
     trips,
 )
+from retortline.floor.margins import first_pacing
 from retortline.floor.planning import idle_snapshot
 from retortline.floor.records import CycleRecord
 from retortline.floor.state import Floor
 from retortline.languages.texts import replaced
 from retortline.plant.model import Plant
+from retortline.scheduling.dispatch.engine import by_rule
 from retortline.scheduling.problem import Problem
-from retortline.scheduling.rule_engine import PACING, by_rule
 from retortline.scheduling.timeline import plan_of
 from retortline.timings.times import Times
 
@@ -79,7 +80,7 @@ def _saving(plant: Plant, floor: Floor, span: Span, cycles: list[CycleRecord]) -
         return None
     times = Times(plant, floor.timings)
     problem = Problem(idle_snapshot(times, carts), "live")
-    batches = plan_of(problem, by_rule(problem, PACING)).batches
+    batches = plan_of(problem, by_rule(problem, first_pacing(times))).batches
     planned = sum(len(batch.carts) for batch in batches)
     if not planned:
         return None

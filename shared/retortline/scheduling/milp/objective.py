@@ -1,7 +1,7 @@
 """What the model minimises, one stage after the other (eq. 26 and section III-D)."""
 
 from retortline.scheduling.milp.variables import Model, Term, total
-from retortline.scheduling.objectives import cart_worth, safe_deadline
+from retortline.scheduling.objectives import cart_worth, margin_prices, safe_deadline
 from retortline.tuning import LIVE
 
 
@@ -68,6 +68,6 @@ def live_cost(model: Model) -> Term:
         costs += [
             model.end(g) - model.start[g] + model.rules.turnaround_minutes * model.used[g],
             LIVE.stretch * (model.come_up[g] - model.rules.come_up_minutes * model.used[g]),
-            LIVE.inside_margin * inside_margin,
+            margin_prices(model.problem)[0] * inside_margin,
         ]
     return total(costs)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from retortline.scheduling.objectives import margin_prices
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.search.kernels.layout import PRICES, Array
 from retortline.tuning import LIVE
@@ -59,13 +60,15 @@ def prices_of(problem: Problem, end_floor: float, lateness_only: bool) -> Array:
             cycle_kg = problem.rules.utilities.steam_kg(121, 1, 60)
             chosen = {"steam": 1, "value": 80 / max(cycle_kg, 1e-6)}
         case _:
+            allowances, (margin, reserve) = problem.snapshot.allowances, margin_prices(problem)
             chosen = {
-                "batch": problem.snapshot.allowances.steam_minutes,
-                "minute": 1,
+                "batch": allowances.steam_minutes,
+                "minute": allowances.minute_price,
+                "steam": allowances.steam_kg_price,
                 "stretch": LIVE.stretch,
                 "start": -LIVE.later_start,
-                "margin": LIVE.inside_margin,
-                "reserve": LIVE.inside_reserve * (problem.snapshot.allowances.reserve_minutes > 0),
+                "margin": margin,
+                "reserve": reserve,
                 "route": LIVE.route_change,
                 "value": 1,
             }

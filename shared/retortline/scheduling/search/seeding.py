@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from retortline.scheduling.loads import Load, already_loaded, gather
 from retortline.scheduling.plan import Batch, Draft
 from retortline.scheduling.problem import Problem
+from retortline.scheduling.search.loads import Load, already_loaded, gather
 
 MARGIN_MINUTES = 20
 

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from retortline.futures.kernels import day
-from retortline.futures.kernels.day import NEVER, Floats, Ints, Play, Section
+from retortline.scheduling.dispatch.kernels.starting import play
+from retortline.scheduling.dispatch.kernels.tables import NEVER, Board, Pacing, Section, Stream
 from retortline.scheduling.search.kernels.jit import entry, kernel
 
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
 SAME_MINUTES = 1e-6
 
 
@@ -29,6 +31,8 @@ class Book(NamedTuple):
     """By order and line."""
     fixed_at: Ints
     """Its place, or -1."""
+    wait: Floats
+    """By product."""
     changeover: Floats
     """From product to product. The last row is for a line that has made nothing yet."""
     begins_with: Ints
@@ -52,7 +56,7 @@ class Days(NamedTuple):
     filled: Floats
     """By day and cart: the work time from its order's start."""
     delay: Floats
-    """By day and cart: people's, for a load that it begins."""
+    """By day and cart: people's, for a load that it is the last to join."""
 
 
 class Scratch(NamedTuple):
@@ -65,6 +69,15 @@ class Scratch(NamedTuple):
     heads: Ints
     """By line: its place in the sequence, and its next cart."""
     comes_at: Floats
+    stream: Stream
+    board: Board
+
+
+class Retorts(NamedTuple):
+    """What a sequence's carts go to."""
+
+    section: Section
+    pacing: Pacing
 
 
 @kernel
@@ -138,17 +151,15 @@ def _look_ahead(
 @kernel
 def play_spans(
     book: Book,
-    section: Section,
+    retorts: Retorts,
     days: Days,
     number: int,
     sequence: Ints,
     starts: Floats,
     desk: Scratch,
-    play: Play,
 ) -> None:
     """The carts of `desk.spans` on one day, from an empty floor until the last has started."""
-    filled = days.filled[number]
-    day.begin(play)
+    filled, stream, carts = days.filled[number], desk.stream, 0
     for line in range(len(sequence)):
         desk.heads[line, 0] = desk.heads[line, 1] = 0
         _look_ahead(book, filled, sequence, starts, desk, line)
@@ -160,16 +171,19 @@ def play_spans(
         if desk.comes_at[line] == NEVER:
             break
         product = book.product[sequence[line, desk.heads[line, 0]]]
-        delay = days.delay[number, desk.heads[line, 1]]
-        day.arrive(section, play, desk.comes_at[line], line, product, delay)
+        stream.arrival[carts] = desk.comes_at[line]
+        stream.deadline[carts] = desk.comes_at[line] + book.wait[product]
+        stream.source[carts], stream.product[carts] = line, product
+        stream.delay[carts] = days.delay[number, desk.heads[line, 1]]
+        carts += 1
         desk.heads[line, 1] += 1
         _look_ahead(book, filled, sequence, starts, desk, line)
-    day.run_until(section, play, NEVER)
+    play(retorts.section, stream, carts, retorts.pacing, desk.board)
 
 
 @entry
 def play_days(
-    book: Book, section: Section, days: Days, lineup: Lineup, desk: Scratch, play: Play, out: Floats
+    book: Book, retorts: Retorts, days: Days, lineup: Lineup, desk: Scratch, out: Floats
 ) -> None:
     """Each day's figures go into its row of `out`."""
     for order in range(len(book.product)):
@@ -179,6 +193,6 @@ def play_days(
         )
     for number in range(len(out)):
         lay_out(book, days.filled[number], lineup, desk.starts[0])
-        play_spans(book, section, days, number, lineup.rows, desk.starts[0], desk, play)
+        play_spans(book, retorts, days, number, lineup.rows, desk.starts[0], desk)
         for figure in range(out.shape[1]):
-            out[number, figure] = play.figures[figure]
+            out[number, figure] = desk.board.figures[figure]

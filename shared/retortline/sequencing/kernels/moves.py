@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from retortline.futures.kernels.day import Ints
 from retortline.scheduling.search.kernels.jit import kernel
-from retortline.sequencing.kernels.book import Book, Lineup, keeps_its_promises
+from retortline.sequencing.kernels.book import Book, Floats, Ints, Lineup, keeps_its_promises
 
 MOST_DRAWS = 200
 """A change that breaks a promise costs next to nothing, so many are drawn for each step."""
@@ -19,7 +18,8 @@ class Walk(NamedTuple):
     sequence: Lineup
     tried: Lineup
     random: NDArray[np.uint64]
-    late_price: float
+    prices: Floats
+    """Of each of a day's figures."""
     noise: float
     """Of the difference between two sequences on one day, in retort minutes."""
     margin: float

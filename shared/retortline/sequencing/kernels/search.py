@@ -6,11 +6,13 @@ few days takes the place of an annealer's temperature, and more days cool it.
 
 import numpy as np
 
-from retortline.futures.kernels.day import LATE, MINUTES, NEVER, Floats, Play, Section
+from retortline.scheduling.dispatch.kernels.tables import NEVER
 from retortline.scheduling.search.kernels.jit import entry, kernel
 from retortline.sequencing.kernels.book import (
     Book,
     Days,
+    Floats,
+    Retorts,
     Scratch,
     lay_out,
     on_the_clock,
@@ -67,7 +69,7 @@ def _choose_spans(book: Book, filled: Floats, walk: Walk, desk: Scratch) -> None
 
 
 @kernel
-def _loss(book: Book, section: Section, days: Days, walk: Walk, desk: Scratch, play: Play) -> float:
+def _loss(book: Book, retorts: Retorts, days: Days, walk: Walk, desk: Scratch) -> float:
     """By the change, on one day."""
     number, loss = below(walk, len(days.filled)), 0.0
     lay_out(book, days.filled[number], walk.sequence, desk.starts[0])
@@ -75,19 +77,20 @@ def _loss(book: Book, section: Section, days: Days, walk: Walk, desk: Scratch, p
     _choose_spans(book, days.filled[number], walk, desk)
     for side in range(2):
         sequence = walk.tried.rows if side else walk.sequence.rows
-        play_spans(book, section, days, number, sequence, desk.starts[side], desk, play)
-        loss = play.figures[MINUTES] + walk.late_price * play.figures[LATE] - loss
+        play_spans(book, retorts, days, number, sequence, desk.starts[side], desk)
+        loss = -loss
+        for figure in range(len(walk.prices)):
+            loss += walk.prices[figure] * desk.board.figures[figure]
     return loss
 
 
 @entry
 def walk_on(
     book: Book,
-    section: Section,
+    retorts: Retorts,
     days: Days,
     walk: Walk,
     desk: Scratch,
-    play: Play,
     steps: int,
     most_days: int,
     allowed_loss: float,
@@ -99,9 +102,7 @@ def walk_on(
         for order in range(len(book.product)):
             idle += walk.tried.waits[order] - walk.sequence.waits[order]
         while played < most_days:
-            loss += (
-                _loss(book, section, days, walk, desk, play) + walk.wait_price * idle - allowed_loss
-            )
+            loss += _loss(book, retorts, days, walk, desk) + walk.wait_price * idle - allowed_loss
             played += 1
             # It is given up once the days that are left could hardly make up for its loss.
             if loss > walk.noise * np.sqrt(played * (1 - played / most_days)):

@@ -1,6 +1,7 @@
 """Compiling the kernels, once for each version of their source."""
 
 import hashlib
+import inspect
 import os
 import sys
 import tempfile
@@ -9,6 +10,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
+
+from retortline.scheduling.dispatch.kernels import gathering, starting, timing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -51,6 +55,18 @@ def entry(function: Function) -> Function:
         return cast(Function, _njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
         config.CACHE_DIR = theirs
+
+
+def _admit_the_policy() -> None:
+    """It is plain Python, and kernels may call it like one of their own."""
+    admit: Any = register_jitable
+    for module in (timing, gathering, starting):
+        for _, function in inspect.getmembers(module, inspect.isfunction):
+            if function.__module__ == module.__name__:
+                admit(forceinline=True, **_OPTIONS)(function)
+
+
+_admit_the_policy()
 
 
 def is_cached(module: str = "anneal") -> bool:

@@ -3,27 +3,13 @@
 import math
 from typing import Any
 
+from retortline.scheduling.dispatch.kernels.timing import after_breaks, overlap, stretch
 from retortline.scheduling.fields import EPSILON
 from retortline.scheduling.search.kernels.jit import kernel
 from retortline.scheduling.search.kernels.layout import NONE, Layout, Work, World
 
 FAULT_COST = 1e5
 SHORTFALL_IN_LATE_MINUTES = 200.0
-
-
-@kernel
-def stretch(world: World, overlaps: float) -> Any:
-    whole = min(int(overlaps), len(world.stretches) - 2)
-    step = world.stretches[whole + 1] - world.stretches[whole]
-    return world.stretches[whole] + (overlaps - whole) * step
-
-
-@kernel
-def overlap(world: World, minutes_left: float) -> Any:
-    for division in range(len(world.divisions)):
-        if minutes_left <= world.divisions[division, 0] + EPSILON:
-            return world.divisions[division, 1]
-    return 1.0
 
 
 @kernel
@@ -38,7 +24,7 @@ def wait_for_steam(world: World, work: Work, heating: int, batch: Any, start: fl
             retort = work.heating[place]
             heated_at = work.clocks[retort].heated_at
             if heated_at > start + EPSILON and world.retorts[retort].header == header:
-                overlaps += overlap(world, heated_at - start)
+                overlaps += overlap(world.divisions, heated_at - start)
                 next_change = min(next_change, heated_at)
                 for division in range(len(world.divisions)):
                     change = heated_at - world.divisions[division, 0]
@@ -74,18 +60,12 @@ def maintenance_end(world: World, retort: Any, start: float, minutes: float) -> 
 
 
 @kernel
-def after_breaks(world: World, start: float) -> Any:
-    for pause in range(len(world.breaks)):
-        if world.breaks[pause, 0] + EPSILON < start < world.breaks[pause, 1] - EPSILON:
-            start = world.breaks[pause, 1]
-    return start
-
-
-@kernel
 def set_back(world: World, retort: Any, clock: Any, start: float) -> Any:
     """Stretch a come-up for a start beside it. Returns the overlap, and the minutes added."""
-    share = overlap(world, clock.heated_at - start)
-    growth = stretch(world, clock.overlaps + share) - stretch(world, clock.overlaps)
+    share = overlap(world.divisions, clock.heated_at - start)
+    growth = stretch(world.stretches, clock.overlaps + share) - stretch(
+        world.stretches, clock.overlaps
+    )
     growth *= retort.stretch_factor
     clock.overlaps += share
     clock.heated_at += growth
@@ -111,7 +91,7 @@ def steam_on(world: World, plan: Layout, work: Work, heating: int, b: int) -> in
                 overlaps += share
     own = world.retorts[batch.trial_retort]
     batch.come_up = (
-        rules.come_up + own.extra_come_up + own.stretch_factor * stretch(world, overlaps)
+        rules.come_up + own.extra_come_up + own.stretch_factor * stretch(world.stretches, overlaps)
     )
     clock = work.clocks[batch.trial_retort]
     clock.batch, clock.overlaps = b, overlaps
@@ -184,7 +164,7 @@ def time_hall(world: World, plan: Layout, work: Work, hall: int, most_late: floa
             batch.hold = plateau_from(world, plan, b, start)
             minutes = rules.come_up + batch.hold + batch.cooling + rules.turnaround
             minutes += retort.extra_come_up + retort.extra_cooling
-            clear = after_breaks(world, maintenance_end(world, retort, start, minutes))
+            clear = after_breaks(world.breaks, maintenance_end(world, retort, start, minutes))
             if clear == start:
                 break
             start = clear

@@ -15,8 +15,8 @@ from retortline.tuning import LEARNING
 
 MOST_CARTS_A_LINE = 400
 MOST_RUNS_A_LINE = 12
-STARTS_DRAWN = 64
-"""Later starts use the same draws again."""
+STARTS_DRAWN = 251
+"""Later carts use the same draws again."""
 
 
 class Chance:
@@ -54,7 +54,8 @@ class Chance:
         made = np.array([products[cart.product] for cart in forecast])
         pace = gaps[1] if len(gaps) > 1 else line.minutes_per_cart
         is_open = line.carts_left is None and not line.next and not line.is_booked
-        if is_open and pace:
+        goes_on = forecast[-1].arrival + 2 * (pace or 0) > self.times.rules.forecast_minutes
+        if pace and (is_open or goes_on):
             more = math.ceil((horizon - forecast[-1].arrival) / pace)
             more = max(0, min(more, MOST_CARTS_A_LINE - len(gaps)))
             gaps = np.append(gaps, [pace] * more)

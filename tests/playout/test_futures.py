@@ -3,22 +3,25 @@
 import pytest
 
 from retortline.floor.planning import snapshot_of
-from retortline.futures.draws import Chance
-from retortline.futures.rates import Futures, compile_futures
-from retortline.scheduling.search.kernels.playout import play as kernel
+from retortline.playout.draws import Chance
+from retortline.playout.futures import Futures, compile_futures
+from retortline.playout.kernels.futures import play_futures as kernel
+from retortline.scheduling.dispatch.kernels.tables import CARTS, LATE, Pacing
 from retortline.timings.series import Series
 from retortline.timings.times import CHANGEOVER, RUN, TO_STEAM, Times
 from tests.plants import Floorplay, at, small_plant
 
+PACING = Pacing(20, 5, 3)
 ONE_RETORT = [{"id": "R1", "capacity": 3, "lines": ["L1", "L2"]}]
 
 
 def futures_of(play):
-    return Futures(play.plant, play.floor, snapshot_of(play.plant, play.floor, play.now, "movable"))
+    snapshot = snapshot_of(play.plant, play.floor, play.now, "movable")
+    return Futures(play.plant, play.floor, snapshot, 16, 180)
 
 
 def late(play, **rates):
-    return futures_of(play).at(rates).mean("late")
+    return futures_of(play).at(rates, PACING).mean(LATE)
 
 
 def prompt(**changes):
@@ -30,8 +33,8 @@ def test_a_line_makes_carts_at_its_rate_and_a_stopped_one_finishes_its_cart():
     play = prompt()
     play.make(pace=20)
     futures = futures_of(play)
-    assert [futures.at({"L1": rate}).mean("made") for rate in (1, 0.5, 0)] == [9, 5, 1]
-    assert futures.at({}).mean("late") == 0
+    assert [futures.at({"L1": rate}, PACING).mean(CARTS) for rate in (1, 0.5, 0)] == [9, 5, 1]
+    assert futures.at({}, PACING).mean(LATE) == 0
 
 
 def test_carts_are_late_when_the_retorts_cannot_keep_up_and_not_once_the_line_stops():
@@ -88,14 +91,6 @@ def test_a_run_that_is_not_announced_ends_as_others_did_and_any_product_follows(
     arrivals, made = chance.carts(play.floor.lines["L1"], forecast, {"A": 0, "B": 1, "D": 2}, 180)
     assert arrivals[0, :6].tolist() == pytest.approx([10, 20, 30, 40, 70, 80])
     assert ({*made[:, :4].flat}, {*made[:, 4]}) == ({0}, {0, 1, 2})
-
-
-def test_the_alert_names_only_carts_that_a_throttle_could_still_save():
-    play = prompt(retorts=ONE_RETORT)
-    play.make(pace=5)
-    futures = futures_of(play)
-    named = {risk.cart: risk.minutes for risk in futures.at_risk(futures.at({}), 0)}
-    assert "L1~1" not in named and named["L1~30"] > 0
 
 
 def test_the_kernel_that_is_compiled_ahead_is_the_one_that_a_replan_uses():

@@ -2,8 +2,11 @@
 
 import pytest
 
+from retortline.floor.margins import first_pacing
 from retortline.floor.planning import snapshot_of
-from retortline.futures.shortages import what_binds
+from retortline.playout.futures import Futures
+from retortline.playout.shortages import what_binds
+from retortline.timings.times import Times
 from tests.plants import Floorplay, small_plant
 from tests.scheduling.problems import RULES
 
@@ -26,4 +29,5 @@ def test_what_binds(expected, rules, listed):
     play.make(pace=2)
     play.wait(1)
     snapshot = snapshot_of(play.plant, play.floor, play.now, "movable")
-    assert what_binds(play.plant, play.floor, snapshot, {}) == expected
+    futures = Futures(play.plant, play.floor, snapshot, 8, 180)
+    assert what_binds(futures, {}, first_pacing(Times(play.plant, {}))) == expected

@@ -1,1 +1,0 @@
-"""Sampled days. Throttles and sequences are priced on them."""

@@ -1,0 +1,1 @@
+"""Sampled days of the plant, played under the dispatch policy."""
