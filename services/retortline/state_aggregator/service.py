@@ -28,6 +28,7 @@ from retortline.runtime.service import Every, Service
 from retortline.runtime.settings import Settings
 from retortline.runtime.store import Store
 from retortline.state_aggregator.plant_file import PlantChanges
+from retortline.state_aggregator.production_metrics import count_production
 from retortline.state_aggregator.public_state import public_state, queued
 from retortline.state_aggregator.storage import continuity
 from retortline.state_aggregator.storage.journal import Journal
@@ -214,6 +215,7 @@ class AggregatorService(Service):
             self._publish_timings(floor)
 
     def _store(self, recorder: Recorder, batch: Sequence[Event]) -> None:
+        before = recorder.ledger.floor.copy()
         committed = recorder.commit(batch)
         self.bus.publish_if_connected(Outgoing(topics.CHANGES, committed.changes))
         if stored := tuple(event.id for event in batch if event.sequence):
@@ -226,6 +228,7 @@ class AggregatorService(Service):
                 at=head.now,
             )
             self.bus.publish_if_connected(Outgoing(topics.STORED, receipt))
+        count_production(self.plant, before, recorder.ledger.floor, committed.effects.records)
         for alarm in committed.effects.alarms:
             ALARMS.labels(alarm.kind).inc()
             self.bus.publish(Outgoing(topics.ALARMS, alarm))
