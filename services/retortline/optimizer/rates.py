@@ -88,7 +88,7 @@ class Scales:
         return best
 
     def saved(self, full_speed: RatesOutcome, slower: RatesOutcome) -> float:
-        """Late carts. It is never more than the futures have."""
+        """Late carts, less what the track record doubts."""
         return round(min(1, self.trust) * (full_speed.mean(LATE) - slower.mean(LATE)), 1)
 
     def trouble(self, full_speed: RatesOutcome, slower: RatesOutcome) -> str | None:

@@ -54,7 +54,10 @@ def ration(
     # A first cut needs trouble within the forecast. A lift must not just hide it behind a queue.
     is_slowed = any(asked[line.id] < 1 for line in free)
     longest_wait = max(product.max_wait_minutes for product in plant.products)
-    horizon = plant.rules.forecast_minutes + is_slowed * longest_wait
+    horizon = (
+        plant.rules.forecast_minutes
+        + is_slowed * THROTTLES.waits_beyond_the_forecast * longest_wait
+    )
     futures = Futures(plant, floor, snapshot, _count_of_futures(snapshot), horizon)
     prices = costs_of(Times(plant, floor.timings))
     scales = Scales(plant, futures, pacing._replace(foresight=True), prices, record.trust)
@@ -94,8 +97,8 @@ def _count_of_futures(snapshot: Snapshot) -> int:
     """A large plant draws fewer, and its sums vary less. So does a long queue, which is slow."""
     carts, lines = len(snapshot.carts), len({cart.line for cart in snapshot.carts})
     backlog = 1 + sum(cart.arrival <= 0 for cart in snapshot.carts) // THROTTLES.long_queue
-    affordable = THROTTLES.most_work // max(1, carts * lines * backlog**2)
-    return max(THROTTLES.least_futures, min(THROTTLES.futures, affordable))
+    affordable = max(THROTTLES.least_futures, THROTTLES.most_work // max(1, carts * lines))
+    return max(2, min(THROTTLES.futures, affordable) // backlog)
 
 
 def _recent_changes(line: FloorLine, now: datetime) -> int:
@@ -145,9 +148,8 @@ def _towards(plant: Plant, line: FloorLine, rate: float, aim: float, now: dateti
     if line.minutes_per_cart and line.throttle_pace:
         eased = max(1.0, line.minutes_per_cart / line.throttle_pace)
     ceiling = (rate + THROTTLES.lift) * eased + 1e-9
-    is_fresh = line.rate_changes and now - line.rate_changes[-1] < minutes(
-        plant.rules.replan_minutes
-    )
+    turn = minutes(plant.rules.replan_minutes)
+    is_fresh = line.rate_changes and now - line.rate_changes[-1] < turn
     is_held = is_fresh and ceiling < rate + 2 * THROTTLES.lift
     # A lift by degrees leaves the hour a cut, and the lift after that.
     if is_held or _recent_changes(line, now) >= THROTTLES.changes_an_hour - 2:

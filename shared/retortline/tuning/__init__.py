@@ -144,15 +144,17 @@ class Fitting:
 class Throttles:
     futures: int = 16
     """Enough to tell a line that matters from one that does not, in a millisecond a choice."""
-    least_futures: int = 2
+    least_futures: int = 6
     most_work: int = 400_000
     """Futures times carts times lines. A larger plant draws fewer, and its sums vary less."""
     long_queue: int = 100
-    """Each time that this many carts wait, a future is as much work again."""
+    """Each time that this many carts wait, a future is as much work again, and fewer are drawn."""
     rates_tried: tuple[float, ...] = (0, 0.1, 0.2, 0.35, 0.5, 0.75, 1)
     """A line tries those that it can run at. Finer steps drown in the futures' noise."""
     least_late_carts: float = 0.25
     """For fewer than this in the futures, the planner is not asked whether it copes."""
+    waits_beyond_the_forecast: float = 0.75
+    """While a line is slowed, the futures are longer by so many of the longest wait."""
     planner_attempts: int = 3
     hopeless_share: float = 0.15
     """With this share of the carts late in its plan, the planner does not try again."""
@@ -160,9 +162,9 @@ class Throttles:
     late_carts_taken_on_trust: float = 6
     """The track record begins as if so many had been predicted, and had come true."""
     most_trust: float = 2
-    doubt_of_a_cut: float = 1.3
+    doubt_of_a_cut: float = 1.5
     """Standard errors by which a cut must gain, since the best of many choices is often luck."""
-    doubt_of_a_lift: float = -0.3
+    doubt_of_a_lift: float = -1
     """In doubt a lift goes ahead. A line can be cut again, and at once."""
     at_risk_share: float = 0.4
     """The slack alert names a cart that is late in this share of the futures."""

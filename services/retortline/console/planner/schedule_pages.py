@@ -15,12 +15,14 @@ from retortline.charts import plans
 from retortline.charts.canvas import Axis
 from retortline.console.accounts.access import desk, needs
 from retortline.console.planner.reasons import Reasons
+from retortline.floor.margins import pacing_of
 from retortline.floor.planning import snapshot_of, still_to_start
 from retortline.languages.texts import say
 from retortline.messages.base import minutes
 from retortline.scheduling import Plan, Snapshot
 from retortline.scheduling.plan import Batch
 from retortline.scheduling.what_if import slowed, supposing
+from retortline.timings.times import Times
 
 WHAT_IF_SECONDS = 120
 blueprint = Blueprint("schedule", __name__, template_folder="templates")
@@ -33,7 +35,8 @@ def _snapshot(rates: dict[str, float]) -> tuple[Snapshot, dict[str, float]]:
     if scene.floor.head.plant != plant.digest:
         abort(503, "The plant state has not come in yet.")
     real = {name: line.rate for name, line in scene.floor.lines.items()}
-    return snapshot_of(plant, scene.floor, scene.now, "movable"), real | rates
+    pacing = pacing_of(Times(plant, scene.floor.timings), scene.schedule)
+    return snapshot_of(plant, scene.floor, scene.now, "movable", pacing=pacing), real | rates
 
 
 def _axis(snapshot: Snapshot, batches: Sequence[Batch]) -> Axis:
