@@ -47,18 +47,13 @@ chaos: .venv/.has-test peers
 fuzz: .venv/.has-test .venv/.has-fuzz
 	$(BIN)/python -m tests.fuzz -max_total_time=600 $(ARGS)
 
-bench: .venv/.has-test .venv/.has-bench peers
-	rm -rf build/closed-loop
-	$(BIN)/python -m benchmarks.solvers
-	$(BIN)/python -m benchmarks.closed_loop
-	$(BIN)/python -m benchmarks.sequences
-	$(BIN)/python -m benchmarks.foresight
-	$(BIN)/python -m benchmarks.services
-	$(BIN)/python -m benchmarks.readings
-	$(BIN)/python -m benchmarks.judge
-	$(BIN)/python -m benchmarks.devices
-	$(BIN)/python -m benchmarks.years
-	$(BIN)/python -m benchmarks.alarms
+# One target for each file in benchmarks/ that docs/figures.md names, such as `make bench-family`.
+bench: bench-family
+
+bench-solvers: .venv/.has-bench
+bench-devices: peers
+bench-%: .venv/.has-test
+	$(BIN)/python -m benchmarks.$* $(ARGS)
 
 pictures: .venv/.has-test
 	$(BIN)/python -m tests.pictures $(ARGS)

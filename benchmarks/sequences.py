@@ -7,10 +7,8 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
+from itertools import repeat
 from operator import truediv
-from statistics import mean
-from typing import NamedTuple
 
 from benchmarks.tables import UNTUNED_SEEDS, print_table, shown
 from retortline.cli.simulate import START
@@ -28,9 +26,7 @@ from retortline.twin.cannery import Cannery
 from retortline.twin.scenarios import SCENARIOS
 
 REFERENCE = read_plant(REFERENCE_PLANT)
-RULE = "paced-rule"
-DAYS = {RULE: 3, "live": 1}
-"""How often each sequence is played. One day's luck moves a ratio by several points."""
+RULE = named("paced-rule")
 
 
 def book(kind, seed):
@@ -45,111 +41,49 @@ def priced(plant, orders):
     return Pricer(Timetable(plant, orders, START), Times(plant, {}))
 
 
-class Day(NamedTuple):
-    minutes: float
-    late: int
-    hours: float
-    timings: dict
-
-
-def on_the_twin(plant, orders, policy, seed):
-    """Until the book's last cart is out."""
+def on_the_twin(plant, orders, seed):
+    """Retort minutes and late carts, until the book's last cart is out."""
     cannery = Cannery(plant, SCENARIOS["usual"], START, 1, seed, False, books=[orders])
-    loop = ClosedLoop(plant, named(policy), START, lambda m: cannery.hear(m.topic, m.encoded()))
+    loop = ClosedLoop(plant, RULE, START, lambda m: cannery.hear(m.topic, m.encoded()))
     carts, trips = sum(order.carts for order in orders), cannery.tally.trips
     while len(trips) < carts or any(trip.out is None for trip in trips):
         assert cannery.now < 72 * 60, "the book did not run out"
         for message in cannery.advance():
             loop.take(message)
         loop.settle()
-    return Day(
-        sum(cycle["minutes"] for cycle in cannery.tally.cycles),
-        cannery.figures().late_carts,
-        max(trip.filled for trip in trips) / 60,
-        dict(loop.ledger.floor.timings),
-    )
+    return sum(cycle["minutes"] for cycle in cannery.tally.cycles), cannery.figures().late_carts
 
 
-def played(runs):
+def played(plant, sequences, seeds):
+    """Every sequence of a book meets the same stops and the same people."""
     with ProcessPoolExecutor(2) as pool:
-        return list(pool.map(on_the_twin, *zip(*runs, strict=True)))
-
-
-def days_of_each(plant, books, policy):
-    """By book. Every sequence of a book meets the same stops and the same people."""
-    count = DAYS[policy]
-    runs = [
-        (plant, orders, policy, seed + 1000 * n) for seed, orders in books for n in range(count)
-    ]
-    days = played(runs)
-    return [days[first : first + count] for first in range(0, len(days), count)]
-
-
-def row_of(found, given, carts):
-    """And each book's ratio, over the same days of its given sequence."""
-    ratios = [
-        sum(day.minutes for day in new) / sum(day.minutes for day in old[: len(new)])
-        for new, old in zip(found, given, strict=True)
-    ]
-
-    def means(figure):
-        return [mean(getattr(day, figure) for day in days) for days in found]
-
-    return ratios, {
-        "Retort minutes a cart": shown(map(truediv, means("minutes"), carts)),
-        "Ratio": shown(ratios, ".3f"),
-        "Late carts": shown(means("late"), ".1f"),
-        "Hours to the last cart": shown(means("hours"), ".1f"),
-    }
-
-
-def off_by(gains, ratios):
-    errors = [100 * (gain - (1 - ratio)) for gain, ratio in zip(gains, ratios, strict=True)]
-    return f"{shown(errors, '.1f')}, at most {max(map(abs, errors)):.1f}"
+        return zip(*pool.map(on_the_twin, repeat(plant), sequences, seeds), strict=True)
 
 
 def books(seeds=UNTUNED_SEEDS):
-    """The search knows only the plant file. Times are learned on a day with another book."""
-    rows, stated, plain = [], [], order_books.with_changeovers(REFERENCE)
-    before = played((plain, order_books.shuffled(plain, s, day=2), RULE, -s) for s in seeds)
-    for kind in ("shuffled", "grouped"):
-        plant, books = book(kind, seeds[0])[0], [(seed, book(kind, seed)[1]) for seed in seeds]
-        pricers = [priced(plant, orders) for _, orders in books]
-        taught = [
-            replace(p, times=Times(plant, d.timings)) for p, d in zip(pricers, before, strict=True)
-        ]
-        carts = [sum(order.carts for order in orders) for _, orders in books]
-        given = days_of_each(plant, books, RULE)
-        rows.append(
-            {"Book": kind, "Sequence": "As given", "Run by": RULE} | row_of(given, given, carts)[1]
-        )
-        for name, may_wait in (("Proposed", False), ("With waits", True)):
+    """The search knows only the plant file."""
+    rows = []
+    for kind, waits in (("shuffled", (False, True)), ("grouped", (False,))):
+        plant, books = book(kind, seeds[0])[0], [book(kind, seed)[1] for seed in seeds]
+        pricers = [priced(plant, orders) for orders in books]
+        given, given_late = played(plant, books, seeds)
+        for may_wait in waits:
             efforts = (SequenceEffort(10, seed=seed, may_wait=may_wait) for seed in seeds)
-            found, head = (
-                list(map(better_orders, pricers, efforts)),
-                {"Book": kind, "Sequence": name},
-            )
+            found = list(map(better_orders, pricers, efforts))
             # These check the promises too.
-            by_file, by_learned = (
-                list(map(proposal_of, p, found, seeds)) for p in (pricers, taught)
+            stated = [1 - proposal.gain for proposal in map(proposal_of, pricers, found, seeds)]
+            minutes, late = played(plant, found, seeds)
+            rows.append(
+                {
+                    "Book": kind + ", with `--may-wait`" * may_wait,
+                    "Retort minutes over the given": shown(map(truediv, minutes, given), ".3f"),
+                    "As `sequence` states it": shown(stated, ".3f"),
+                    "Late carts as given": shown(given_late, ".1f"),
+                    "As proposed": shown(late, ".1f"),
+                }
             )
-            for policy in DAYS if kind == "shuffled" else (RULE,):
-                days = days_of_each(plant, zip(seeds, found, strict=True), policy)
-                ratios, row = row_of(days, given, carts)
-                rows.append(head | {"Run by": policy} | row)
-                if policy == RULE:
-                    stated.append(
-                        head
-                        | {
-                            "By the plant file": off_by((p.gain for p in by_file), ratios),
-                            "By learned times": off_by((p.gain for p in by_learned), ratios),
-                            "Hours of waiting": shown(
-                                (p.wait_minutes / 60 for p in by_file), ".0f"
-                            ),
-                        }
-                    )
+            print(*rows[-1].values(), sep=" | ", file=sys.stderr, flush=True)
     print_table("Order books", rows)
-    print_table("The stated gain less the real one, in points", stated)
 
 
 def optimum():
