@@ -1,6 +1,7 @@
 """A first replan, once the reference plant's lines have run unthrottled until 790 carts wait."""
 
-import time
+from statistics import median
+from timeit import repeat
 
 from benchmarks.tables import UNTUNED_SEEDS, print_table
 from retortline.cli.simulate import START
@@ -26,9 +27,14 @@ def flooded(plant):
 
 
 def seconds(plant, floor, policy):
-    began = time.perf_counter()
-    replan(plant, floor, floor.head.now, None, policy)
-    return f"{time.perf_counter() - began:.2f}"
+    """The median of nine, and the slowest."""
+    times = repeat(
+        lambda: replan(plant, floor, floor.head.now, None, policy),
+        "gc.enable()",
+        number=1,
+        repeat=9,
+    )
+    return f"{median(times):.2f}, at most {max(times):.2f}"
 
 
 if __name__ == "__main__":
