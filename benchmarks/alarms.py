@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import repeat
 
 from benchmarks.tables import UNTUNED_SEEDS, print_table, shown
-from retortline.cli.simulate import START
+from retortline.cli.planning.simulate import START
 from retortline.messages import topics
 from retortline.messages.base import minutes_between
 from retortline.optimizer.policy import named

@@ -4,7 +4,7 @@ from statistics import median
 from timeit import repeat
 
 from benchmarks.tables import UNTUNED_SEEDS, print_table
-from retortline.cli.simulate import START
+from retortline.cli.planning.simulate import START
 from retortline.optimizer.core import compile_replanning, replan
 from retortline.optimizer.policy import FALLBACK, LIVE, named
 from retortline.plant.files import REFERENCE_PLANT, read_plant

@@ -9,7 +9,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from retortline.cli.simulate import START
+from retortline.cli.planning.simulate import START
 from retortline.floor.planning import empty_snapshot
 from retortline.optimizer.core import compile_replanning
 from retortline.plant.model import Plant

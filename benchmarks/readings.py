@@ -18,10 +18,9 @@ from benchmarks.services import bare_echo, milliseconds, running, ten_halls
 from benchmarks.tables import print_table
 from retortline.messages.events import Readings
 from retortline.plant.model import Plant
-from retortline.runtime.lease import Lease
 from retortline.scanner_gateway.core import Delivery, Gateway, tick
-from retortline.state_aggregator.storage.ledger import first_event
-from retortline.state_aggregator.storage.recorder import Recorder
+from retortline.state_aggregator.history.ledger import first_event
+from retortline.storage.writer import KEEP_EVENTS
 from tests.plants import T0
 from tests.rig import AGGREGATOR, PlantClient, Rig
 from tests.traffic import PRODUCT, SLOT, reference_plant, traffic
@@ -126,13 +125,11 @@ def month(days=30):
     with tempfile.TemporaryDirectory() as folder, Rig(Path(folder), data) as rig:
         rig.start_redis()
         store = rig.store()
-        lease = Lease(store.link, AGGREGATOR)
-        lease.seize(10**9)
-        recorder = Recorder(plant, store, lease, b"")
+        recorder = rig.recorder()
         recorder.commit([first_event(plant, T0)])
         for slot, events in enumerate(itertools.islice(_slots(data), 96 * days), 1):
             recorder.commit(events)
-            recorder.trim(rig.archive(), 100_000)
+            recorder.trim(KEEP_EVENTS)
             if slot % 96 == 0:
                 with store.link.client() as redis:
                     memory = redis.info("memory")
@@ -140,7 +137,7 @@ def month(days=30):
                 row |= {"Redis, MB": memory["used_memory"] >> 20}
                 rows.append(row | {"Its peak": memory["used_memory_peak"] >> 20})
                 print(rows[-1], file=sys.stderr, flush=True)
-        lease.give_up()
+        rig.lease.give_up()
         rig.start_broker()
         for name in (AGGREGATOR, "redis"):
             began = time.monotonic()

@@ -11,7 +11,7 @@ from itertools import repeat
 from operator import truediv
 
 from benchmarks.tables import UNTUNED_SEEDS, print_table, shown
-from retortline.cli.simulate import START
+from retortline.cli.planning.simulate import START
 from retortline.optimizer.policy import named
 from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.plant.model import Plant

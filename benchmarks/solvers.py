@@ -14,7 +14,7 @@ from statistics import geometric_mean, median
 
 from benchmarks.peer import CAP_SECONDS, seconds_to_quality
 from benchmarks.tables import UNTUNED_SEEDS, print_table, shown
-from retortline.cli.simulate import START
+from retortline.cli.planning.simulate import START
 from retortline.floor.planning import snapshot_of
 from retortline.optimizer.policy import Policy
 from retortline.plant.files import REFERENCE_PLANT, read_plant

@@ -14,23 +14,25 @@ import sys
 import tempfile
 import time
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from benchmarks.tables import print_table
 from retortline.console.quality.recall import Query, recall
 from retortline.floor.records import chained
 from retortline.plant.model import Plant
-from retortline.runtime.lease import Lease
-from retortline.runtime.record_index import RecordIndex
 from retortline.scanner_gateway.core import Delivery, Gateway, tick
-from retortline.state_aggregator.storage.journal import Journal
-from retortline.state_aggregator.storage.ledger import first_event
-from retortline.state_aggregator.storage.recorder import Recorder, record_commands
+from retortline.state_aggregator.history.ledger import first_event
+from retortline.storage import continuity
+from retortline.storage.commit import Commit, Meta
+from retortline.storage.journal import Journal
+from retortline.storage.record_index import RecordIndex
+from retortline.storage.writer import KEEP_EVENTS
 from tests.plants import T0
 from tests.rig import AGGREGATOR, COMMAND, Rig
 from tests.traffic import reference_plant, traffic
 
-KEEP, SLOTS_A_DAY, SLOTS_A_COMMIT, SLOTS_A_LOT = 100_000, 96, 24, 16
+SLOTS_A_DAY, SLOTS_A_COMMIT, SLOTS_A_LOT = 96, 24, 16
 
 
 def _batches(data):
@@ -58,6 +60,12 @@ def _command(rig, *arguments):
     return f"{usage.ru_utime + usage.ru_stime:.0f} s, {usage.ru_maxrss // 1024} MB"
 
 
+def _as_restored(rig, journal):
+    """A restore begins a new log, which the journal has to follow."""
+    continuity.follow(rig.store(), journal)
+    return rig.recorder(journal=journal)
+
+
 def _measured(rig, plant, name, with_replay):
     archive, store = rig.archive(), rig.store()
     index = RecordIndex(archive)
@@ -66,7 +74,7 @@ def _measured(rig, plant, name, with_replay):
     began = time.monotonic()
     assert len(recall(plant, index.naming, store.floor(), Query("y1-3"))) == 6 * SLOTS_A_LOT
     row = {"After": name, "Finding a lot": f"{time.monotonic() - began:.2f} s"}
-    row |= {"Events": store.floor().head.revision, "Records": store.newest_record().number}
+    row |= {"Events": store.floor().head.revision, "Records": store.meta().newest_record.number}
     with store.link.client() as redis:
         row["Redis"] = f"{redis.info('memory')['used_memory'] >> 20} MB"
     row["Disk"] = (
@@ -81,6 +89,7 @@ def _measured(rig, plant, name, with_replay):
     )
     rig.stop(AGGREGATOR)
     row["Backup"] = _command(rig, "backup", rig.folder / "backup")
+    row["Restore"] = _command(rig, "restore", rig.folder / "backup", "--replace")
     row["Replay"] = _command(rig, "replay", "--check") if with_replay else ""
     print(row, file=sys.stderr, flush=True)
     return row
@@ -92,35 +101,31 @@ def main(days=365):
     with tempfile.TemporaryDirectory() as folder, Rig(Path(folder), data) as rig:
         rig.start_redis()
         rig.start_broker()
-        store, archive, lease = rig.store(), rig.archive(), Lease(rig.store().link, AGGREGATOR)
+        store, archive = rig.store(), rig.archive()
         archive.folder.mkdir(parents=True)
-        journal = Journal(archive.folder.parent, store)
-
-        def recorder():
-            lease.seize(10**9)
-            return Recorder(plant, store, lease, b"", journal)
-
+        recorder = partial(_as_restored, rig, Journal(archive.folder.parent, store))
         recorder().commit([first_event(plant, T0)])
         for done, until in itertools.pairwise((0, days // 4, days)):
             writer = recorder()
             for batch in itertools.islice(batches, (until - done) * SLOTS_A_DAY // SLOTS_A_COMMIT):
                 writer.commit(batch)
-                writer.trim(archive, KEEP)
-            lease.give_up()
+                writer.trim(KEEP_EVENTS)
+            rig.lease.give_up()
             rows.append(_measured(rig, plant, f"{until} days", with_replay=True))
-        writer, last = recorder(), store.newest_record()
+        writer, last = recorder(), store.meta().newest_record
         first_year = last.number
         for year in "23":
             links = itertools.islice(archive.records(), first_year)
             while part := list(itertools.islice(links, 1000)):
-                commands = []
+                copies = []
                 for link in part:
                     body = re.sub(r'("(trip|cycle)":(\{"id":)?")', rf"\g<1>{year}", link.body)
                     last = chained(last, body.replace('"Y1-', f'"Y{year}-'), b"")
-                    commands += record_commands(store, last)
-                writer.write(commands)
-                writer.trim(archive, KEEP)
-        lease.give_up()
+                    copies.append(last)
+                meta = Meta(records=last.number, seal=last.seal)
+                writer.writer.commit(Commit(records=copies, meta=meta))
+                writer.trim(KEEP_EVENTS)
+        rig.lease.give_up()
         rows.append(_measured(rig, plant, f"Records of {3 * days} days", with_replay=False))
     print_table("Years", rows)
 

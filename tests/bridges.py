@@ -4,11 +4,11 @@ import asyncio
 import time
 from datetime import UTC, datetime, timedelta
 
+from retortline.inputs.addresses import mqtt_address
 from retortline.messages.outbound import Order
 from retortline.plc_bridge import probing
-from retortline.plc_bridge.advice import Advice
+from retortline.plc_bridge.outbound.advice import Advice
 from retortline.plc_bridge.polling import Pollers
-from retortline.runtime.addresses import mqtt_address
 from tests.plants import small_plant
 from tests.rig import wait_for
 

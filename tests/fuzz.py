@@ -11,7 +11,7 @@ with atheris.instrument_imports(include=["retortline.scanner_gateway", "retortli
     from retortline.messages.events import EVENT
     from retortline.plant.ids import is_safe
     from retortline.plant.labels import label_of
-    from retortline.scanner_gateway.framing import CODE_LIMIT, Framer
+    from retortline.scanner_gateway.parsing.framing import CODE_LIMIT, Framer
     from tests.plants import Floorplay
     from tests.scanner_gateway.test_core import GOOD
 

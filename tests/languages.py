@@ -19,16 +19,16 @@ from retortline.plant.ids import RULE
 
 ROOT = Path(__file__).parents[1]
 READ_BY_PEOPLE = (
-    "guard/*.py", "floor/objections.py", "floor/figures.py", "floor/carts.py", "floor/cycles.py",
-    "charts/*.py", "plant/labels.py", "state_aggregator/carts/*.py", "state_aggregator/lines/*.py",
-    "state_aggregator/retorts/*.py", "scanner_gateway/probes.py", "messages/commands.py",
-    "plant/tables/times.py", "scheduling/explain.py", "scheduling/what_if.py", "runtime/service.py",
-    "console/**/*.py", "state_aggregator/*.py", "dispatcher/*.py", "optimizer/*.py",
-    "scanner_gateway/core.py", "scanner_gateway/fields.py", "scanner_gateway/payloads.py",
-    "plc_bridge/meanings.py", "plc_bridge/polling.py", "plc_bridge/protocols/*.py",
-    "plc_bridge/data_types.py", "plc_bridge/points.py", "plc_bridge/writing.py",
-    "plc_bridge/written_tags.py", "plc_bridge/sparkplug_payloads.py",
+    "guard/**/*.py", "floor/objections.py", "floor/figures.py", "floor/carts.py", "floor/cycles.py",
+    "charts/*.py", "plant/labels.py", "state_aggregator/**/*.py", "messages/commands.py",
+    "tables/times.py", "scheduling/explain.py", "scheduling/what_if.py", "runtime/service.py",
+    "console/**/*.py", "dispatcher/*.py", "optimizer/*.py", "scanner_gateway/core.py",
+    "scanner_gateway/parsing/probes.py", "scanner_gateway/parsing/fields.py",
+    "scanner_gateway/parsing/payloads.py", "plc_bridge/meanings.py", "plc_bridge/polling.py",
+    "plc_bridge/protocols/*.py", "plc_bridge/points.py", "plc_bridge/outbound/writ*.py",
 )  # fmt: skip
+READ_WHERE_SAID = ("storage/**/*.py", "hosting/stack.py", "scanner_gateway/transports/former*.py")
+"""Most of their strings are for SQLite, Redis or the command line."""
 FOR_THE_COMMAND_LINE = ("accounts/users.py", "state_aggregator/plant_change.py")
 NOT_FOR_SCREENS = (
     "log.",
@@ -36,6 +36,7 @@ NOT_FOR_SCREENS = (
     "Counter",
     "Histogram",
     "BadInputError",
+    "OutOfStepError",
     "re.",
     "self._wait_for",
     "Field",
@@ -98,11 +99,21 @@ def _in_code(node):
             yield from _in_code(child)
 
 
-def _in_sources():
-    for pattern in READ_BY_PEOPLE:
-        for path in sorted(ROOT.glob(f"s*/retortline/{pattern}")):
+def _parsed(patterns):
+    for pattern in patterns:
+        paths = sorted(ROOT.glob(f"s*/retortline/{pattern}"))
+        assert paths, pattern
+        for path in paths:
             if not path.as_posix().endswith(FOR_THE_COMMAND_LINE):
-                yield from _in_code(ast.parse(path.read_text()))
+                yield ast.parse(path.read_text())
+
+
+def _in_sources():
+    for module in _parsed(READ_BY_PEOPLE):
+        yield from _in_code(module)
+    for node in (node for module in _parsed(READ_WHERE_SAID) for node in ast.walk(module)):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "say":
+            yield key_of(node.args[0].value)
 
 
 def without_a_key():

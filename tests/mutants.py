@@ -28,7 +28,8 @@ TESTS = [
     ),
 ]
 GUARD, FLOOR = "shared/retortline/guard", "shared/retortline/floor"
-CONDITIONS, PLATEAU, EVIDENCE = (f"{GUARD}/{n}.py" for n in ("conditions", "plateau", "evidence"))
+CASE, CUSTODY, CYCLE = f"{GUARD}/case.py", f"{GUARD}/custody/conditions.py", f"{GUARD}/cycle"
+CONDITIONS, PLATEAU, EVIDENCE = (f"{CYCLE}/{n}.py" for n in ("conditions", "plateau", "evidence"))
 AGGREGATOR = "services/retortline/state_aggregator"
 # Each names a file, what stands in it once, and what takes its place.
 MUTANTS = {
@@ -38,7 +39,7 @@ MUTANTS = {
         'cart.cycle == cycle.id and not cart.held_by("floor")',
         "cart.cycle == cycle.id",
     ),
-    "in before the steam": (CONDITIONS, "if trip.loaded_at > (", "if False and trip.loaded_at > ("),
+    "in before the steam": (CUSTODY, "if trip.loaded_at > (", "if False and trip.loaded_at > ("),
     "not in a hot retort": (EVIDENCE, "            until = run.first", "            pass"),
     "in until the steam is off": (
         f"{AGGREGATOR}/carts/trips.py",
@@ -46,13 +47,13 @@ MUTANTS = {
         "",
     ),
     "the wait": (
-        CONDITIONS,
+        CASE,
         "return max(0, minutes_between(deadline, self.waited_until)) if deadline else 0",
         "return 0",
     ),
-    "the longest come-up": (CONDITIONS, ", self.plateau.start - longest)", ", cycle.steam_on)"),
+    "the longest come-up": (CASE, ", self.plateau.start - longest)", ", cycle.steam_on)"),
     "the time of thawing": (f"{GUARD}/proof.py", "self.thawing_known and not", "not"),
-    "a late cart's extension": (CONDITIONS, "self.late_minutes > 0)", "False)"),
+    "a late cart's extension": (CASE, "self.late_minutes > 0)", "False)"),
     "the set point, below": (
         f"{GUARD}/prove.py",
         "-limits.allowed_below_c <= above",
@@ -70,7 +71,7 @@ MUTANTS = {
         "if run.high_c > case.temperature_c",
         "if 0 > case.temperature_c",
     ),
-    "a set point that is lowered": (PLATEAU, "timeline.set_points,", "(),"),
+    "a set point that is lowered": (PLATEAU, '"set_c", "unr', '"unr'),
     "the program": (CONDITIONS, "if not _will_do(program, case):", "if False:"),
     "readable settings": (CONDITIONS, "if cycle.settings_unclear and", "if False and"),
     "a reported vent": (
@@ -88,23 +89,23 @@ MUTANTS = {
     ),
     "the plateau's length": (CONDITIONS, "if not case.falls_short(plateau.minutes):", "if True:"),
     "a report of its end": (PLATEAU, 'after and after.phase == "cooling"', "after"),
-    "no unknown stretch": (PLATEAU, "return signs[:index]", "pass"),
+    "no unknown period": (PLATEAU, "return signs[:index]", "pass"),
     "no silence of a repeater": (
-        f"{GUARD}/stretches.py",
+        f"{CYCLE}/periods.py",
         "return usual is not None and",
         "return False and",
     ),
-    "no sender that was away": (f"{GUARD}/stretches.py", "    if new.resumed:", "    if False:"),
+    "no sender that was away": (f"{CYCLE}/periods.py", "    if new.resumed:", "    if False:"),
     "a flicker's length": (
-        f"{GUARD}/stretches.py",
+        f"{CYCLE}/periods.py",
         "FLICKER = minutes(0.25)",
         "FLICKER = minutes(2)",
     ),
-    "all flickers together": (f"{GUARD}/stretches.py", "= 2 * FLICKER", "= 9 * FLICKER"),
+    "all flickers together": (f"{CYCLE}/periods.py", "= 2 * FLICKER", "= 9 * FLICKER"),
     "no jump of the clock": (PLATEAU, " - cycle.timeline.jumped_minutes(start, stop)", ""),
-    "no cold reading": (PLATEAU, "series = (timeline.readings,", "series = ((),"),
-    "no unreadable reading": (PLATEAU, "timeline.unreadable)", "())"),
-    "the reference thermometer": (PLATEAU, "timeline.references,", "(),"),
+    "no cold reading": (PLATEAU, '= ("retort_c", ', "= ("),
+    "no unreadable reading": (PLATEAU, ', "unreadable")', ")"),
+    "the reference thermometer": (PLATEAU, '"reference_c", ', ""),
     "a derived plateau's gaps": (
         PLATEAU,
         "part.first) <= allowed + ROUNDING",
@@ -129,13 +130,13 @@ MUTANTS = {
     ),
     "a derived cooling": (CONDITIONS, "(cycle.setup.derived and not fall)", "False"),
     "the F0": (CONDITIONS, "if f0 >= target:", "if True:"),
-    "the coldest probe": (f"{GUARD}/core_probes.py", "    if not falls:", "    if True:"),
+    "the coldest probe": (f"{CYCLE}/core_probes.py", "    if not falls:", "    if True:"),
     "a believable core": (
-        f"{GUARD}/core_probes.py",
+        f"{CYCLE}/core_probes.py",
         "elif high_c > ceiling_c + PROBES_AGREE_WITHIN_C:",
         "elif False:",
     ),
-    "a core that follows the cooling": (f"{GUARD}/core_probes.py", "< FROZEN_WITHIN_C:", "< 0:"),
+    "a core that follows the cooling": (f"{CYCLE}/core_probes.py", "< FROZEN_WITHIN_C:", "< 0:"),
     "every ground": (f"{GUARD}/prove.py", "len(grounds) < len(_ALL)", "lacking"),
     "no hold": (f"{AGGREGATOR}/carts/departures.py", " and not cart.holds", ""),
     "the histamine limit": (f"{FLOOR}/objections.py", "(histamine_mg_per_kg or 0) >", "0 >"),

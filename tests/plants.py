@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from retortline.messages.base import Outgoing
 from retortline.plant.model import Plant
 from retortline.scanner_gateway.core import Delivery, Gateway, tick
-from retortline.state_aggregator.storage.ledger import Ledger, first_event
+from retortline.state_aggregator.history.ledger import Ledger, first_event
 from tests.languages import has_lost_its_key
 from tests.scheduling.problems import RULES
 

@@ -20,10 +20,14 @@ import redis
 
 from retortline.hosting import servers
 from retortline.hosting.supervisor import Child, stop_together
-from retortline.runtime.addresses import redis_address
-from retortline.runtime.archive import Archive
-from retortline.runtime.redis_link import RedisLink
-from retortline.runtime.store import Store
+from retortline.inputs.addresses import redis_address
+from retortline.plant.model import Plant
+from retortline.runtime.leases.lease import Lease
+from retortline.state_aggregator.history.recorder import Recorder
+from retortline.storage.archive import Archive
+from retortline.storage.redis.link import RedisLink
+from retortline.storage.redis.store import Store
+from retortline.storage.writer import Writer
 from tests.plants import T0, plant_data
 
 COMMAND = [sys.executable, "-m", "retortline.cli"]
@@ -294,6 +298,14 @@ class Rig:
 
     def archive(self):
         return Archive(self.folder / "data" / self.plant["id"] / AGGREGATOR, self.store())
+
+    def recorder(self, key=b"", journal=None):
+        """The aggregator's, in this process. It has the lease until `lease` gives it up."""
+        self.lease = Lease(self.store().link, AGGREGATOR, seconds=10**6)
+        self.lease.seize()
+        archive = self.archive()
+        writer = Writer(archive.store, self.lease, journal)
+        return Recorder(Plant.model_validate(self.plant), archive, writer, key)
 
     def logged(self):
         return [json.loads(body) for _, body in self.archive().events()]

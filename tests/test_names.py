@@ -9,11 +9,9 @@ IN_EACH_PROTOCOL = {"Connection"}
 
 
 def test_no_two_classes_share_a_name():
-    """The earlier editions are frozen copies, and keep the names that they had."""
-    sources = [p for p in ROOT.glob("s*/retortline/**/*.py") if "editions" not in p.parts]
     names = Counter(
         node.name
-        for path in sources
+        for path in ROOT.glob("s*/retortline/**/*.py")
         for node in ast.parse(path.read_text()).body
         if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
     )

@@ -9,10 +9,10 @@ from retortline.messages.base import minutes_between
 from retortline.messages.events import EVENT
 from retortline.messages.outbound import Schedule
 from retortline.plant.model import Plant
-from retortline.plc_bridge.advice import FRESH_SECONDS
+from retortline.plc_bridge.outbound.advice import FRESH_SECONDS
 from retortline.scheduling import InvalidPlanError, Plan, validate
 from retortline.scheduling.what_if import slowed
-from retortline.state_aggregator.storage.ledger import Ledger
+from retortline.state_aggregator.history.ledger import Ledger
 from tests.chaos.sender import is_unsafe
 from tests.rig import DISPATCHER, OPTIMIZER
 from tests.traffic import PRODUCT

@@ -5,8 +5,8 @@ import sys
 import time
 from collections import Counter
 
+from retortline.clocks import Every
 from retortline.messages.events import plain_id
-from retortline.runtime.service import Every
 from tests.chaos.books import Watch, invalid_schedules, stale_starts
 from tests.chaos.sender import BY_PLC, Sender, device, is_unsafe, with_a_corner
 from tests.chaos.site import Site
@@ -31,7 +31,7 @@ MUST_BE_EMPTY = (
 
 def recovery(site, client, with_a_schedule):
     """Seconds until the plant stores events again, and if asked has planned on them."""
-    mended, meta, asked = time.monotonic(), site.rig.store().meta, Every(0.5)
+    mended, meta, asked = time.monotonic(), site.rig.store().meta_key, Every(0.5)
 
     def stored():
         site.revive()

@@ -4,7 +4,7 @@ from typing import get_args
 
 import pytest
 
-from retortline.console.desk import Scene
+from retortline.console.backend import Scene
 from retortline.console.operators.alarms import ADVICE, shown_alarms
 from retortline.messages.outbound import AlarmKind
 from retortline.plant.labels import label_of

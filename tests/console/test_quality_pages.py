@@ -78,7 +78,7 @@ def test_from_a_correction_and_a_held_lot_to_its_recall(rig):
         page.locator("#carts a").first.click()
         expect(page.locator("#proofs")).to_contain_text("The plateau held for 35.0 minutes")
         expect(page.locator("#proofs")).to_contain_text("scans/R1-in@")
-        assert int(rig.store().read_meta("archived")[0]) > 0
+        assert rig.store().meta().archived > 0
 
         page.goto("/quality")
         submit(page, "Lift the hold")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from retortline.console.desk import Scene
+from retortline.console.backend import Scene
 from retortline.console.operators.scan_page import answer_for
 from retortline.messages.outbound import Order, Route
 from tests.plants import at

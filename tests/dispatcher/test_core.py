@@ -1,6 +1,6 @@
 import pytest
 
-from retortline.cli.simulate import START
+from retortline.cli.planning.simulate import START
 from retortline.dispatcher.core import Dispatcher
 from retortline.floor import margins
 from retortline.optimizer.core import replan

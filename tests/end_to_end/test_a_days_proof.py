@@ -9,13 +9,11 @@ from retortline.floor.figures import SHOWN, Span, floor_figures, trips
 from retortline.floor.records import CycleRecord
 from retortline.optimizer.policy import LIVE, named
 from retortline.plant.files import REFERENCE_PLANT, read_plant
-from retortline.runtime.lease import Lease
 from retortline.simulation.closed_loop import ClosedLoop
-from retortline.state_aggregator.storage.ledger import Ledger, first_event
-from retortline.state_aggregator.storage.recorder import Recorder
+from retortline.state_aggregator.history.ledger import Ledger, first_event
 from retortline.twin.cannery import Cannery
 from retortline.twin.scenarios import SCENARIOS
-from tests.rig import AGGREGATOR, Rig
+from tests.rig import Rig
 from tests.traffic import reference_plant
 
 PLANT = read_plant(REFERENCE_PLANT)
@@ -38,9 +36,7 @@ def test_on_a_day_that_ran_by_the_rule_the_page_has_the_twins_own_figures(tmp_pa
     events = logged(cannery, named("rule"), 31)
     with Rig(tmp_path, reference_plant() | {"timezone": "Europe/Madrid", "language": "es"}) as rig:
         rig.start_redis()
-        lease = Lease(rig.store().link, AGGREGATOR)
-        lease.seize(600_000)
-        recorder = Recorder(PLANT, rig.store(), lease, b"")
+        recorder = rig.recorder()
         for first in range(0, len(events), 200):
             recorder.commit(events[first : first + 200])
         done = rig.admin(

@@ -17,15 +17,15 @@ FAULTS = [
     ("memory-limit", "redis", 1),
 ]
 WITHOUT_THE_DUPLICATE_CHECK = """
-from retortline.state_aggregator.storage.recorder import Recorder
-Recorder.unseen = lambda self, events: events
+from retortline.storage.writer import Writer
+Writer.unseen = lambda self, events: events
 """
 WITHOUT_THE_GUARD = """
-from retortline.guard.conditions import Case
+from retortline.guard.case import Case
 Case.falls_short = lambda self, minutes: False
 """
 WITHOUT_THE_RECEIPT = """
-from retortline.scanner_gateway.outbox import GatewayOutbox
+from retortline.storage.outboxes.gateway import GatewayOutbox
 GatewayOutbox._marks = lambda self: ()
 from retortline.messages.events import Stored
 from retortline.scanner_gateway.service import GatewayService

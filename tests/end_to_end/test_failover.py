@@ -12,7 +12,7 @@ import pytest
 from retortline.hosting.access_lists import write_accounts
 from retortline.hosting.servers import free_ports
 from retortline.plant.model import Plant
-from retortline.runtime.lease import LEASE_SECONDS
+from retortline.runtime.leases.lease import LEASE_SECONDS
 from tests.rig import AGGREGATOR, DISPATCHER, GATEWAY, ask_redis, fetch, needs, wait_for
 from tests.wires import Wire
 

@@ -7,7 +7,7 @@ import time
 import pytest
 
 from retortline.messages.topics import reports
-from retortline.runtime.record_index import RecordIndex
+from retortline.storage.record_index import RecordIndex
 from tests.end_to_end.test_store import sterilize
 from tests.rig import AGGREGATOR, CORE, GATEWAY, ask_redis, wait_for
 
@@ -75,8 +75,8 @@ def test_an_old_save_with_a_write_that_was_never_answered_gives_way(rig):
     rig.stop(AGGREGATOR)
     store = rig.store()
     *_, (revision, body) = store.events()
-    ask_redis(rig.redis_port, "XADD", store.log, f"{revision + 1}-0", "event", body)
-    ask_redis(rig.redis_port, "HSET", store.meta, "revision", revision + 1)
+    ask_redis(rig.redis_port, "XADD", store.log_key, f"{revision + 1}-0", "event", body)
+    ask_redis(rig.redis_port, "HSET", store.meta_key, "revision", revision + 1)
     snapshot(rig)
     ask_redis(rig.redis_port, "FLUSHALL")
     rig.children[AGGREGATOR].start()
@@ -91,13 +91,13 @@ def test_an_old_save_gives_way_also_after_the_clock_was_set_back(rig):
     plant.tell("scans/L1", code="C1", product="A")
     rig.stop(AGGREGATOR)
     store, next_year = rig.store(), (int(time.time()) + 365 * 86400) * 10**6
-    ask_redis(rig.redis_port, "HSET", store.meta, "origin", next_year)
+    ask_redis(rig.redis_port, "HSET", store.meta_key, "origin", next_year)
     rig.children[AGGREGATOR].start()
     plant.tell("scans/L1", code="C2", product="A")
     snapshot(rig)
     ask_redis(rig.redis_port, "FLUSHALL")
     plant.tell("scans/L1", code="C3", product="A")
-    assert store.position().origin > next_year
+    assert store.meta().origin > next_year
     go_back(rig)
     plant.tell("scans/L1", code="C4", product="A")
     assert (len(statuses(rig)), store.floor().head.is_in_doubt) == (4, False)
@@ -124,7 +124,8 @@ def test_a_standby_on_another_disk_fills_it_too(rig):
     journal = rig.folder / "standby" / "test" / AGGREGATOR
     wait_for(
         lambda: (
-            [path.name for path in journal.glob("journal*")] == ["journal.sqlite"]
+            [path.name for path in journal.glob("journal.sqlite-[ws]*")] == []
+            and (journal / "journal.sqlite").exists()
             and b"C4" in (journal / "journal.sqlite").read_bytes()
         )
     )

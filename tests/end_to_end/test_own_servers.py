@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import pytest
 
 from retortline.hosting.redis_folder import RedisFolder
-from retortline.plant.problems import BadInputError
+from retortline.inputs.problems import BadInputError
 from tests.chaos.under_up import UpSite
 from tests.rig import CORE, ask_redis, needs, retortline
 

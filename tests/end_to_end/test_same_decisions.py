@@ -1,8 +1,8 @@
 import json
 from dataclasses import replace
 
+from retortline.inputs.addresses import mqtt_address
 from retortline.optimizer.policy import LIVE
-from retortline.runtime.addresses import mqtt_address
 from retortline.simulation.closed_loop import ClosedLoop
 from retortline.twin.cannery import Cannery
 from retortline.twin.link import BrokerLink

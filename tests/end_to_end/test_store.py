@@ -62,13 +62,13 @@ def test_old_events_go_to_disk_and_backup_restore_and_replay_see_them_all(rig):
     ]
 
 
-def test_late_events_bring_a_checkpoint_forward_so_that_a_restart_stays_short(rig):
+def test_late_events_bring_the_bookmark_forward_so_that_a_restart_stays_short(rig):
     plant = rig.start(GATEWAY, AGGREGATOR)
     plant.pass_time(10, settle=False)
     for number in range(80):
         each_earlier = plant.now - timedelta(seconds=number)
         plant.tell("scans/L1", code=f"C{number:03}", product="A", at=each_earlier.isoformat())
-    (saved,) = rig.store().read_meta("checkpoint")
+    saved = rig.store().meta(whole=True).bookmark
     assert 0 < json.loads(saved)["newest"]["head"]["revision"] < 80
 
 
@@ -93,7 +93,7 @@ def test_a_changed_plant_file_keeps_the_state_unless_it_would_orphan_a_cart(rig)
 def test_a_newer_store_is_refused(rig):
     rig.start_redis()
     with rig.store().link.client() as redis:
-        redis.hset(rig.store().meta, "format", 99)
+        redis.hset(rig.store().meta_key, "format", 99)
     rig.serve(AGGREGATOR)
     assert rig.children[AGGREGATOR].process.wait(30) == 2
     assert "has store format 99, and this release knows only up to" in rig.log(AGGREGATOR)

@@ -208,8 +208,8 @@ class Cannery:
             "initial_c": initial_c,
         }
         last = "down" if fault == "breaks_down" else "cooling"
-        stretches = [("come_up", on, up, settings), ("plateau", up, off, {}), (last, off, done, {})]
-        for phase, start, end, more in stretches:
+        periods = [("come_up", on, up, settings), ("plateau", up, off, {}), (last, off, done, {})]
+        for phase, start, end, more in periods:
             # Where a phase is repeated, a later report of it could pass for its beginning.
             begins = load if self.repeats and phase != "plateau" else None
             self.say(start, topic, begins, phase=phase, **more)

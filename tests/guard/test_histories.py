@@ -16,7 +16,7 @@ from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
-from retortline.state_aggregator.storage import ledger
+from retortline.state_aggregator.history import ledger
 from tests.guard import cannery as truth
 from tests.plants import Floorplay, at, small_plant
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from retortline.guard import prove
-from retortline.guard.runs import Condenser
+from retortline.guard.cycle.runs import Condenser
 from retortline.scanner_gateway.core import Gateway
 from tests.plants import at
 from tests.script import (

@@ -13,7 +13,7 @@ import openpyxl
 import pytest
 
 from retortline.cli.main import main
-from retortline.judging import halves
+from retortline.judging import two_cores
 from retortline.messages.inbound import PhaseReport, Reading
 from retortline.optimizer.policy import FALLBACK
 from retortline.simulation.closed_loop import ClosedLoop
@@ -286,7 +286,7 @@ def test_a_log_that_is_judged_in_halves_gives_the_same(judge, monkeypatch, write
     starts = (T0 + timedelta(hours=20 * number) for number in range(7))
     log = write([row for n, at in enumerate(starts) for row in curve(at, 34 + n % 3, every=20)])
     whole = judge(log, "--product", "A", "--json")
-    monkeypatch.setattr(halves, "LONG_LOG_ROWS", 1)
+    monkeypatch.setattr(two_cores, "LONG_LOG_ROWS", 1)
     in_halves = judge(log, "--product", "A", "--json")
     assert len(whole) == 7
     assert [c | {"grounds": None} for c in in_halves] == [c | {"grounds": None} for c in whole]

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from jsonschema import Draft202012Validator
 
-from retortline.cli.asyncapi import files
-from retortline.runtime.addresses import mqtt_address
+from retortline.cli.admin.asyncapi import files
+from retortline.inputs.addresses import mqtt_address
 from retortline.twin.cannery import Cannery
 from retortline.twin.link import BrokerLink
 from retortline.twin.scenarios import Scenario

@@ -8,7 +8,7 @@ from retortline.floor.margins import pacing_of
 from retortline.floor.planning import snapshot_of
 from retortline.optimizer.core import replan
 from retortline.optimizer.policy import FALLBACK, LIVE
-from retortline.plant.suspicions import suspicions
+from retortline.plant.likely_mistakes import likely_mistakes
 from retortline.timings.series import Series
 from retortline.timings.times import TO_STEAM, Times
 from tests.plants import Floorplay, at, small_plant
@@ -114,7 +114,7 @@ def test_prices_keep_their_ratios_in_any_currency():
 def test_any_one_price_is_enough_to_plan(name, price):
     play = running(pace=3, prices={name: price})
     assert planned(play).schedule.batches
-    is_doubted = any("prices.late_cart" in text for text in suspicions(play.plant))
+    is_doubted = any("prices.late_cart" in text for text in likely_mistakes(play.plant))
     assert is_doubted == (name == "late_cart" and price > 0)
 
 

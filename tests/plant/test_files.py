@@ -2,9 +2,9 @@ import json
 
 import pytest
 
+from retortline.inputs.problems import BadInputError
 from retortline.plant.files import REFERENCE_PLANT, read_plant, read_snapshot
-from retortline.plant.problems import BadInputError
-from retortline.plant.suspicions import suspicions
+from retortline.plant.likely_mistakes import likely_mistakes
 from tests.plants import plant_data, small_plant
 from tests.scheduling.problems import cart, retort, snapshot
 
@@ -76,6 +76,6 @@ def test_an_impossible_snapshot_is_refused(tmp_path, change, problem):
 def test_what_is_legal_but_suspect_gets_a_warning():
     products = [{"id": "A", "plateau_minutes": 3.5, "temperature_c": 112, "max_wait_minutes": 90}]
     plant = small_plant(lines=[{"id": f"L{n}"} for n in (1, 2, 3)], products=products)
-    first, second = suspicions(plant)
+    first, second = likely_mistakes(plant)
     assert ("no retort serves line L3" in first, "F0 of at most 0.43" in second) == (True, True)
-    assert list(suspicions(read_plant(REFERENCE_PLANT))) == []
+    assert list(likely_mistakes(read_plant(REFERENCE_PLANT))) == []

@@ -6,10 +6,10 @@ from datetime import date, datetime, time, timedelta
 import pytest
 from openpyxl import Workbook
 
+from retortline.inputs.problems import BadInputError
 from retortline.plant.files import read_plant
 from retortline.plant.order_books import orders_of, read_orders, with_paces
-from retortline.plant.problems import BadInputError
-from retortline.plant.tables.sheets import Source
+from retortline.tables.sheets import Source
 from tests.plants import at, plant_data, small_plant
 
 PRODUCTS = [

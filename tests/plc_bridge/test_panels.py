@@ -6,11 +6,11 @@ from datetime import timedelta
 
 import pytest
 
-from retortline.plc_bridge.advice import FRESH_SECONDS, Advice
-from retortline.plc_bridge.data_types import fitted
 from retortline.plc_bridge.meanings import meaning_of, raw_of
+from retortline.plc_bridge.outbound.advice import FRESH_SECONDS, Advice
+from retortline.plc_bridge.outbound.writing import CLOCKS_DIFFER, Writer
 from retortline.plc_bridge.protocols import Sample
-from retortline.plc_bridge.writing import CLOCKS_DIFFER, Writer
+from retortline.plc_bridge.protocols.data_types import fitted
 from tests.bridges import ORDER, order
 from tests.plants import small_plant
 

@@ -15,7 +15,7 @@ import pytest
 from pydantic import ValidationError
 
 from retortline.cli.main import main
-from retortline.plc_bridge.sparkplug_payloads import Payload, values_of
+from retortline.plc_bridge.protocols.sparkplug_payloads import Payload, values_of
 from tests.bridges import PANEL, Bridge, order, probed
 from tests.plants import plant_data, small_plant
 from tests.plcs import TAGS, Plc, needs_peers

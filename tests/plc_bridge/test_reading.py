@@ -1,8 +1,8 @@
 """What the bridge makes of one poll after another."""
 
 from retortline.plant.devices import Device
+from retortline.plc_bridge.inbound.reading import HEARTBEAT_SECONDS, UNSURE_PRODUCT, Reader
 from retortline.plc_bridge.meanings import Meaning
-from retortline.plc_bridge.reading import HEARTBEAT_SECONDS, UNSURE_PRODUCT, Reader
 from tests.plants import at
 
 TAGS = {

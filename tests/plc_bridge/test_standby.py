@@ -1,8 +1,8 @@
 """What a standby bridge knows of the codes that stand in a PLC's tags."""
 
-from retortline.plc_bridge.outbox import BridgeOutbox
-from retortline.plc_bridge.reading import SentCode
+from retortline.plc_bridge.inbound.reading import SentCode
 from retortline.plc_bridge.service import BridgeService
+from retortline.storage.outboxes.bridge import BridgeOutbox
 from tests.plants import T0, plant_data
 from tests.rig import Rig, ask_redis, wait_for
 
@@ -21,4 +21,4 @@ def test_a_standby_keeps_the_sent_codes_on_its_own_disk_in_case_redis_loses_them
         (folder := tmp_path / "data" / "test" / BridgeService.name).mkdir(parents=True)
         disk = BridgeOutbox(folder)
         rig.serve(BridgeService.name)
-        assert wait_for(disk.standing) == {"scans/L1": sent}
+        assert wait_for(disk.standing_codes) == {"scans/L1": sent.model_dump_json()}

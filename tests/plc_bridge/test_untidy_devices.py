@@ -7,8 +7,8 @@ from datetime import timedelta
 
 import pytest
 
-from retortline.plc_bridge import certificates, probing
-from retortline.plc_bridge.protocols import opc_tcp
+from retortline.plc_bridge import probing
+from retortline.plc_bridge.protocols import certificates, opc_tcp
 from tests.bridges import Bridge, order, probed, site
 from tests.plants import small_plant
 from tests.plcs import TAGS, Plc, needs_peers

@@ -3,8 +3,8 @@ import random
 
 import pytest
 
-from retortline.plant.problems import BadInputError
-from retortline.runtime.addresses import mqtt_address, redis_address
+from retortline.inputs.addresses import mqtt_address, redis_address
+from retortline.inputs.problems import BadInputError
 from retortline.runtime.logs import Formatter
 
 

@@ -3,7 +3,7 @@
 import random
 
 from retortline.messages.events import Readings
-from retortline.scanner_gateway.bundles import Bundles
+from retortline.scanner_gateway.delivery.bundles import Bundles
 from tests.plants import Floorplay, at
 
 

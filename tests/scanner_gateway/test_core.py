@@ -7,7 +7,7 @@ from retortline.messages.events import EVENT
 from retortline.optimizer.core import replan
 from retortline.optimizer.policy import FALLBACK
 from retortline.plant.labels import label_of
-from retortline.scanner_gateway.rate_limit import BURST, RateLimit
+from retortline.scanner_gateway.transports.rate_limit import BURST, RateLimit
 from tests.plants import T0, at
 
 

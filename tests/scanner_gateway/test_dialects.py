@@ -4,8 +4,9 @@ import pytest
 
 from retortline.plant.labels import label_of
 from retortline.scanner_gateway.core import Gateway
-from retortline.scanner_gateway.framing import Framer
-from retortline.scanner_gateway.outbox import GatewayOutbox
+from retortline.scanner_gateway.parsing.framing import Framer
+from retortline.scanner_gateway.parsing.memory import Memory
+from retortline.storage.outboxes.gateway import GatewayOutbox
 from tests.plants import T0, at
 from tests.script import (
     PHASE,
@@ -144,8 +145,8 @@ def test_a_controller_that_puts_its_name_in_id_runs_cycle_after_cycle_through_a_
         ],
         trip(80),
     )
-    GatewayOutbox(tmp_path).remember(play.gateway.memory)
-    play.gateway = Gateway(play.plant, GatewayOutbox(tmp_path).recall())
+    GatewayOutbox(tmp_path).remember(play.gateway.memory.model_dump_json())
+    play.gateway = Gateway(play.plant, Memory.model_validate_json(GatewayOutbox(tmp_path).recall()))
     go_on(play, trip(160))
     assert ([record.kind for record in play.records], play.alarms) == (["cycle", "trip"] * 3, [])
 

@@ -7,10 +7,10 @@ import socket
 import pytest
 
 from retortline.hosting.servers import free_ports, is_listening
+from retortline.inputs.problems import BadInputError
 from retortline.plant.model import Scanner
-from retortline.plant.problems import BadInputError
 from retortline.runtime.scanner_checks import check_readers
-from retortline.scanner_gateway.framing import CODE_LIMIT, Framer
+from retortline.scanner_gateway.parsing.framing import CODE_LIMIT, Framer
 from tests.plants import plant_data
 from tests.rig import AGGREGATOR, GATEWAY, Rig, fetch, wait_for
 

@@ -12,7 +12,6 @@ from retortline.floor.orders import queue_of
 from retortline.messages.sequences import queues_of
 from retortline.plant.files import read_plant
 from retortline.plant.order_books import read_orders
-from retortline.plant.tables.sheets import Source
 from retortline.plant.work_orders import WorkOrder
 from retortline.sequencing.pricing import COMPARED, Pricer
 from retortline.sequencing.proposal import better_orders, compile_sequencing, proposal_of
@@ -20,6 +19,7 @@ from retortline.sequencing.running import propose
 from retortline.sequencing.search import SequenceEffort, days_of, walked
 from retortline.sequencing.timetable import Timetable
 from retortline.sequencing.what_if import answers
+from retortline.tables.sheets import Source
 from retortline.timings.times import Times
 from tests.plants import Floorplay, at, plant_data, small_plant
 from tests.rig import retortline

@@ -10,12 +10,12 @@ from retortline.floor.records import CycleRecord, first_break
 from retortline.messages import events
 from retortline.messages.base import minutes
 from retortline.optimizer.policy import FALLBACK
-from retortline.runtime.lease import Lease
+from retortline.runtime.leases.lease import Lease
 from retortline.simulation.closed_loop import run
 from retortline.state_aggregator.carts import trips
-from retortline.state_aggregator.storage import ledger as ledger_module
-from retortline.state_aggregator.storage.ledger import Checkpoint, Ledger, first_event
-from retortline.state_aggregator.storage.recorder import OutOfStepError, Recorder
+from retortline.state_aggregator.history import ledger as ledger_module
+from retortline.state_aggregator.history.ledger import Bookmark, Ledger, first_event
+from retortline.storage.redis.link import OutOfStepError
 from retortline.twin.cannery import Cannery
 from retortline.twin.scenarios import IDEAL
 from tests.plants import T0, small_plant
@@ -23,11 +23,15 @@ from tests.plants import T0, small_plant
 PLANT = small_plant()
 
 
+def bookmark_of(ledger):
+    return Bookmark.model_validate_json(ledger.bookmark())
+
+
 @cache
 def what_happened():
     """Three hours of the twin's reports, with two mistakes among them."""
     cannery = Cannery(PLANT, replace(IDEAL, mistakes=("cuts_short", "skips_cycle")), T0, seed=2)
-    entries = run(cannery, FALLBACK, 3).ledger.checkpoint().entries
+    entries = bookmark_of(run(cannery, FALLBACK, 3).ledger).entries
     return [entry.event for entry in entries if not isinstance(entry.event, events.OwnEvent)]
 
 
@@ -57,26 +61,24 @@ def test_any_order_with_any_duplicates_and_restarts_gives_the_same_state(rig, se
     chance.shuffle(deliveries)
     rig.start_redis()
     store = rig.store()
-    lease = Lease(store.link, "state-aggregator")
-    lease.seize(600_000)
-    recorder = Recorder(PLANT, store, lease, b"key")
+    recorder = rig.recorder(b"key")
     recorder.commit([first_event(PLANT, T0)])
     while deliveries:
         size = chance.randint(1, 30)
         recorder.commit(deliveries[:size])
         del deliveries[:size]
         if chance.random() < 0.05:
-            recorder = Recorder(PLANT, store, lease, b"key")
+            recorder = rig.recorder(b"key")
     assert store.floor().head.revision == len(history) + 1
     assert essence(store.floor()) == essence(folded(history).floor)
-    assert first_break(store.records(), store.newest_record(), b"key") is None
+    assert first_break(store.records(), store.meta().newest_record, b"key") is None
 
-    Lease(store.link, "state-aggregator").seize(1000)
+    Lease(store.link, "state-aggregator").seize()
     with pytest.raises(OutOfStepError):
         recorder.commit([events.Tick(id="too late", at=T0, received=T0)])
 
 
-def test_a_checkpoint_carries_on_exactly_like_the_ledger_it_came_from(monkeypatch):
+def test_a_bookmark_carries_on_exactly_like_the_ledger_it_came_from(monkeypatch):
     monkeypatch.setattr(ledger_module, "BLOCK", 7)
     monkeypatch.setattr(ledger_module, "BLOCKS_KEPT", 3)
     monkeypatch.setattr(ledger_module, "WINDOW", ledger_module.WINDOW / 8)
@@ -88,9 +90,7 @@ def test_a_checkpoint_carries_on_exactly_like_the_ledger_it_came_from(monkeypatc
         )
     ]
     ledger = folded(history[:100])
-    twin = Ledger.restored(
-        Checkpoint.model_validate_json(ledger.checkpoint().model_dump_json()), {}
-    )
+    twin = Ledger.restored(ledger.bookmark(), lambda _: ())
     assert [ledger.record(event) for event in history[100:]] == [
         twin.record(event) for event in history[100:]
     ]
@@ -101,10 +101,12 @@ def test_a_message_that_was_under_way_goes_before_a_tick_also_after_a_restart():
     scan = next(event for event in what_happened() if isinstance(event, events.CartFilled))
     tick = events.Tick(id="tick", at=scan.at + minutes(600), received=scan.at + minutes(600))
     ledger = folded([tick])
-    restarted = Ledger.restored(ledger.checkpoint(logged_from=2), {2: tick.model_dump_json()})
+    restarted = Ledger.restored(
+        ledger.bookmark(logged_from=2), lambda _: [(2, tick.model_dump_json())]
+    )
     assert restarted.record(scan) == ledger.record(scan)
-    assert restarted.checkpoint().order == ledger.checkpoint().order
-    assert [revision for revision, *_ in restarted.checkpoint().order] == [3, 2]
+    assert bookmark_of(restarted).order == bookmark_of(ledger).order
+    assert [revision for revision, *_ in bookmark_of(restarted).order] == [3, 2]
 
 
 def test_a_late_backlog_is_judged_again_once_and_yields_the_same_records():

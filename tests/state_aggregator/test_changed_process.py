@@ -2,8 +2,8 @@
 
 import pytest
 
+from retortline.state_aggregator.history.ledger import first_event
 from retortline.state_aggregator.plant_change import changed_products
-from retortline.state_aggregator.storage.ledger import first_event
 from tests.plants import at, plant_data, small_plant
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from retortline.state_aggregator.storage.ledger import first_event
+from retortline.state_aggregator.history.ledger import first_event
 from tests.plants import at
 from tests.script import (
     PHASE,

@@ -7,7 +7,7 @@ import pytest
 from retortline.floor.orders import queue_of
 from retortline.messages.base import minutes_between
 from retortline.messages.events import OrdersListed, Proposed
-from retortline.state_aggregator.storage.ledger import first_event
+from retortline.state_aggregator.history.ledger import first_event
 from tests.plants import Floorplay, at, plant_data, small_plant
 
 

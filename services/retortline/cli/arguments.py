@@ -192,7 +192,7 @@ def parser() -> argparse.ArgumentParser:
         return added
 
     speed = {"type": _number(float, 0.01, math.inf), "help": "simulated time over real time"}
-    demo = command("demo", "demo:run", "run everything, with a simulated cannery attached")
+    demo = command("demo", "running.demo:run", "run everything, with a simulated cannery attached")
     _twin(demo, "surge", None)
     demo.add_argument("--speed", default=120.0, **speed)  # type: ignore[arg-type]
     demo.add_argument(
@@ -200,13 +200,15 @@ def parser() -> argparse.ArgumentParser:
     )
     demo.add_argument("--report", type=Path, metavar="FILE", help="write the figures as JSON")
 
-    _services(command("up", "up:run", "run and supervise all services"), alone=False)
-    serve = command("serve", "serve:run", "run one service")
+    _services(command("up", "running.up:run", "run and supervise all services"), alone=False)
+    serve = command("serve", "running.serve:run", "run one service")
     serve.add_argument("service", **_one_of(ALL_SERVICES))
     _services(serve, alone=True)
 
     twin = command(
-        "twin", "twin:run", "attach a simulated cannery to services that run with --clock topic"
+        "twin",
+        "running.twin:run",
+        "attach a simulated cannery to services that run with --clock topic",
     )
     _setting(twin, "--plant", "the plant file", type=Path, required=True, metavar="FILE")
     _setting(twin, "--mqtt", "such as mqtt://127.0.0.1:1883", required=True, metavar="URL")
@@ -216,7 +218,7 @@ def parser() -> argparse.ArgumentParser:
     _twin(twin, "usual", None)
     twin.add_argument("--speed", default=60.0, **speed)  # type: ignore[arg-type]
 
-    plan = command("plan", "plan:run", "solve one snapshot")
+    plan = command("plan", "planning.plan:run", "solve one snapshot")
     plan.add_argument("snapshot", type=Path)
     plan.add_argument("--objective", default="live", **_one_of(get_args(Objective)))
     plan.add_argument("--engine", default="auto", **_one_of(get_args(Engine)))
@@ -236,7 +238,9 @@ def parser() -> argparse.ArgumentParser:
     plan.add_argument("--chart", type=Path, metavar="FILE", help="draw the plan as SVG")
     plan.add_argument("--export", type=Path, metavar="FILE", help="write the model as .lp or .mps")
 
-    sequence = command("sequence", "sequence:run", "propose a better sequence of work orders")
+    sequence = command(
+        "sequence", "planning.sequence:run", "propose a better sequence of work orders"
+    )
     sequence.add_argument("orders", help="a table of work orders")
     _store(sequence)
     sequence.add_argument("--start", metavar="TIME", help="default: the first start given, or now")
@@ -260,7 +264,9 @@ def parser() -> argparse.ArgumentParser:
     _forms(sequence)
 
     simulate = command(
-        "simulate", "simulate:run", "run the services' decisions against the twin, at full speed"
+        "simulate",
+        "planning.simulate:run",
+        "run the services' decisions against the twin, at full speed",
     )
     simulate.add_argument("--plant", type=Path, metavar="FILE", help="default: the reference plant")
     _twin(simulate, "usual", None)
@@ -278,13 +284,13 @@ def parser() -> argparse.ArgumentParser:
     _setting(simulate, "--data", "for --day", type=Path, default="data", metavar="DIR")
     _setting(simulate, "--redis", "for --day", metavar="URL")
 
-    check = command("check", "check:run", "validate a plant file or a snapshot")
+    check = command("check", "admin.check:run", "validate a plant file or a snapshot")
     check.add_argument("file", type=Path)
     check.add_argument("--json", action="store_true", help="print it in its normal form")
     _table(check)
 
     judge = command(
-        "judge", "judge:run", "give the guard's verdict on each cycle of a retort's log"
+        "judge", "admin.judge:run", "give the guard's verdict on each cycle of a retort's log"
     )
     judge.add_argument("log", help="a table of times and temperatures")
     _setting(judge, "--plant", "the plant file", type=Path, required=True, metavar="FILE")
@@ -296,7 +302,7 @@ def parser() -> argparse.ArgumentParser:
     judge.add_argument("--zone", help="of the log's times, if not the plant's, such as Etc/GMT-1")
     _forms(judge)
 
-    probe = command("probe", "probe:run", "read every point of the plant's devices once")
+    probe = command("probe", "admin.probe:run", "read every point of the plant's devices once")
     _setting(probe, "--plant", "the plant file", type=Path, required=True, metavar="FILE")
     _setting(
         probe, "--data", "where certificates are kept", type=Path, default="data", metavar="DIR"
@@ -325,10 +331,12 @@ def parser() -> argparse.ArgumentParser:
         help="its certificate",
     )
 
-    init = command("init", "init:run", "write a commented plant file to start from")
+    init = command("init", "admin.init:run", "write a commented plant file to start from")
     init.add_argument("file", type=Path, nargs="?", default=Path("plant.toml"))
 
-    access = command("access", "access:run", "write Mosquitto's password file and access list")
+    access = command(
+        "access", "admin.access:run", "write Mosquitto's password file and access list"
+    )
     _setting(access, "--plant", "the plant file", type=Path, required=True, metavar="FILE")
     access.add_argument("--out", type=Path, default=Path("secrets"), metavar="DIR")
     access.add_argument(
@@ -337,7 +345,7 @@ def parser() -> argparse.ArgumentParser:
     clocks = _one_of(("wall", "topic"))
     _setting(access, "--clock", "with topic, add an account for the twin", default="wall", **clocks)
 
-    user = command("user", "users:run", "add a console user, or change or remove one")
+    user = command("user", "admin.users:run", "add a console user, or change or remove one")
     user.add_argument("name")
     user.add_argument("--role", **_one_of(ROLES))
     user.add_argument("--remove", action="store_true")
@@ -345,7 +353,7 @@ def parser() -> argparse.ArgumentParser:
     _setting(user, "--users", "default: users.json in --data", type=Path, metavar="FILE")
 
     command(
-        "asyncapi", "asyncapi:run", "print the AsyncAPI document of all public topics"
+        "asyncapi", "admin.asyncapi:run", "print the AsyncAPI document of all public topics"
     ).add_argument(
         "--out",
         type=Path,
@@ -353,11 +361,13 @@ def parser() -> argparse.ArgumentParser:
         help="write it there, with a JSON Schema for each message",
     )
 
-    backup = command("backup", "store:backup", "save the log and the records of a running plant")
-    restore = command("restore", "store:restore", "put a backup into the store")
-    replay = command("replay", "store:replay", "rebuild the state from the log")
+    backup = command(
+        "backup", "admin.store:backup", "save the log and the records of a running plant"
+    )
+    restore = command("restore", "admin.store:restore", "put a backup into the store")
+    replay = command("replay", "admin.store:replay", "rebuild the state from the log")
     records = command(
-        "records", "store:records", "verify all process records, and print them as CSV"
+        "records", "admin.store:records", "verify all process records, and print them as CSV"
     )
     for each in (backup, restore):
         each.add_argument("file", type=Path)
@@ -372,7 +382,9 @@ def parser() -> argparse.ArgumentParser:
         "--trace", metavar="NAME", help="only the cycles of this cart, lot or cycle"
     )
     records.add_argument("--deviations", action="store_true", help="the deviation log instead")
-    recall = command("recall", "store:recall", "list every cart of a lot, retort or time, as CSV")
+    recall = command(
+        "recall", "admin.store:recall", "list every cart of a lot, retort or time, as CSV"
+    )
     recall.add_argument("--lot")
     recall.add_argument("--retort", metavar="ID")
     recall.add_argument("--from", dest="start", metavar="TIME", help="such as '2027-03-01 06:00'")

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from retortline.cli.arguments import parser
-from retortline.plant.problems import BadInputError
+from retortline.inputs.problems import BadInputError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -7,14 +7,14 @@ from flask import Blueprint, abort, g, render_template, request
 from flask.typing import ResponseReturnValue
 from pydantic import ValidationError
 
-from retortline.console.accounts.access import back, desk, needs, notify, page_before
-from retortline.console.desk import NotConfirmedError
+from retortline.console.accounts.access import back, backend, needs, notify, page_before
+from retortline.console.backend import NotConfirmedError
 from retortline.floor.objections import is_too_high, objection
+from retortline.inputs.problems import summary
 from retortline.languages.texts import cut, say
 from retortline.messages import commands, topics
 from retortline.messages.inbound import Inbound, PhaseReport, Production, Reading
-from retortline.plant.problems import summary
-from retortline.plant.tables.times import as_time
+from retortline.tables.times import as_time
 
 Parsed = TypeVar("Parsed", bound=Inbound)
 blueprint = Blueprint("actions", __name__)
@@ -33,7 +33,7 @@ def _form(model: type[Parsed], **fixed: Any) -> Parsed:
         if "percent" in given:
             given["rate"] = float(given["percent"]) / 100
         for key in given.keys() & {"sealed_at", "exposed_at"}:
-            given[key] = as_time(given[key], ZoneInfo(desk().plant.timezone), None)
+            given[key] = as_time(given[key], ZoneInfo(backend().plant.timezone), None)
             if given[key] > g.scene.now:
                 raise ValueError("that time lies in the future")
         return model.model_validate(given | fixed | {"author": g.user.name})
@@ -44,7 +44,7 @@ def _form(model: type[Parsed], **fixed: Any) -> Parsed:
 
 
 def _send(topic: str, message: Inbound) -> ResponseReturnValue:
-    desk().send(topic, message, g.user.name)
+    backend().send(topic, message, g.user.name)
     notify("Done.", "done")
     return back()
 
@@ -65,16 +65,18 @@ def command(name: str) -> ResponseReturnValue:
     ) or (isinstance(asked, commands.Sign) and asked.role == "operator")
     if not operators_may and not g.user.may("supervisor"):
         abort(403, "This needs the supervisor role.")
-    reason = objection(desk().plant, g.scene.floor, asked)
+    reason = objection(backend().plant, g.scene.floor, asked)
     if isinstance(asked, commands.Sign):
-        page = desk().book().cycles.get(asked.cycle)
+        page = backend().book().cycles.get(asked.cycle)
         reason = page.objection(asked.role, asked.author) if page else "there is no such record"
     if (
         reason
         and isinstance(asked, commands.Dispose)
-        and is_too_high(desk().plant, asked.histamine_mg_per_kg)
+        and is_too_high(backend().plant, asked.histamine_mg_per_kg)
     ):
-        desk().send(topics.command(name), asked, g.user.name)  # Its result is stored all the same.
+        backend().send(
+            topics.command(name), asked, g.user.name
+        )  # Its result is stored all the same.
     if reason:
         raise RefusedError(reason)
     if "confirmed_from" not in request.form and (consequence := _consequence(asked)):
@@ -118,7 +120,7 @@ def _consequence(asked: Inbound) -> str | None:
 @needs("supervisor")
 def production() -> ResponseReturnValue:
     line, product = request.form.get("line", ""), request.form.get("product") or None
-    if line not in desk().plant.line or (product and product not in desk().plant.product):
+    if line not in backend().plant.line or (product and product not in backend().plant.product):
         raise RefusedError("unknown line or product")
     report = _form(Production, product=product)
     if product and report.minutes_per_cart is None:
@@ -129,7 +131,7 @@ def production() -> ResponseReturnValue:
 @blueprint.post("/retorts/<name>/phase")
 @needs("operator")
 def phase(name: str) -> ResponseReturnValue:
-    if name not in desk().plant.retort:
+    if name not in backend().plant.retort:
         abort(404, "There is no such retort.")
     return _send(topics.phase(name), _form(PhaseReport))
 
@@ -137,7 +139,7 @@ def phase(name: str) -> ResponseReturnValue:
 @blueprint.post("/retorts/<name>/reference")
 @needs("operator")
 def reference(name: str) -> ResponseReturnValue:
-    if name not in desk().plant.retort:
+    if name not in backend().plant.retort:
         abort(404, "There is no such retort.")
     reading = _form(Reading, retort_c=None, core_c=None)
     if reading.reference_c is None:

@@ -1,6 +1,5 @@
 """The web application: its parts, its headers and what its templates can call."""
 
-import secrets
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -10,10 +9,11 @@ from werkzeug.exceptions import HTTPException
 
 from retortline.console import actions
 from retortline.console.accounts import access
+from retortline.console.accounts.files import session_key
 from retortline.console.accounts.sessions import Cookies, Sessions
 from retortline.console.accounts.users import Guesses, Users
+from retortline.console.backend import Backend
 from retortline.console.controls import setup_pages
-from retortline.console.desk import Desk
 from retortline.console.office import report_page
 from retortline.console.operators import floor_pages, scan_page
 from retortline.console.planner import order_page, schedule_pages
@@ -21,9 +21,8 @@ from retortline.console.quality import hold_pages, record_pages
 from retortline.languages import templates
 from retortline.languages.catalogue import codes, language, use
 from retortline.messages.base import minutes_between
-from retortline.plant.private_files import write_private
-from retortline.runtime.addresses import read_secret
-from retortline.runtime.redis_link import StoreAwayError
+from retortline.storage.archive import DamagedArchiveError
+from retortline.storage.redis.link import StoreAwayError
 
 HEADERS = {
     "Content-Security-Policy": (
@@ -39,13 +38,10 @@ def duration(total_minutes: float) -> str:
     return f"{whole} min" if whole < 100 else f"{whole // 60} h {whole % 60:02}"
 
 
-def console_app(desk: Desk) -> Flask:
-    plant, app = desk.plant, Flask(__name__)
-    key_file = desk.settings.folder("console") / "session.key"
-    if not key_file.exists():
-        write_private(key_file, secrets.token_urlsafe(32))
+def console_app(backend: Backend) -> Flask:
+    plant, app = backend.plant, Flask(__name__)
     app.config.update(
-        SECRET_KEY=read_secret(key_file),
+        SECRET_KEY=session_key(backend.settings),
         SESSION_COOKIE_NAME=f"retortline-{plant.id}",
         SESSION_COOKIE_SAMESITE="Lax",
         # The server ends sessions. A poll sets no cookie, so it cannot undo a newer one.
@@ -53,13 +49,13 @@ def console_app(desk: Desk) -> Flask:
         SESSION_REFRESH_EACH_REQUEST=False,
     )
     app.session_interface = Cookies()
-    app.extensions.update(sessions=Sessions(key_file.with_name("sessions")))
-    app.extensions.update(desk=desk, users=Users(desk.settings.users), guesses=Guesses())
+    app.extensions.update(sessions=Sessions(backend.settings.folder("console") / "sessions"))
+    app.extensions.update(backend=backend, users=Users(backend.settings.users), guesses=Guesses())
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
 
     @app.before_request
     def one_scene_for_the_whole_page() -> None:
-        g.scene = desk.scene
+        g.scene = backend.scene
         use(plant.language)
 
     for part in (
@@ -106,6 +102,11 @@ def console_app(desk: Desk) -> Flask:
         is_ours = error.description != type(error).description
         why = error.description if is_ours else "There is no such page, or it cannot be shown."
         return render_template("refused.html", title="Not possible", why=why), error.code or 500
+
+    @app.errorhandler(DamagedArchiveError)
+    def damaged(_: DamagedArchiveError) -> ResponseReturnValue:
+        why = "A file of older records is damaged. Call whoever runs Retortline."
+        return render_template("refused.html", title="No records", why=why), 503
 
     @app.errorhandler(StoreAwayError)
     def store_away(_: StoreAwayError) -> ResponseReturnValue:

@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
+from retortline.console.accounts import files
 from retortline.console.app import console_app
+from retortline.console.backend import Backend, Scene
 from retortline.console.controls import listening
-from retortline.console.desk import Desk, Scene
 from retortline.languages.texts import say
 from retortline.messages import topics
 from retortline.messages.base import NEVER, minutes
 from retortline.messages.outbound import Order, Receipt, Route, ServiceStatus
 from retortline.messages.sequences import StandingProposal
-from retortline.runtime.bus import Received
 from retortline.runtime.follower import Follower
-from retortline.runtime.lease import Lease
+from retortline.runtime.leases.lease import Lease
+from retortline.runtime.mqtt.bus import Received
 from retortline.runtime.settings import Settings
 
 
@@ -26,6 +27,10 @@ def _unless_expired(order: Order, now: datetime) -> Order:
 class ConsoleService(Follower):
     name = topics.CONSOLE
 
+    @classmethod
+    def mend_files(cls, settings: Settings) -> None:
+        files.mend(settings)
+
     def __init__(self, settings: Settings, lease: Lease) -> None:
         super().__init__(settings, lease)
         self._orders: dict[str, Order] = {}
@@ -34,8 +39,8 @@ class ConsoleService(Follower):
         self._receipts: list[str] = []
         self._proposal: StandingProposal | None = None
         self._listening = listening.Listening(self.store)
-        self._desk = Desk(settings, self.store, self.bus.publish_if_connected, self._scene())
-        self.pages = console_app(self._desk)
+        self._backend = Backend(settings, self.store, self.bus.publish_if_connected, self._scene())
+        self.pages = console_app(self._backend)
 
     def subscriptions(self) -> Sequence[str]:
         own = (topics.order(topics.ANY), topics.route(topics.ANY), topics.status(topics.ANY))
@@ -80,8 +85,8 @@ class ConsoleService(Follower):
 
     def work(self) -> None:
         # The scene first, so that whoever waits for a receipt then sees what came of it.
-        self._desk.scene = self._scene()
-        self._desk.receipts.extend(self._receipts)
+        self._backend.scene = self._scene()
+        self._backend.receipts.extend(self._receipts)
         self._receipts.clear()
 
     def _scene(self) -> Scene:

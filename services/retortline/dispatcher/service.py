@@ -6,15 +6,15 @@ from datetime import UTC, datetime, timedelta
 
 from prometheus_client import Counter, Gauge
 
+from retortline.clocks import Every
 from retortline.dispatcher.core import SIMULATED_ORDERS_LAST, Dispatcher
 from retortline.messages import topics
 from retortline.messages.base import NEVER
 from retortline.messages.outbound import Route
-from retortline.runtime.bus import Received
 from retortline.runtime.follower import Follower
-from retortline.runtime.lease import Lease
+from retortline.runtime.leases.lease import Lease
 from retortline.runtime.mirror import STALE_AFTER_SECONDS
-from retortline.runtime.service import Every
+from retortline.runtime.mqtt.bus import Received
 from retortline.runtime.settings import Settings
 
 ROUTES = Counter("retortline_routes", "Routes published")

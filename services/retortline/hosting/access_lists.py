@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from retortline.inputs.addresses import read_secret
+from retortline.inputs.private_files import write_private
 from retortline.messages import topics as t
 from retortline.messages.devices import bridged
 from retortline.plant.model import Plant
-from retortline.plant.private_files import write_private
-from retortline.runtime.addresses import read_secret
 
 HASH_ROUNDS = 101
 """Mosquitto's own figure. The passwords are random, so no number of guesses finds one."""

@@ -6,7 +6,8 @@ import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
-from retortline.plant.problems import BadInputError
+from retortline.inputs.problems import BadInputError
+from retortline.storage.damage import Damage
 
 OLDEST = (6, 2)
 READS_A_FOLDER_OF_LOGS = (7, 0)
@@ -50,7 +51,11 @@ class RedisFolder:
         self._dump, self._marker = path / "dump.rdb", path / MARKER
         files = [*self._logs.glob("*.aof"), *self._logs.glob("*.rdb"), self._one_log, self._dump]
         self._has_data = any(_holds_a_plant(file) for file in files if file.is_file())
-        self._writer = self._marker.read_text().strip() if self._marker.exists() else "a server"
+        self._writer = (
+            self._marker.read_text(errors="replace").strip()
+            if self._marker.exists()
+            else "a server"
+        )
 
     def server(self) -> Server:
         """The first that is new enough, from the PATH and then from pip."""
@@ -87,6 +92,15 @@ class RedisFolder:
         if self._has_data and not keys and log_bytes <= EMPTY_BYTES:
             raise self._unread()
         self._marker.write_text(f"{self.server()}\n")
+
+    def set_aside(self, damage: Damage) -> bool:
+        """Not what another server wrote, which may be sound, and only too new for this one."""
+        files = [path for path in (self._logs, self._one_log) if path.exists()]
+        if not files or self._marker.read_text(errors="replace").strip() != str(self.server()):
+            return False
+        damage.set_aside(files, None)
+        self._has_data = False
+        return True
 
     def _unread(self) -> BadInputError:
         return BadInputError(

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from retortline.hosting.redis_folder import RedisFolder
 from retortline.hosting.supervisor import Child
-from retortline.plant.problems import BadInputError
+from retortline.inputs.problems import BadInputError
 
 LOOPBACK = "127.0.0.1"
 _reserved: list[socket.socket] = []

@@ -3,6 +3,7 @@
 import fcntl
 import http.client
 import logging
+import re
 import shutil
 import signal
 import ssl
@@ -14,19 +15,22 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
+from retortline.clocks import Every
 from retortline.hosting import servers
 from retortline.hosting.redis_folder import RedisFolder
 from retortline.hosting.supervisor import Child, restart_the_dead, stop_together
+from retortline.inputs.addresses import redis_address
+from retortline.inputs.problems import BadInputError
+from retortline.languages.texts import say
 from retortline.messages import topics
 from retortline.plant.files import read_plant
-from retortline.plant.problems import BadInputError
-from retortline.runtime.addresses import redis_address
 from retortline.runtime.plant_in_force import PlantInForce
-from retortline.runtime.records_key import RecordsKey
-from retortline.runtime.redis_link import RedisLink, StoreAwayError
-from retortline.runtime.service import Every
 from retortline.runtime.settings import variable
-from retortline.runtime.store import Store
+from retortline.storage import journal
+from retortline.storage.damage import Damage
+from retortline.storage.records_key import RecordsKey
+from retortline.storage.redis.link import RedisLink, StoreAwayError
+from retortline.storage.redis.store import Store
 
 REDIS_URL_FILE = "redis-url"
 PASSED_ON = (
@@ -53,7 +57,7 @@ class Stack:
         self.stopping = threading.Event()
         for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(stop, lambda *_: self.stopping.set())
-        self._plant, self._data = read_plant(options.plant), options.data
+        self._plant, self._data = read_plant(options.plant), Path(options.data)
         self.mqtt, self.redis, self._host = options.mqtt, options.redis, options.http_host
         self._uses_tls = bool(options.http_cert)
         names = (topics.CONSOLE, *topics.SERVICES[:-1], topics.BRIDGE)
@@ -122,8 +126,31 @@ class Stack:
     def _keep_servers_up(self) -> None:
         restart_the_dead(list(self._servers.values()))
         for server in self._servers.values():
-            if server.quick_deaths >= SERVER_ATTEMPTS:
+            if not self._may_yet_start(server):
                 raise OSError(f"the {server.name} does not start; see {server.log_file}")
+
+    @property
+    def _has_journal(self) -> bool:
+        return (self._data / self._plant.id / topics.AGGREGATOR / journal.FILE).exists()
+
+    def _may_yet_start(self, server: Child) -> bool:
+        """Files that it cannot read are set aside: Redis's only if the journal can refill it."""
+        if server.quick_deaths < SERVER_ATTEMPTS:
+            return True
+        damage, saved = Damage(self._data, self._plant.id), self._data / "broker" / "mosquitto.db"
+        if not re.search("(?i)append.only|aof|rdb|database", " ".join(server.last_words(3))):
+            return False
+        if server.name == "broker" and saved.exists():
+            damage.set_aside([saved], say("messages that had no receipt yet may be lost"))
+        elif not (
+            server.name == "redis"
+            and self._own_redis
+            and self._has_journal
+            and self._own_redis.set_aside(damage)
+        ):
+            return False
+        server.quick_deaths = 0
+        return True
 
     def _has_key_if_new(self) -> bool:
         """False while Redis cannot tell whether the store is new."""
@@ -133,8 +160,7 @@ class Stack:
                 with store.link.client() as redis:
                     log_bytes = redis.info("persistence").get("aof_current_size", 0)
                     self._own_redis.refuse_if_unread(redis.dbsize(), log_bytes)
-            has_run = (self._data / self._plant.id / topics.AGGREGATOR / "journal.sqlite").exists()
-            if store.read_meta("revision") == [None] and not has_run:
+            if not store.meta().revision and not self._has_journal:
                 RecordsKey(self._data, self._plant.id).make()
         except StoreAwayError as error:
             if str(error) != self._waiting_for:
@@ -153,10 +179,12 @@ class Stack:
                 self._services.append(bridge)
                 self._bridge_to_come = None
         restart_the_dead([*self._servers.values(), *self._services])
+        for server in self._servers.values():
+            self._may_yet_start(server)
 
     def _stop_if_one_refuses(self) -> None:
         if refusing := restart_the_dead([*self._servers.values(), *self._services]):
-            said = refusing.log_file.read_text().splitlines()[-5:] if refusing.log_file else []
+            said = refusing.last_words(5)
             raise BadInputError(*said, f"{refusing.name} cannot run, so all is stopped")
 
     def _is_ready(self, port: int) -> bool:

@@ -55,6 +55,10 @@ class Child:
             )
         self.started_at = time.monotonic()
 
+    def last_words(self, lines: int) -> list[str]:
+        said = self.log_file.read_text(errors="replace") if self.log_file else ""
+        return said.splitlines()[-lines:]
+
     def signal_group(self, number: int) -> None:
         if self.process:
             with contextlib.suppress(ProcessLookupError, PermissionError):

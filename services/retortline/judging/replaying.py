@@ -1,26 +1,25 @@
 """Playing a log to the watch that the live guard uses, and collecting the cycles that it finds."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import repeat
-from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from retortline.guard.evidence import FAR, Evidence, cycle_in
-from retortline.guard.runs import moment
-from retortline.guard.setup import Setup
-from retortline.guard.stretches import FLICKER, Stretch
-from retortline.guard.timeline import WATCHED_AFTER_THE_END, Reading
-from retortline.guard.watch import Watch
-from retortline.messages.events import Flaw
+from retortline.guard.cycle.evidence import FAR, Evidence, cycle_in
+from retortline.guard.cycle.measurements import Measurements, Points
+from retortline.guard.cycle.periods import FLICKER, Period
+from retortline.guard.cycle.runs import moment
+from retortline.guard.cycle.setup import Setup
+from retortline.guard.cycle.timeline import WATCHED_AFTER_THE_END
+from retortline.guard.cycle.watch import Watch
+from retortline.judging.logs import Log, Numbers
+from retortline.judging.phase_words import PHASES
 from retortline.messages.inbound import COLDEST_C, HOTTEST_C, Phase
-from retortline.plant.tables.log_cells import PHASES, UNREADABLE
-from retortline.plant.tables.logs import Log, Numbers
+from retortline.plant.channels import CHANNELS
+from retortline.tables.log_cells import UNREADABLE
 
 ROWS_AT_ONCE = 3000
-_PHASES = cast(list[Phase], list(PHASES))
+_PHASES = list(PHASES)
 
 
 def has_phases(log: Log) -> bool:
@@ -31,51 +30,39 @@ def has_phase(log: Log, phase: Phase) -> bool:
     return "phase" in log.columns and bool((log.columns["phase"][0] == _PHASES.index(phase)).any())
 
 
-def _believable(values: Numbers) -> tuple[Numbers, NDArray[np.bool_]]:
-    """What is left of a probe's column, and where it gave something else."""
-    is_good = (values >= COLDEST_C) & (values <= HOTTEST_C)
-    return np.where(is_good, values, np.nan), ~is_good & ~np.isnan(values)
+def _channel(at: Numbers, probes: list[Numbers]) -> tuple[Points, list[float]]:
+    """Its values, and the times of its faults. Of several probes the lowest and highest count."""
+    if not probes:
+        return [], []
+    cells = np.array(probes)
+    good = np.where((cells >= COLDEST_C) & (cells <= HOTTEST_C), cells, np.nan)
+    ends = np.array([np.fmin.reduce(good), np.fmax.reduce(good)]).T if probes[1:] else good.T
+    rows, which = np.nonzero(~np.isnan(ends))
+    has_failed = (np.isnan(good) & ~np.isnan(cells)).any(axis=0)
+    points = zip(at[rows].tolist(), ends[rows, which].tolist(), strict=True)
+    return list(points), at[has_failed].tolist()
 
 
-def _listed(values: Numbers | None) -> Iterable[float | None]:
-    if values is None:
-        return repeat(None)
-    listed: list[float | None] = values.tolist()
-    for index in np.flatnonzero(np.isnan(values)).tolist():
-        listed[index] = None
-    return listed
-
-
-def _readings(log: Log, rows: slice) -> list[Reading]:
+def _measurements(log: Log, rows: slice) -> Measurements:
     """As the gateway would have made them of the same figures."""
-    at, read = log.seconds[rows].tolist(), log.columns["retort_c"][0][rows]
-    retort_c, failed = _believable(read)
-    flaws = np.where(read == UNREADABLE, Flaw.UNREADABLE, failed * Flaw.RETORT_PROBE)
-    coldest = warmest = reference = None
-    if probes := log.columns.get("core_c"):
-        cores, failed = _believable(np.array([each[rows] for each in probes]))
-        flaws |= failed.any(axis=0) * Flaw.CORE_PROBE
-        coldest, warmest = np.fmin.reduce(cores), np.fmax.reduce(cores) if probes[1:] else None
-    if "reference_c" in log.columns:
-        reference, failed = _believable(log.columns["reference_c"][0][rows])
-        flaws |= failed * Flaw.REFERENCE
-    figures = (_listed(retort_c), _listed(coldest), flaws.tolist(), _listed(reference))
-    readings: list[Reading] = list(zip(at, *figures, strict=False))
-    if warmest is None:
-        return readings
-    others: Iterator[Reading] = (
-        (t, None, c, 0, None) for t, c in zip(at, _listed(warmest), strict=True)
+    at = log.seconds[rows]
+    probes = {name: [each[rows] for each in log.columns.get(name, ())] for name in CHANNELS}
+    is_unreadable = probes["retort_c"][0] == UNREADABLE
+    probes["retort_c"] = [np.where(is_unreadable, np.nan, probes["retort_c"][0])]
+    read = {name: _channel(at, probes[name]) for name in CHANNELS}
+    return Measurements(
+        {name: values for name, (values, _) in read.items()},
+        {name: faults for name, (_, faults) in read.items()},
+        at[is_unreadable].tolist(),
     )
-    return [reading for pair in zip(readings, others, strict=True) for reading in pair]
 
 
 class Replay:
     def __init__(self, log: Log, setup: Setup, aim_c: float) -> None:
         self.log, self.setup, self.aim_c = log, setup, aim_c
         self._watch, self._read, self._settles_at = Watch(), 0, 0
-        self._made: list[Reading] = []
-        self._made_from, self._each = 0, 1 + (len(log.columns.get("core_c", ())) > 1)
-        """Readings are made for many rows at once, and so many for each."""
+        self._made, self._made_of = _measurements(log, slice(0, 0)), slice(0, 0)
+        """They are made of many rows at once."""
 
     def cycles(self) -> Iterator[Evidence]:
         """Each has ended. One that the log breaks off ends with its last row."""
@@ -106,7 +93,7 @@ class Replay:
         rows: list[int] = said[np.r_[True, changes] | np.r_[changes, True]].tolist()
         return rows
 
-    def _report(self, index: int) -> Stretch:
+    def _report(self, index: int) -> Period:
         def cell(name: str) -> float | None:
             value = float(self.log.columns[name][0][index]) if name in self.log.columns else np.nan
             return value if np.isfinite(value) else None
@@ -116,7 +103,7 @@ class Replay:
             self.log.columns[n][0][index] for n in ("set_c", "set_minutes") if n in self.log.columns
         ]
         return replace(
-            Stretch.unknown(at, self._message(index)),
+            Period.unknown(at, self._message(index)),
             phase=None if number is None else _PHASES[int(number)],
             # A controller holds 0 for a setting that it has not been given.
             set_c=cell("set_c") or None,
@@ -128,16 +115,15 @@ class Replay:
     def _message(self, index: int) -> str:
         return f"row {self.log.rows[index]}"
 
-    def _rows(self, first: int, end: int) -> list[Reading]:
-        if not self._made_from <= first <= end <= self._made_from + len(self._made) // self._each:
-            self._made_from, last = (
-                first,
-                min(len(self.log.seconds), max(end, first + ROWS_AT_ONCE)),
-            )
-            self._made = _readings(self.log, slice(first, last))
-        return self._made[
-            self._each * (first - self._made_from) : self._each * (end - self._made_from)
-        ]
+    def _rows(self, first: int, end: int) -> Measurements:
+        """Rows of one time stay together."""
+        seconds = self.log.seconds
+        if not self._made_of.start <= first <= end <= self._made_of.stop:
+            start = int(np.searchsorted(seconds, seconds[first]))
+            self._made_of = slice(start, max(end, first + ROWS_AT_ONCE))
+            self._made = _measurements(self.log, self._made_of)
+        until = float(seconds[end]) if end < len(seconds) else np.inf
+        return self._made.between(float(seconds[first]), until)
 
     def _read_until(self, end: int) -> Iterator[Evidence]:
         while (first := self._read) < end:
@@ -149,14 +135,14 @@ class Replay:
                 self._rows(first, stop), span, self.aim_c, self.setup
             )
             for part in parts:
-                if not isinstance(part, Stretch):
+                if not isinstance(part, Period):
                     timeline = self._watch.timeline.with_readings(part, span, self.setup)
                     self._watch = self._watch.with_timeline(timeline)
                 elif report := self._watch.heeds(part):
                     yield from self._hear(report)
             yield from self._ended()
 
-    def _hear(self, report: Stretch) -> Iterator[Evidence]:
+    def _hear(self, report: Period) -> Iterator[Evidence]:
         self._watch = self._watch.with_timeline(
             self._watch.timeline.with_report(report, self.setup)
         )

@@ -9,16 +9,16 @@ from itertools import takewhile
 import numpy as np
 
 from retortline.floor.cycles import Cycle
-from retortline.guard.core_estimate import Heating
-from retortline.guard.evidence import Evidence
-from retortline.guard.lethality import REFERENCE_C, Z_VALUE_C
+from retortline.guard.cycle.core_estimate import Heating
+from retortline.guard.cycle.evidence import Evidence
+from retortline.guard.cycle.lethality import REFERENCE_C, Z_VALUE_C
+from retortline.guard.cycle.setup import Setup, least_c
 from retortline.guard.proof import Process, Proof, Shortfall, Trip
 from retortline.guard.prove import prove
-from retortline.guard.setup import Setup, least_c
+from retortline.judging.logs import Log
 from retortline.judging.replaying import Replay, has_phase, has_phases
 from retortline.messages.inbound import HOTTEST_C
 from retortline.plant.model import Plant, PlantProduct, PlantRetort
-from retortline.plant.tables.logs import Log
 from retortline.scheduling.rules import cooling_minutes
 
 MOST_PRODUCTS_TRIED = 50

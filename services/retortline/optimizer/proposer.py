@@ -9,6 +9,7 @@ from datetime import datetime
 
 from prometheus_client import Gauge
 
+from retortline.clocks import Every
 from retortline.floor.state import Floor
 from retortline.messages import topics
 from retortline.messages.base import NEVER, Outgoing, minutes
@@ -16,7 +17,6 @@ from retortline.messages.events import Proposed
 from retortline.messages.sequences import StandingProposal, queues_of
 from retortline.optimizer.worker import SolverError, Worker
 from retortline.plant.model import Plant
-from retortline.runtime.service import Every
 
 GAIN = Gauge(
     "retortline_sequence_gain_ratio", "Share of retort minutes that the proposal would save"

@@ -5,52 +5,32 @@ import math
 import threading
 import time
 from collections.abc import Sequence
-from concurrent.futures import Future
 from datetime import datetime
+from functools import partial
 from typing import ClassVar
 
-from prometheus_client import Counter, Gauge, Histogram
-
+from retortline.clocks import Every
 from retortline.languages.texts import say
 from retortline.messages import topics
 from retortline.messages.base import Outgoing
 from retortline.messages.events import Trouble
 from retortline.messages.sequences import StandingProposal
-from retortline.optimizer import policy
+from retortline.optimizer import metrics, policy
 from retortline.optimizer.core import (
     NO_CARRYOVER,
     Decision,
-    compile_replanning,
     replan,
     throttle_messages,
 )
 from retortline.optimizer.proposer import Proposer
+from retortline.optimizer.solver import SOLVER_SECONDS, Solving
 from retortline.optimizer.triggers import why_replan
-from retortline.optimizer.worker import SolverError, Worker
-from retortline.runtime.bus import Received
+from retortline.optimizer.worker import SolverError
 from retortline.runtime.follower import Follower
-from retortline.runtime.lease import Lease
-from retortline.runtime.service import Every
+from retortline.runtime.leases.lease import Lease
+from retortline.runtime.mqtt.bus import Received
 from retortline.runtime.settings import Settings
 
-PLAN_TIME = Gauge("retortline_plan_timestamp_seconds", "When the last plan was published")
-PLAN_AGE = Gauge("retortline_plan_age_seconds", "Age of the last plan, on the plant's clock")
-SOLVE = Histogram(
-    "retortline_solve_seconds", "Time for a replan", buckets=(0.05, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30)
-)
-GAP = Gauge("retortline_plan_gap_ratio", "Share of the plan's makespan above its lower bound")
-SLACK = Gauge("retortline_slack_seconds", "Total lateness of the plan")
-AT_RISK = Gauge("retortline_slack_carts", "Carts in the slack alert")
-RATE = Gauge("retortline_throttle_rate_ratio", "The rate asked of each line", ["line"])
-WAIT_ERROR = Gauge("retortline_wait_error_seconds", "Mean error of the carts' predicted waits")
-TRUST = Gauge("retortline_late_over_predicted_ratio", "Late carts for each one that was predicted")
-MARGIN = Gauge("retortline_pacing_seconds", "The margins that the plant has chosen", ["margin"])
-CROWD = Gauge("retortline_pacing_most_beside", "The most come-ups that a start may join")
-FAILURES = Counter("retortline_solver_failures", "Replans in which the solver crashed or hung")
-REPLANS = Counter("retortline_replans", "Replans, by what set them off", ["reason"])
-
-SOLVER_SECONDS = 20
-SOLVER_SECONDS_PER_RETORT = 0.5
 ROUTES_WAIT_SECONDS = 1.0
 LOOK_SECONDS = 0.25
 """Between two looks at whether the plan holds. One for each scan would hold up the routes."""
@@ -62,29 +42,30 @@ log = logging.getLogger(__name__)
 
 class OptimizerService(Follower):
     name = topics.OPTIMIZER
-    _worker: ClassVar[Worker[Decision]]
+    _solver: ClassVar[Solving]
 
     @classmethod
     def prepare(cls, settings: Settings, stopping: threading.Event) -> None:
-        cls._worker = Worker(replan, compile_replanning)
+        cls._solver = Solving()
         deadline = time.monotonic() + LONGEST_FIRST_COMPILE_SECONDS
         while (
-            not cls._worker.is_ready(0.1) and not stopping.is_set() and time.monotonic() < deadline
+            not cls._solver.worker.is_ready(0.1)
+            and not stopping.is_set()
+            and time.monotonic() < deadline
         ):
             pass
 
     def __init__(self, settings: Settings, lease: Lease) -> None:
         super().__init__(settings, lease)
         self._decision: Decision | None = None
-        self._solving: Future[Decision] | None = None
+        self._solver.answer, self._solver.failures = None, 0
         self._began = 0.0
         self._wanted_since: float | None = None
-        self._failures = 0
         self._was_fresh, self._connection = False, 0
         self._must_replan = True
         self._resend_due, self._look_due = Every(1), Every(LOOK_SECONDS)
         self._proposer = Proposer(self.plant, lambda: self.inbox.put(None))
-        PLAN_AGE.set_function(self._plan_age)
+        metrics.PLAN_AGE.set_function(self._plan_age)
 
     def _plan_age(self) -> float:
         decision = self._decision
@@ -127,15 +108,16 @@ class OptimizerService(Follower):
         if fresh and not (self._was_fresh and self._connection == self.bus.connections):
             self._must_replan = True
         self._was_fresh, self._connection = fresh, self.bus.connections
-        if self._solving and self._solving.done():
-            self._collect(self._solving, fresh)
+        self._collect(fresh)
         if self.mirror.floor.head.paused:
             return
         if fresh:
             self.publish(self._proposer.step(self.mirror.floor, self.mirror.now))
         if self.settings.clock == "wall" and not self._look_due():
             return
-        settled = fresh and not self._solving and self._is_recorded() and not self._replan_if_due()
+        settled = (
+            fresh and not self._solver.answer and self._is_recorded() and not self._replan_if_due()
+        )
         self.report_progress(self._decision.standing.schedule if self._decision else None, settled)
 
     def _is_recorded(self) -> bool:
@@ -151,7 +133,7 @@ class OptimizerService(Follower):
         floor, now = self.mirror.floor, self.mirror.now
         standing = self._decision.standing if self._decision else None
         reason = "start" if self._must_replan else why_replan(self.plant, floor, now, standing)
-        if reason is None and self._failures and self._worker.is_ready() and self._failures < 3:
+        if reason is None and self._solver.may_retry():
             reason = "retry"
         if reason is None:
             self._wanted_since = None
@@ -168,35 +150,25 @@ class OptimizerService(Follower):
             return True
         last = standing.schedule if standing else self.schedule
         carryover = standing.carryover if standing else NO_CARRYOVER
-        if self._worker.is_ready() and (self._failures < 3 or reason == "turn"):
-            seconds = SOLVER_SECONDS + SOLVER_SECONDS_PER_RETORT * len(self.plant.retorts)
-            arguments = (self.plant, floor, now, last, policy.LIVE, carryover)
-            self._solving = self._worker.ask(arguments, seconds, lambda: self.inbox.put(None))
+        wake, given = partial(self.inbox.put, None), (self.plant, floor, now, last)
+        if self._solver.ask(reason, wake, *given, policy.LIVE, carryover):
             self._began = time.monotonic()
-        elif self._failures >= 2 or reason in ("turn", "start"):
-            self._announce(replan(self.plant, floor, now, last, policy.FALLBACK, carryover))
+        elif self._solver.failures >= 2 or reason in ("turn", "start"):
+            self._announce(replan(*given, policy.FALLBACK, carryover))
         else:
             return True
-        REPLANS.labels(reason).inc()
+        metrics.REPLANS.labels(reason).inc()
         self._wanted_since, self._must_replan = None, False
         return True
 
-    def _collect(self, answer: Future[Decision], fresh: bool) -> None:
-        self._solving = None
+    def _collect(self, fresh: bool) -> None:
         try:
-            decision = answer.result()
+            if (decision := self._solver.collect()) and fresh:
+                self._announce(decision)
         except SolverError as error:
             self._on_failure(error, self.mirror.now)
-            return
-        SOLVE.observe(time.monotonic() - self._began)
-        self._failures = 0
-        if fresh:
-            self._announce(decision)
 
     def _on_failure(self, error: SolverError, now: datetime) -> None:
-        """The last plan stands while the solver restarts. If it fails twice, the rule plans."""
-        FAILURES.inc()
-        self._failures += 1
         log.error("the solver failed: %s", error)
         text = say(
             "the solver failed ({}); the last plan stands, and then the rule takes over", error
@@ -205,41 +177,19 @@ class OptimizerService(Follower):
             id=f"solver@{time.time_ns()}", at=now, received=now, alarm="solver_failed", text=text
         )
         self.bus.publish(Outgoing(REPORTS, trouble))
-        self._restart_worker()
-
-    def _restart_worker(self) -> None:
-        self._worker.stop()
-        type(self)._worker = Worker(replan, compile_replanning)
 
     def _announce(self, decision: Decision) -> None:
         before = self._decision.throttles if self._decision else {}
         self._decision, self._began = decision, time.monotonic()
         self._resend_due()
         self.publish(decision.messages(self.plant))
-        schedule = decision.standing.schedule
-        PLAN_TIME.set_to_current_time()
-        SLACK.set(60 * schedule.lateness)
-        AT_RISK.set(len(decision.slack.late))
-        GAP.set(decision.gap)
-        record = decision.standing.carryover.record
-        WAIT_ERROR.set(60 * record.mean_error_minutes)
-        TRUST.set(record.trust)
-        if pacing := schedule.pacing:
-            MARGIN.labels("due").set(60 * pacing.due_minutes)
-            MARGIN.labels("last_call").set(60 * pacing.last_call_minutes)
-            CROWD.set(math.inf if pacing.most_beside is None else pacing.most_beside)
+        metrics.show(decision)
         for line, throttle in decision.throttles.items():
-            RATE.labels(line).set(throttle.rate)
             if throttle.rate != (before[line].rate if line in before else 1):
-                log.info(
-                    "%s (%s): %.0f%%. %s",
-                    line,
-                    self.plant.throttle_mode,
-                    100 * throttle.rate,
-                    throttle.reason,
-                )
+                mode, percent = self.plant.throttle_mode, 100 * throttle.rate
+                log.info("%s (%s): %.0f%%. %s", line, mode, percent, throttle.reason)
 
     def close(self) -> None:
         self._proposer.close()
-        if self._solving and self.lease.lost.is_set():
-            self._restart_worker()
+        if self._solver.answer and self.lease.lost.is_set():
+            self._solver.restart()

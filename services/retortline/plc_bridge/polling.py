@@ -12,12 +12,12 @@ from retortline.languages.texts import joined, say
 from retortline.messages import topics
 from retortline.plant.devices import HEARTBEAT, Device, Point
 from retortline.plant.model import Plant
-from retortline.plc_bridge.advice import Advice
+from retortline.plc_bridge.inbound.reading import HEARTBEAT_SECONDS, Poll, Reader, SentCode, Told
 from retortline.plc_bridge.meanings import Meaning
+from retortline.plc_bridge.outbound.advice import Advice
+from retortline.plc_bridge.outbound.writing import Writer
 from retortline.plc_bridge.points import read_points, write_point
 from retortline.plc_bridge.protocols import DeviceError, Site, connection_to
-from retortline.plc_bridge.reading import HEARTBEAT_SECONDS, Poll, Reader, SentCode, Told
-from retortline.plc_bridge.writing import Writer
 
 TEND_SECONDS, KEEP_ALIVE_SECONDS = 0.5, 2
 STEPS_OF_A_HANDSHAKE = 3

@@ -5,10 +5,10 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
 
+from retortline.inputs.addresses import Address
 from retortline.messages.devices import PointValue
 from retortline.plant.devices import Device, Point
 from retortline.plant.model import Plant
-from retortline.plc_bridge.certificates import Certificates, fingerprint
 from retortline.plc_bridge.meanings import Meaning, meaning_of
 from retortline.plc_bridge.points import described, read_points
 from retortline.plc_bridge.protocols import (
@@ -20,7 +20,7 @@ from retortline.plc_bridge.protocols import (
     connection_to,
     opc_tcp,
 )
-from retortline.runtime.addresses import Address
+from retortline.plc_bridge.protocols.certificates import Certificates, fingerprint
 
 
 def site_of(plant: Plant, plant_folder: Path, data: Path, broker: Address) -> Site:

@@ -5,28 +5,27 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from retortline.inputs.problems import BadInputError
 from retortline.languages.texts import joined, say
 from retortline.messages import events, inbound, topics
-from retortline.messages.base import Outgoing
 from retortline.messages.commands import COMMANDS, TakeBack
 from retortline.messages.devices import DeviceStatus
-from retortline.messages.events import Event, Flaw, Row
+from retortline.messages.events import UNREADABLE, Event, Row
 from retortline.messages.outbound import Rejected
 from retortline.plant.labels import is_sign_of_life, label_of
 from retortline.plant.model import Plant
 from retortline.plant.order_books import orders_of
-from retortline.plant.problems import BadInputError
-from retortline.plant.tables.columns import WORK_ORDERS
-from retortline.scanner_gateway import clocks
-from retortline.scanner_gateway.fields import FieldReader, Read, TwoWaysError, as_text
-from retortline.scanner_gateway.memory import Memory
-from retortline.scanner_gateway.payloads import ORDERS_LIMIT, text_of, values_of
-from retortline.scanner_gateway.probes import rows_of
-from retortline.scanner_gateway.reads import Reads
-from retortline.scanner_gateway.stamps import Delivery, Stamp, Stamps
+from retortline.plant.table_columns import WORK_ORDERS
+from retortline.scanner_gateway.parsing import clocks
+from retortline.scanner_gateway.parsing.fields import FieldReader, Read, TwoWaysError, as_text
+from retortline.scanner_gateway.parsing.memory import Memory
+from retortline.scanner_gateway.parsing.payloads import ORDERS_LIMIT, text_of, values_of
+from retortline.scanner_gateway.parsing.probes import rows_of
+from retortline.scanner_gateway.parsing.reads import Reads
+from retortline.scanner_gateway.parsing.stamps import Delivery, Stamp, Stamps
 from retortline.scheduling.fields import did_you_mean
 
-__all__ = ["Delivery", "Gateway", "Outcome", "outgoing", "repeat", "tick"]
+__all__ = ["Delivery", "Gateway", "Outcome", "repeat", "tick"]
 
 SETTINGS = ("temperature_c", "plateau_minutes", "program")
 
@@ -41,11 +40,6 @@ class Outcome:
     """Of a message that makes no event, and gets its receipt from the gateway."""
     repeats: str | None = None
     """The id that its event would have had, which is that of a first copy."""
-
-
-def outgoing(event: Event) -> Outgoing:
-    public = isinstance(event, events.CartEvent)
-    return Outgoing(topics.events(event.kind) if public else topics.reports(topics.GATEWAY), event)
 
 
 def tick(now: datetime, sequence: int, more_to_come: bool = False) -> events.Tick:
@@ -260,7 +254,7 @@ class Gateway:
         timed = self._fields.read(inbound.Inbound, {"at": values.get("at")}, delivery.received)
         stamp = self._stamp(delivery, topic, timed, delivery.payload[:200])
         if topic.read == self._reading:
-            row = Row(0, None, None, Flaw.UNREADABLE)
+            row = Row(0, None, None, UNREADABLE)
             return events.Readings(**stamp.fields, retort=topic.subject, rows=(row,))
         if stamp.is_echo:
             return None

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from retortline.floor.records import RECORD, TripRecord
-from retortline.runtime.archive import Archive
+from retortline.storage.archive import Archive
 from retortline.twin.cannery import Cannery
 
 

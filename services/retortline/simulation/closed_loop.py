@@ -14,7 +14,7 @@ from retortline.optimizer.policy import Policy
 from retortline.optimizer.triggers import StandingPlan, why_replan
 from retortline.plant.model import Plant
 from retortline.scanner_gateway.core import Delivery, Gateway, tick
-from retortline.state_aggregator.storage.ledger import Ledger, first_event
+from retortline.state_aggregator.history.ledger import Ledger, first_event
 from retortline.twin.cannery import Cannery
 
 

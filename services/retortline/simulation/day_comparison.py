@@ -12,13 +12,13 @@ from jinja2 import Environment
 from retortline.floor.figures import SHOWN, Span, floor_figures, trips
 from retortline.floor.records import RECORD, CycleRecord, Link, TripRecord
 from retortline.floor.state import Floor
+from retortline.inputs.problems import BadInputError
 from retortline.languages import templates
 from retortline.languages.catalogue import use
 from retortline.messages.base import minutes_between
 from retortline.optimizer.policy import Policy
+from retortline.plant.files import Arrival
 from retortline.plant.model import Plant
-from retortline.plant.problems import BadInputError
-from retortline.plant.tables.sheets import Arrival
 from retortline.simulation import closed_loop
 from retortline.timings.times import Times
 from retortline.twin.cannery import Cannery

@@ -8,7 +8,7 @@ from retortline.state_aggregator import commands, learning, plant_change
 from retortline.state_aggregator.carts import belated, trips, waits
 from retortline.state_aggregator.lines import orders, pace, production
 from retortline.state_aggregator.retorts import cycles, phases, readings
-from retortline.state_aggregator.step import Step
+from retortline.state_aggregator.step import OF_FILES, Step
 
 SUSPICIOUSLY_LATE = minutes(30)
 
@@ -83,8 +83,8 @@ def _on_trouble(step: Step, event: events.Trouble) -> None:
         step.floor.head = step.floor.head.doubted(True)
     if event.alarm == "bad_plant_file":
         step.close((event.alarm,))  # The newest refusal stands, and one with no text ends it.
-    if event.text and not step.is_open(event.alarm):
-        is_mild = event.alarm in ("store_refilled", "bad_plant_file")
+    if event.text and (event.alarm in OF_FILES or not step.is_open(event.alarm)):
+        is_mild = event.alarm in ("store_refilled", "bad_plant_file", "file_rebuilt")
         step.alarm(event.alarm, "warning" if is_mild else "critical", event.text)
 
 

@@ -6,9 +6,9 @@ from retortline.floor.lines import FloorLine
 from retortline.floor.records import ProductRecord
 from retortline.floor.retorts import FloorRetort
 from retortline.floor.state import Floor
+from retortline.inputs.problems import BadInputError
 from retortline.messages.events import ChangedProduct, PlantChanged
 from retortline.plant.model import Plant, digest_of
-from retortline.plant.problems import BadInputError
 from retortline.state_aggregator.carts import loads
 from retortline.state_aggregator.lines import orders, production
 from retortline.state_aggregator.lines.forecast import put_line

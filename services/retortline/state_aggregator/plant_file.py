@@ -1,6 +1,7 @@
 """Watching the plant file and its tables while the plant runs."""
 
 import contextlib
+import json
 import pwd
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,19 +9,18 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from retortline.clocks import Every
+from retortline.inputs.problems import BadInputError
 from retortline.languages.texts import cut, joined, say
 from retortline.messages.events import Event, Trouble
 from retortline.plant.files import files_of, read_plant, version_of
 from retortline.plant.model import Plant
-from retortline.plant.problems import BadInputError
 from retortline.runtime.plant_in_force import kept_plant_file
 from retortline.runtime.scanner_checks import check_readers
-from retortline.runtime.service import Every
 from retortline.runtime.settings import Settings
+from retortline.state_aggregator.history.ledger import Ledger, first_event
 from retortline.state_aggregator.plant_change import changed_products, orphans, refuse_orphans
-from retortline.state_aggregator.step import EDITION
-from retortline.state_aggregator.storage.history import History
-from retortline.state_aggregator.storage.ledger import first_event
+from retortline.storage import spared_files
 
 LOOK_SECONDS = 0.5
 
@@ -99,30 +99,36 @@ class PlantChanges:
         self._read: _Read | None = None
         self._try_due = Every(2)
 
-    def _event(self, ledger: History, new: Plant, author: str | None, now: datetime) -> Event:
+    @staticmethod
+    def mend(settings: Settings) -> None:
+        kept = kept_plant_file(settings.data, settings.plant_file)
+        loss = say("a service that starts now reads the refused plant file")
+        spared_files.mend(kept, json.loads, settings.damage, loss)
+
+    def _event(self, ledger: Ledger, new: Plant, author: str | None, now: datetime) -> Event:
         changed = changed_products(ledger.plant, new) if ledger.revision else ()
         event = first_event(new, now, ledger.revision)
         return event.model_copy(update={"author": author, "changed_products": changed})
 
-    def at_opening(self, ledger: History, now: datetime) -> list[Event]:
+    def at_opening(self, ledger: Ledger, now: datetime) -> list[Event]:
         floor, plant = ledger.floor, self._plant
-        if (floor.head.plant, floor.head.edition) == (plant.digest, EDITION):
+        if floor.head.plant == plant.digest:
             return []
         refuse_orphans(ledger.plant, plant, floor)
         return [self._event(ledger, plant, author_of(self._path, plant), now)]
 
-    def in_force(self, ledger: History) -> Plant:
+    def in_force(self, ledger: Ledger) -> Plant:
         self._plant = ledger.plant if ledger.revision else self._plant
         return self._plant
 
-    def _problems(self, ledger: History, read: _Read) -> list[str]:
+    def _problems(self, ledger: Ledger, read: _Read) -> list[str]:
         if read.plant is None:
             return [problem.replace(f"{self._path.parent}/", "") for problem in read.problems]
         if read.plant.id != ledger.plant.id:
             return ["its id has changed"]
         return list(orphans(ledger.plant, read.plant, ledger.floor))
 
-    def news(self, ledger: History, now: datetime) -> list[Event]:
+    def news(self, ledger: Ledger, now: datetime) -> list[Event]:
         """One that only carts on the floor stand against takes effect when they have left."""
         found = self._file.news()
         read = self._read = found or self._read
@@ -137,14 +143,12 @@ class PlantChanges:
         if problems := self._problems(ledger, read):
             if not found:
                 return []
-            partial = self._kept.with_suffix(".partial")
             with contextlib.suppress(OSError):
-                partial.write_text(ledger.plant.model_dump_json(), encoding="utf-8")
-                partial.replace(self._kept)
+                spared_files.write(self._kept, ledger.plant.model_dump_json())
             text = say("the changed plant file is not in force: {}", joined("; ", problems[:3]))
             return [Trouble.model_validate(stamp | {"text": cut(text, 600)})]
         self._read, events = None, list[Event]()
-        self._kept.unlink(missing_ok=True)
+        spared_files.remove(self._kept)
         if any(alarm.kind == "bad_plant_file" for alarm in ledger.floor.alarms.values()):
             events.append(Trouble.model_validate(stamp | {"text": ""}))
         if read.plant and read.plant.digest != ledger.floor.head.plant:

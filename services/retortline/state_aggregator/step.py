@@ -9,18 +9,19 @@ from retortline.floor.cycles import Cycle
 from retortline.floor.records import Record
 from retortline.floor.retorts import FloorRetort
 from retortline.floor.state import Floor
-from retortline.guard.setup import Setup
-from retortline.guard.timeline import Timeline
+from retortline.guard.cycle.setup import Setup
+from retortline.guard.cycle.timeline import Timeline
 from retortline.messages.base import minutes
 from retortline.messages.events import Event
 from retortline.messages.outbound import Alarm, AlarmKind, Severity
 from retortline.plant.model import Plant
 from retortline.timings.times import Times
 
-EDITION = 3
 ONE_CAUSE_WITHIN = minutes(30)
 OF_WAITING: tuple[AlarmKind, ...] = ("wait_running_out", "late_cart")
 """Carts that wait too long at one time share their cause, wherever they stand."""
+OF_FILES: tuple[AlarmKind, ...] = ("file_rebuilt", "data_lost")
+"""Each tells of another file, and so none may hide behind another."""
 OPEN_ALARM_LIMIT = 200
 
 
@@ -29,6 +30,8 @@ def short_id(*parts: str | None) -> str:
 
 
 def _place(alarm: Alarm) -> tuple[object, ...]:
+    if alarm.kind in OF_FILES:
+        return (alarm.id,)
     if alarm.kind in OF_WAITING:
         return (alarm.kind,)
     return alarm.kind, alarm.severity, alarm.retort or alarm.line or alarm.device or alarm.cart

@@ -1,19 +1,30 @@
-"""Telling people, and the gateway, when the store has lost something or cannot be written."""
+"""Opening the store, and telling people and the gateway what it holds, has lost or refuses."""
 
 import logging
 import time
 import uuid
+from collections.abc import Sequence
 from datetime import UTC, datetime
+from functools import partial
 
+from retortline.clocks import later_than
 from retortline.languages.texts import cut, say
 from retortline.messages import topics
 from retortline.messages.base import Outgoing
-from retortline.messages.events import LogMark, Stored, Trouble
+from retortline.messages.events import Event, LogMark, Stored, Trouble
 from retortline.messages.outbound import Alarm
-from retortline.runtime.bus import Bus
-from retortline.runtime.store import Store, later_than
-from retortline.state_aggregator.storage import continuity
-from retortline.state_aggregator.storage.recorder import Recorder
+from retortline.plant.model import Plant
+from retortline.runtime.leases.lease import Lease
+from retortline.runtime.mqtt.bus import Bus
+from retortline.runtime.settings import Settings
+from retortline.state_aggregator.history.recorder import Committed, Recorder
+from retortline.state_aggregator.history.replay import from_the_journal
+from retortline.storage import continuity
+from retortline.storage.archive import Archive, DamagedArchiveError
+from retortline.storage.journal import Journal
+from retortline.storage.redis.store import Store
+from retortline.storage.upkeep import Upkeep
+from retortline.storage.writer import Writer
 
 UNUSABLE_AFTER_SECONDS = 10
 REFILLED = "Redis had lost data, and has been filled again from the disk; nothing is missing"
@@ -23,9 +34,12 @@ log = logging.getLogger(__name__)
 
 
 class StoreWatch:
-    def __init__(self, store: Store, bus: Bus) -> None:
-        self._store, self._bus = store, bus
-        self.spell = ""
+    def __init__(self, settings: Settings, store: Store, lease: Lease, bus: Bus) -> None:
+        self._store, self._lease, self._bus, self._key = store, lease, bus, settings.records_key
+        self._archive = Archive(settings.folder(topics.AGGREGATOR), store)
+        self._journal = Journal(settings.journal_folder(topics.AGGREGATOR), store)
+        self.upkeep = Upkeep(self._archive, settings.damage)
+        self._opening = ""
         self.marks: tuple[LogMark, ...] = ()
         self.trouble: str | None = None
         self._finding: continuity.Finding = "whole"
@@ -33,16 +47,27 @@ class StoreWatch:
         self._unusable_since: float | None = None
         self._has_alarmed = False
 
-    def found(self, finding: continuity.Finding, origin: int) -> None:
+    def opened(self, plant: Plant) -> Recorder:
         """Each time that the store is read anew. A loss stands until it has been told."""
-        self.spell = str(later_than(origin, int(self.spell or 0)))
-        if finding != "whole" and self._finding != "lost":
-            self._finding = finding
+        archive, lease, journal = self._archive, self._lease, self._journal
+        lease.is_for_long_work = self._store.meta().is_outdated or journal.meta().is_outdated
+        try:
+            floor_of = partial(from_the_journal, plant, archive)
+            finding = continuity.reconcile(archive, lease, journal, floor_of)
+            self._opening = str(later_than(journal.position().origin, int(self._opening or 0)))
+            if finding != "whole" and self._finding != "lost":
+                self._finding = finding
+            return Recorder(plant, archive, Writer(self._store, lease, journal), self._key())
+        finally:
+            lease.is_for_long_work = False
+
+    def close(self) -> None:
+        self._journal.close()
 
     def troubles(self, now: datetime) -> list[Trouble]:
         marks, self.marks = self.marks, ()
         self._lacking = next((m for m in marks if not continuity.holds(self._store, m)), None)
-        stamp = {"at": now, "received": now, "id": f"store@{self.spell}"}
+        stamp = {"at": now, "received": now, "id": f"store@{self._opening}"}
         if self._lacking:
             stamp["id"] = f"store@{self._lacking.event}@{self._lacking.revision}"
         if self._lacking or self._finding == "lost":
@@ -57,17 +82,35 @@ class StoreWatch:
             log.warning("%s", REFILLED)
         if self._lacking or self._finding == "lost":
             log.error("%s", WENT_BACK)
-            recorder.begin_anew()
+            recorder.writer.begin_anew()
         if self._lacking:
-            (set_back,) = self._store.read_meta("set_back")
-            is_meant = self._lacking.spell <= (set_back or "")
+            is_meant = 0 < recorder.writer.meta.set_back >= int(self._lacking.opening or 0)
             answer = Stored(ids=(), at=now, lacks=self._lacking.event, wants_them=not is_meant)
             self._bus.publish_if_connected(Outgoing(topics.STORED, answer))
         self._finding, self._lacking = "whole", None
 
-    def is_usable(self, trouble: str | None) -> None:
+    def give_receipt(self, batch: Sequence[Event], committed: Committed) -> None:
+        if stored := tuple(event.id for event in batch if event.sequence):
+            head = committed.changes.head
+            receipt = Stored(
+                ids=stored,
+                replicated=committed.replicated,
+                opening=self._opening,
+                revision=head.revision,
+                at=head.now,
+            )
+            self._bus.publish_if_connected(Outgoing(topics.STORED, receipt))
+
+    def failed(self, error: Exception) -> None:
+        if not self.trouble:
+            log.warning("%s; trying again", error)
+        if isinstance(error, DamagedArchiveError):
+            self.upkeep.set_aside(error.path)
+        self.is_usable(unless=str(error))
+
+    def is_usable(self, unless: str | None = None) -> None:
         """This alarm cannot be stored, so it is only published."""
-        self.trouble = trouble
+        trouble = self.trouble = self._lease.trouble or unless
         if trouble is None:
             self._unusable_since, self._has_alarmed = None, False
             return

@@ -11,8 +11,8 @@ from retortline.messages.base import Outgoing, minutes
 from retortline.messages.inbound import Clock, Inbound, Scan, ThrottleAck
 from retortline.messages.outbound import Alarm, Order, Route, Throttle
 from retortline.messages.sequences import Queue, WorkOrders
+from retortline.plant.files import Arrival
 from retortline.plant.model import Plant
-from retortline.plant.tables.sheets import Arrival
 from retortline.plant.work_orders import WorkOrder
 from retortline.twin.booked_lines import BookedLine, Office
 from retortline.twin.lines import Announced, RandomLine, TwinLine

@@ -6,12 +6,12 @@ import time
 from collections.abc import Callable, Sequence
 from datetime import datetime
 
+from retortline.inputs.addresses import Address
 from retortline.messages import topics
 from retortline.messages.base import Outgoing
 from retortline.messages.inbound import Clock, Inbound
 from retortline.messages.outbound import Progress
-from retortline.runtime.addresses import Address
-from retortline.runtime.bus import Bus, Received
+from retortline.runtime.mqtt.bus import Bus, Received
 from retortline.twin.cannery import SUBSCRIPTIONS, Cannery
 
 RESEND_SECONDS = 5

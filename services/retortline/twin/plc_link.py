@@ -8,13 +8,13 @@ from datetime import datetime, timedelta
 from itertools import groupby
 from typing import Any
 
+from retortline.inputs.addresses import Address
 from retortline.messages import topics
 from retortline.messages.base import Outgoing
 from retortline.messages.devices import DevicePoints
 from retortline.messages.inbound import Clock, Inbound, PhaseReport, Production, Scan
 from retortline.messages.outbound import Order
-from retortline.runtime.addresses import Address
-from retortline.runtime.bus import Received
+from retortline.runtime.mqtt.bus import Received
 from retortline.twin.cannery import Cannery
 from retortline.twin.link import RESEND_SECONDS, BrokerLink
 from retortline.twin.plcs import ACTIONS, STEPS, Plcs

@@ -7,7 +7,7 @@ from datetime import datetime
 from retortline.charts import canvas as c
 from retortline.charts.canvas import label, tag
 from retortline.floor.cycles import Cycle
-from retortline.guard.core_estimate import Heating, curve_of
+from retortline.guard.cycle.core_estimate import Heating, curve_of
 from retortline.languages.catalogue import said
 from retortline.messages.base import minutes, minutes_between
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from retortline.guard.proof import Proof, Shortfall
-from retortline.languages.carriage import Words
+from retortline.languages.json_texts import Words
 from retortline.languages.texts import joined, say
 from retortline.messages.events import Assignment
 from retortline.messages.outbound import AlarmKind, Status

@@ -12,7 +12,7 @@ from retortline.floor.lines import FloorLine
 from retortline.floor.orders import Booked, Offer
 from retortline.floor.retorts import FloorRetort
 from retortline.floor.state import Floor, Head
-from retortline.languages.carriage import with_texts
+from retortline.languages.json_texts import with_texts
 from retortline.messages.base import Message
 from retortline.messages.outbound import Alarm
 from retortline.timings.series import Series

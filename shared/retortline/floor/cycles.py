@@ -4,16 +4,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from retortline.guard import core_estimate, core_probes
-from retortline.guard.conditions import initial_temperature
-from retortline.guard.core_estimate import ASSUMED_INITIAL_C, Core, Course, Heating
-from retortline.guard.curves import CurvePoint
-from retortline.guard.evidence import Evidence
-from retortline.guard.plateau import Plateau, plateau_of
+from retortline.guard.cycle import core_estimate, core_probes
+from retortline.guard.cycle.conditions import initial_temperature
+from retortline.guard.cycle.core_estimate import ASSUMED_INITIAL_C, Core, Course, Heating
+from retortline.guard.cycle.curves import CurvePoint
+from retortline.guard.cycle.evidence import Evidence
+from retortline.guard.cycle.periods import either
+from retortline.guard.cycle.plateau import Plateau, plateau_of
+from retortline.guard.cycle.timeline import Timeline
 from retortline.guard.prove import process_for
-from retortline.guard.stretches import either
-from retortline.guard.timeline import Timeline
-from retortline.languages.carriage import Words
+from retortline.languages.json_texts import Words
 from retortline.languages.texts import say
 from retortline.messages.base import minutes
 from retortline.messages.outbound import AlarmKind
@@ -228,7 +228,8 @@ def _basis(cycle: Cycle, evidence: Evidence, plateau: Plateau | None) -> Iterato
         )
     if timeline.probe_failed_at and timeline.probe_failed_at >= cycle.steam_on:
         yield "The retort's probe gave fault values, which were left out."
-    if references := [run.low_c for run in timeline.references if run.last >= cycle.steam_on]:
+    read = timeline.runs("reference_c")
+    if references := [run.low_c for run in read if run.last >= cycle.steam_on]:
         yield say("The reference thermometer was read, at up to {:g} °C.", max(references))
     if cycle.core_probe != "sound":
         yield "The core probe gave readings that cannot be right, which were left out."

@@ -4,13 +4,14 @@ import hashlib
 import hmac
 from collections.abc import Iterable
 from datetime import datetime
+from itertools import chain
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
 from retortline.floor.carts import Exit, FloorCart
 from retortline.floor.cycles import Cycle
-from retortline.languages.carriage import UnionReader, Words
+from retortline.languages.json_texts import UnionReader, Words
 from retortline.messages.base import Message
 from retortline.plant.model import PlantProduct
 
@@ -135,11 +136,17 @@ def chained(last: Link, body: str, key: bytes) -> Link:
     return Link(last.number + 1, body, last.seal, hmac.new(key, text, hashlib.sha256).hexdigest())
 
 
-def first_break(links: Iterable[Link], newest: Link, key: bytes, after: Link = FIRST) -> int | None:
-    """The number of the first record that was changed or is missing, if any is."""
-    last = after
-    for link in links:
-        if link != chained(last, link.body, key):
+def first_break(
+    links: Iterable[Link], newest: Link, key: bytes, after: Link = FIRST, lost: Iterable[range] = ()
+) -> int | None:
+    """The number of the first record that was changed or is missing, unless it is known as lost."""
+    last, gaps = after, sorted(lost, key=lambda gap: gap.start)
+    for link in chain(links, [Link(newest.number + 1, "", newest.seal, "")]):
+        for gap in gaps:
+            if last.number + 1 in gap and last.number + 1 < link.number:
+                last = Link(gap[-1], "", "", link.previous)
+        is_the_end = not link.seal and (last.number, last.seal) == (newest.number, newest.seal)
+        if link != chained(last, link.body, key) and not is_the_end:
             return last.number + 1
         last = link
-    return None if (last.number, last.seal) == (newest.number, newest.seal) else last.number + 1
+    return None

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Literal
 
 from retortline.floor.cycles import Cycle
-from retortline.guard.watch import Watch
+from retortline.guard.cycle.watch import Watch
 from retortline.messages.base import NEVER
 from retortline.messages.inbound import Phase
 

@@ -26,7 +26,7 @@ class Head:
     plant: str = ""
     """The digest of the plant file in force."""
     edition: int = 1
-    """Of the rules in force."""
+    """The format of the release whose rules are in force."""
     book: str = ""
     """A digest of the work orders and their sequence. Empty until the plant has given any."""
     filed_book: str = ""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from retortline.languages.carriage import Words
+from retortline.languages.json_texts import Words
 from retortline.messages.outbound import AlarmKind
 from retortline.plant.model import PlantProduct
 

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import get_args
 
-from retortline.guard import conditions
-from retortline.guard.conditions import Case
-from retortline.guard.evidence import Evidence
+from retortline.guard.case import Case
+from retortline.guard.custody.conditions import waited, was_inside
+from retortline.guard.cycle import conditions
+from retortline.guard.cycle.evidence import Evidence
+from retortline.guard.cycle.setup import ROUNDING
 from retortline.guard.proof import Condition, Ground, Process, Proof, Shortfall, Trip
-from retortline.guard.setup import ROUNDING
 from retortline.languages.texts import say
 from retortline.plant.guard_limits import GuardLimits
 from retortline.plant.model import PlantProduct
@@ -21,8 +22,8 @@ CONDITIONS: Mapping[Condition, Callable[[Case], Ground | Shortfall]] = {
     "readings": conditions.was_read_throughout,
     "cooling": conditions.followed_the_cooling,
     "f0": conditions.reached_its_f0,
-    "inside": conditions.was_inside,
-    "wait": conditions.waited,
+    "inside": was_inside,
+    "wait": waited,
 }
 """Where several are lacking, the first is given as the reason."""
 _ALL: tuple[Condition, ...] = get_args(Condition)

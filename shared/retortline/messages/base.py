@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from retortline.languages.carriage import texts_in, with_texts
+from retortline.languages.json_texts import texts_in, with_texts
 
 NEVER = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -10,7 +10,7 @@ from retortline.messages.commands import COMMANDS
 PLANT, ANY_SERVICE = "the plant", "each service"
 
 
-class Channel(NamedTuple):
+class PublicTopic(NamedTuple):
     address: str
     """With `{name}` for each id in it."""
     payload: type[Message] | None
@@ -19,34 +19,34 @@ class Channel(NamedTuple):
     retained: bool = False
 
 
-CHANNELS = (
-    Channel(t.scans("{station}"), inbound.Scan, PLANT),
-    Channel(t.production("{line}"), inbound.Production, PLANT),
-    Channel(t.throttle_ack("{line}"), inbound.ThrottleAck, PLANT),
-    Channel(t.phase("{retort}"), inbound.PhaseReport, PLANT),
-    Channel(t.temperature("{retort}"), inbound.Reading, PLANT),
-    *(Channel(t.command(name), command, PLANT) for name, command in COMMANDS.items()),
-    Channel(t.WORK_ORDERS, sequences.WorkOrders, PLANT),
-    Channel(t.CLOCK, inbound.Clock, PLANT, retained=True),
-    Channel(t.events("cart_filled"), events.CartFilled, t.GATEWAY),
-    Channel(t.events("cart_loaded"), events.CartLoaded, t.GATEWAY),
-    Channel(t.events("cart_unloaded"), events.CartUnloaded, t.GATEWAY),
-    Channel(t.receipts("{topic}"), outbound.Receipt, t.GATEWAY),
-    Channel(t.STATE, outbound.State, t.AGGREGATOR, retained=True),
-    Channel(t.TIMINGS, outbound.Timings, t.AGGREGATOR, retained=True),
-    Channel(t.ALARMS, outbound.Alarm, t.AGGREGATOR),
-    Channel(t.queue("{line}"), sequences.Queue, t.AGGREGATOR, retained=True),
-    Channel(t.SEQUENCE, sequences.StandingProposal, t.OPTIMIZER, retained=True),
-    Channel(t.SCHEDULE, outbound.Schedule, t.OPTIMIZER, retained=True),
-    Channel(t.SLACK, outbound.SlackAlert, t.OPTIMIZER, retained=True),
-    Channel(t.throttle("{line}"), outbound.Throttle, t.OPTIMIZER, retained=True),
-    Channel(t.throttle_percent("{line}"), None, t.OPTIMIZER, retained=True),
-    Channel(t.advice("{line}"), outbound.Throttle, t.OPTIMIZER, retained=True),
-    Channel(t.route("{cart}"), outbound.Route, t.DISPATCHER, retained=True),
-    Channel(t.order("{retort}"), outbound.Order, t.DISPATCHER, retained=True),
-    Channel(t.device_status("{device}"), devices.DeviceStatus, t.BRIDGE, retained=True),
-    Channel(t.device_points("{device}"), devices.DevicePoints, t.BRIDGE),
-    Channel(t.REJECTED, outbound.Rejected, ANY_SERVICE),
-    Channel(t.status("{service}"), outbound.ServiceStatus, ANY_SERVICE, retained=True),
-    Channel(t.progress("{service}"), outbound.Progress, ANY_SERVICE, retained=True),
+PUBLIC_TOPICS = (
+    PublicTopic(t.scans("{station}"), inbound.Scan, PLANT),
+    PublicTopic(t.production("{line}"), inbound.Production, PLANT),
+    PublicTopic(t.throttle_ack("{line}"), inbound.ThrottleAck, PLANT),
+    PublicTopic(t.phase("{retort}"), inbound.PhaseReport, PLANT),
+    PublicTopic(t.temperature("{retort}"), inbound.Reading, PLANT),
+    *(PublicTopic(t.command(name), command, PLANT) for name, command in COMMANDS.items()),
+    PublicTopic(t.WORK_ORDERS, sequences.WorkOrders, PLANT),
+    PublicTopic(t.CLOCK, inbound.Clock, PLANT, retained=True),
+    PublicTopic(t.events("cart_filled"), events.CartFilled, t.GATEWAY),
+    PublicTopic(t.events("cart_loaded"), events.CartLoaded, t.GATEWAY),
+    PublicTopic(t.events("cart_unloaded"), events.CartUnloaded, t.GATEWAY),
+    PublicTopic(t.receipts("{topic}"), outbound.Receipt, t.GATEWAY),
+    PublicTopic(t.STATE, outbound.State, t.AGGREGATOR, retained=True),
+    PublicTopic(t.TIMINGS, outbound.Timings, t.AGGREGATOR, retained=True),
+    PublicTopic(t.ALARMS, outbound.Alarm, t.AGGREGATOR),
+    PublicTopic(t.queue("{line}"), sequences.Queue, t.AGGREGATOR, retained=True),
+    PublicTopic(t.SEQUENCE, sequences.StandingProposal, t.OPTIMIZER, retained=True),
+    PublicTopic(t.SCHEDULE, outbound.Schedule, t.OPTIMIZER, retained=True),
+    PublicTopic(t.SLACK, outbound.SlackAlert, t.OPTIMIZER, retained=True),
+    PublicTopic(t.throttle("{line}"), outbound.Throttle, t.OPTIMIZER, retained=True),
+    PublicTopic(t.throttle_percent("{line}"), None, t.OPTIMIZER, retained=True),
+    PublicTopic(t.advice("{line}"), outbound.Throttle, t.OPTIMIZER, retained=True),
+    PublicTopic(t.route("{cart}"), outbound.Route, t.DISPATCHER, retained=True),
+    PublicTopic(t.order("{retort}"), outbound.Order, t.DISPATCHER, retained=True),
+    PublicTopic(t.device_status("{device}"), devices.DeviceStatus, t.BRIDGE, retained=True),
+    PublicTopic(t.device_points("{device}"), devices.DevicePoints, t.BRIDGE),
+    PublicTopic(t.REJECTED, outbound.Rejected, ANY_SERVICE),
+    PublicTopic(t.status("{service}"), outbound.ServiceStatus, ANY_SERVICE, retained=True),
+    PublicTopic(t.progress("{service}"), outbound.Progress, ANY_SERVICE, retained=True),
 )

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from retortline.languages.carriage import KeepsItsKey, Words
+from retortline.languages.json_texts import KeepsItsKey, Words
 from retortline.messages import topics
 from retortline.messages.base import Message, unless_unset
 from retortline.plant.devices import READ

@@ -1,16 +1,17 @@
 """Clean events: what the log holds, and all that the plant state follows from."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from retortline.languages.carriage import UnionReader, Words
+from retortline.languages.json_texts import UnionReader, Words
 from retortline.messages.base import NEVER, Message, unless_unset
 from retortline.messages.commands import Command
 from retortline.messages.devices import DeviceStatus
 from retortline.messages.inbound import Inbound, PhaseReport, Production, ThrottleAck
 from retortline.messages.outbound import AlarmKind, Throttle
+from retortline.plant.channels import Channel
 from retortline.plant.ids import Id
 from retortline.plant.model import PlantProduct
 from retortline.plant.quantities import Time
@@ -106,12 +107,13 @@ class PhaseDoubted(EventBase):
     retort: str
 
 
-class Flaw:
-    UNREADABLE, RETORT_PROBE, CORE_PROBE, REFERENCE = 1, 2, 4, 8
+UNREADABLE = 1
+PROBE_FAULT: dict[Channel, int] = {"retort_c": 2, "core_c": 4, "reference_c": 8}
+"""These are the bits of a row's `flaws`."""
 
 
 class Row(NamedTuple):
-    """One reading. A probe that gave a fault value has no temperature.
+    """One reading as it is logged, with a field for each channel. A fault value is left out.
 
     Where a message has several core probes, the coldest comes first, and the warmest has a row too.
     """
@@ -129,9 +131,6 @@ class Readings(EventBase):
     kind: Literal["readings"] = "readings"
     retort: str
     rows: tuple[Row, ...]
-
-    def timed(self) -> list[tuple[datetime, Row]]:
-        return [(self.at - timedelta(seconds=row.seconds_before), row) for row in self.rows]
 
 
 class LoggedReading(Inbound):
@@ -229,12 +228,20 @@ class PlantChanged(EventBase):
     kind: Literal["plant"] = "plant"
     plant: str
     edition: int = 1
-    """Of the floor's rules. Release 1's is 1."""
+    """The format of the release that logged it."""
     changed_products: tuple[ChangedProduct, ...] = unless_unset(())
 
 
+class Checkpoint(EventBase):
+    """The whole floor, as data. A replay begins at the last, so no release needs older rules."""
+
+    kind: Literal["checkpoint"] = "checkpoint"
+    plant: str
+    floor: dict[str, str]
+
+
 CartEvent = CartFilled | CartLoaded | CartUnloaded
-OwnEvent = Tick | Routed | Ordered | Planned | Proposed | Trouble | PlantChanged
+OwnEvent = Tick | Routed | Ordered | Planned | Proposed | Trouble | PlantChanged | Checkpoint
 """The services' own events. They take effect in the order logged, whatever their time."""
 Event = (
     CartEvent
@@ -277,8 +284,8 @@ class Stored(Message):
     ids: tuple[str, ...]
     replicated: bool = True
     """Whether the replicas that the Redis URL asks for have them too."""
-    spell: str = ""
-    """When the aggregator last read the store anew, in microseconds."""
+    opening: str = ""
+    """When the aggregator last opened the store, in microseconds."""
     revision: int = 0
     at: datetime = NEVER
     lacks: str | None = None
@@ -292,10 +299,10 @@ class LogMark(Message):
 
     event: str
     revision: int
-    spell: str
+    opening: str
 
 
 class LogMarks(Message):
-    """The gateway's last of each of the aggregator's last spells."""
+    """The gateway's last of each of the aggregator's last openings."""
 
     marks: tuple[LogMark, ...]

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Literal
 
-from retortline.languages.carriage import Words
+from retortline.languages.json_texts import Words
 from retortline.messages.base import NEVER, Message, unless_unset
 from retortline.messages.inbound import Phase
 from retortline.scheduling.plan import Late, Objective
@@ -56,6 +56,8 @@ AlarmKind = Literal[
     "store_went_back",
     "store_unusable",
     "bad_plant_file",
+    "file_rebuilt",
+    "data_lost",
 ]
 
 

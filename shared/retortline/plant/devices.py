@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from retortline.plant.channels import CHANNELS, fields_of
 from retortline.plant.device_places import (
     LOGIX_TAG,
     MODBUS_ADDRESS,
@@ -22,7 +23,7 @@ HEARTBEAT = "heartbeat"
 """Not a topic. Its field `bridge` is written, and its field `plc` must keep changing."""
 _SETTINGS = ("temperature_c", "temperature_f", "plateau_minutes", "program")
 _START = ("initial_c", "initial_f", "vent_minutes", "vent_c", "vent_f")
-_READINGS = ("retort_c", "retort_f", "core_c", "core_f", "reference_c", "reference_f")
+_READINGS = tuple(field for channel in CHANNELS for field in fields_of(channel))
 READ = {
     "scans/{station}": ("code", "count", "product", "lot", "cans"),
     "lines/{line}/production": ("product", "minutes_per_cart", "carts_left", "lot"),

@@ -10,18 +10,26 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ValidationError
 
+from retortline.inputs.problems import BadInputError, faults_of, place_text
+from retortline.inputs.text import decode, has_unknown_letters, read_bytes
 from retortline.plant.model import Plant, bad_references
 from retortline.plant.order_books import Tell, names_of, orders_of, read_orders
-from retortline.plant.problems import BadInputError, faults_of, place_text
-from retortline.plant.tables import sheets
-from retortline.plant.tables.columns import ARRIVALS, POINTS, PRODUCTION_PLAN, PRODUCTS, Table
-from retortline.plant.tables.sheets import Arrival, Names, Sheet, Source
-from retortline.plant.text import decode, has_unknown_letters, read_bytes
-from retortline.scheduling.fields import Fault, Place, did_you_mean
+from retortline.plant.quantities import Time
+from retortline.plant.table_columns import ARRIVALS, POINTS, PRODUCTION_PLAN, PRODUCTS
+from retortline.scheduling.fields import Fault, Frozen, Name, Place, did_you_mean
 from retortline.scheduling.snapshot import Snapshot
+from retortline.tables import sheets
+from retortline.tables.columns import Table
+from retortline.tables.sheets import Names, Sheet, Source
 
 REFERENCE_PLANT = Path(__file__).with_name("reference.json")
 Parsed = TypeVar("Parsed", bound=BaseModel)
+
+
+class Arrival(Frozen):
+    time: Time
+    line: Name
+    product: Name
 
 
 def read_document(path: Path) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from retortline.messages import topics
 from retortline.messages.base import Outgoing
 from retortline.messages.outbound import Progress, Schedule
-from retortline.runtime.bus import Received
-from retortline.runtime.lease import Lease
+from retortline.runtime.leases.lease import Lease
 from retortline.runtime.mirror import Mirror
+from retortline.runtime.mqtt.bus import Received
 from retortline.runtime.service import Service
 from retortline.runtime.settings import Settings
 

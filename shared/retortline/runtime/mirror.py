@@ -7,7 +7,7 @@ from retortline.floor.changes import Changes
 from retortline.floor.state import Floor
 from retortline.messages.base import NEVER
 from retortline.runtime.settings import Settings
-from retortline.runtime.store import Store
+from retortline.storage.redis.store import Store
 
 STALE_AFTER_SECONDS = 6
 

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from retortline.plant.model import Plant
-from retortline.runtime.store import Store
+from retortline.storage.redis.store import Store
 
 AGGREGATOR_STARTS_WITHIN = 5
 """Seconds. A service that starts with a new file gives it this long to take the same one."""
@@ -18,7 +18,7 @@ class PlantInForce:
         self._seen_at = 0.0
 
     def other_than(self, plant: Plant) -> Plant | None:
-        (digest,) = self._store.read_meta("plant_digest")
+        digest = self._store.meta().plant_digest
         has_changed = self._digest is not None and digest not in (None, self._digest)
         if self._digest is None:
             self._seen_at = time.monotonic()
@@ -27,7 +27,7 @@ class PlantInForce:
         if digest not in (None, plant.digest) and (
             has_changed or (has_stood and not self._reads_the_file)
         ):
-            (stored,) = self._store.read_meta("plant")
+            stored = self._store.meta(whole=True).plant
             found = Plant.model_validate_json(stored) if stored else None
         self._digest = digest or self._digest
         # One that an older release stored has another digest, and will be stored anew.

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from retortline.inputs.addresses import is_loopback, read_secret
+from retortline.inputs.problems import BadInputError
 from retortline.plant.model import Scanner
-from retortline.plant.problems import BadInputError
-from retortline.runtime.addresses import is_loopback, read_secret
 
 
 def check_readers(scanners: tuple[Scanner, ...], folder: Path) -> None:

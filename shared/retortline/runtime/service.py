@@ -1,56 +1,35 @@
-"""The life of a service: wait for its lease, work through its inbox, stand down."""
+"""What every service's shell has: an inbox, the broker and the store."""
 
 import contextlib
-import gc
 import logging
-import platform
 import queue
-import signal
-import sys
 import threading
 import time
-import uuid
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
-from importlib.metadata import version
 from typing import ClassVar
 from wsgiref.types import WSGIApplication
 
-from prometheus_client import Counter, Gauge
+from prometheus_client import Counter
 
 from retortline.languages.texts import say
 from retortline.messages import topics
 from retortline.messages.base import Outgoing
 from retortline.messages.events import Trouble
 from retortline.messages.outbound import Rejected
-from retortline.plant.problems import BadInputError
-from retortline.runtime.bus import Bus, Received
-from retortline.runtime.handover import Handover
-from retortline.runtime.lease import ANSWER_SECONDS, RENEW_SECONDS, Lease
-from retortline.runtime.lease_terms import LeaseClaim
-from retortline.runtime.plant_in_force import PlantInForce
-from retortline.runtime.redis_link import RedisLink, StoreAwayError
+from retortline.runtime.damage_reports import DamageReports
+from retortline.runtime.leases.lease import Lease
+from retortline.runtime.leases.terms import LeaseClaim
+from retortline.runtime.mqtt.bus import Bus, Received
 from retortline.runtime.settings import Settings
-from retortline.runtime.store import FORMAT, Store
-from retortline.runtime.web import serve_http
+from retortline.storage.redis.link import RedisLink, StoreAwayError
+from retortline.storage.redis.store import Store
 
 TICK_SECONDS = 0.1
-STANDBY_SECONDS = 0.1
-FIRST_CLAIM_SECONDS = 1.5
-"""When Redis is back, the instance that worked on without it has this long to renew its lease."""
 BATCH_LIMIT = 500
-HUNG_AFTER_SECONDS = 60
 DROPS_FOR_AN_ALARM = 3
 
-ACTIVE = Gauge("retortline_service_active", "1 for the instance that holds the lease", ["service"])
-BUILD = Gauge(
-    "retortline_build_info",
-    "1, with the release in its labels",
-    ["service", "version", "python", "format"],
-)
 REJECTED = Counter("retortline_rejected_messages", "Messages that were refused", ["service"])
-INBOX = Gauge("retortline_inbox_messages", "Messages waiting to be handled", ["service"])
 DROPS = Counter(
     "retortline_broker_drops",
     "Connections to the broker that ended soon after they began",
@@ -61,7 +40,7 @@ log = logging.getLogger(__name__)
 
 
 class Service:
-    """The thin shell around a core. One instance lasts for one spell of holding the lease."""
+    """The thin shell around a core. One instance lasts for one term of the lease."""
 
     name: ClassVar[str]
     durable: ClassVar[bool] = False
@@ -75,7 +54,7 @@ class Service:
         self.pages: WSGIApplication | None = None
         self.claim = LeaseClaim(settings, self.name, lease)
         self.bus = self.new_bus()
-        self._drops_told = 0
+        self._drops_told, self._damage = 0, DamageReports(settings, self.name, self.store)
 
     def new_bus(self, own_id: str | None = None) -> Bus:
         return Bus(
@@ -92,6 +71,10 @@ class Service:
     def may_act(self) -> bool:
         """For what a successor cannot cut this instance off from, such as a PLC."""
         return self.lease.certain or (self.lease.uncontested and self.bus.connected.is_set())
+
+    @classmethod
+    def mend_files(cls, settings: Settings) -> None:
+        """Before it opens any: set aside those that are damaged, and rebuild what can be."""
 
     @classmethod
     def prepare(cls, settings: Settings, stopping: threading.Event) -> None:
@@ -153,6 +136,7 @@ class Service:
                 self._drop(message)
         self.claim.announce(self.bus)
         self._tell_of_drops()
+        self._damage.tell(self.bus)
         self.work()
 
     def _drop(self, message: Received) -> None:
@@ -173,152 +157,3 @@ class Service:
                 now, name = self.store.floor().head.now, f"drops@{time.time_ns()}"
                 alarm = Trouble(id=name, at=now, received=now, alarm="connection_taken", text=text)
                 self.bus.publish(Outgoing(topics.reports(self.name), alarm))
-
-
-class Runner:
-    def __init__(self, kind: type[Service], settings: Settings) -> None:
-        self.kind, self.settings = kind, settings
-        self.stopping = threading.Event()
-        self._active: Service | None = None
-        self._waiting_for: str | None = "starting"
-        self._turned_at = time.monotonic()
-        self._link = RedisLink(settings.redis, settings.plant.id, ANSWER_SECONDS)
-        self._handover = Handover(settings, kind.name, self._link)
-        self._in_force = PlantInForce(Store(self._link), kind.reads_the_plant_file)
-
-    def _follow_the_plant(self) -> None:
-        if plant := self._in_force.other_than(self.settings.plant):
-            log.info("the plant file has changed")
-            self.settings = replace(self.settings, plant=plant)
-
-    def run(self) -> None:
-        name, settings = self.kind.name, self.settings
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop, lambda *_: self.stopping.set())
-        # The MQTT thread would otherwise wait up to 5 ms for its turn, twice at every hop.
-        sys.setswitchinterval(0.0005)
-        BUILD.labels(name, version("retortline"), platform.python_version(), FORMAT).set(1)
-        REJECTED.labels(name)
-        DROPS.labels(name)
-        ACTIVE.labels(name).set_function(lambda: self._active is not None)
-        INBOX.labels(name).set_function(
-            lambda: active.inbox.qsize() if (active := self._active) else 0
-        )
-        port = serve_http(
-            settings,
-            lambda: active.not_ready() if (active := self._active) else self._waiting_for,
-            lambda: active.pages if (active := self._active) else None,
-            lambda: self._active is not None,
-        )
-        log.info("HTTP on %s:%d", settings.http_host, port)
-        self.kind.prepare(settings, self.stopping)
-        gc.freeze()  # What is loaded by now stays, so no collection need pause to look at it.
-        errand_due, was_away, stood_by = Every(0.5), False, False
-        while not self.stopping.is_set():
-            lease = Lease(self._link, name)
-            try:
-                self._follow_the_plant()
-                if was_away and stood_by:
-                    was_away = False
-                    self.stopping.wait(FIRST_CLAIM_SECONDS)
-                elif self._handover.may_take() and lease.acquire():
-                    stood_by = False
-                    self._handover.close()
-                    self._be_active(lease)
-                else:
-                    was_away, stood_by = False, True
-                    self._wait_for("standing by: another instance is active")
-                    self._handover.stand_by()
-                    if errand_due():
-                        self.kind.stand_by(self.settings)
-            except StoreAwayError as error:
-                was_away = True
-                self._wait_for(str(error))
-
-    def _wait_for(self, reason: str) -> None:
-        if reason != self._waiting_for:
-            log.info("%s", reason)
-        self._waiting_for = reason
-        self.stopping.wait(STANDBY_SECONDS)
-
-    def _be_active(self, lease: Lease) -> None:
-        over = threading.Event()
-        self._turned_at = time.monotonic()
-        renewing = threading.Thread(target=self._renew, args=(lease, over), daemon=True)
-        renewing.start()
-        try:
-            while not self.stopping.is_set() and not lease.lost.is_set():
-                self._serve(self.kind(self.settings, lease), lease)
-        finally:
-            over.set()
-            renewing.join()
-            lease.give_up()
-
-    def _serve(self, service: Service, lease: Lease) -> None:
-        served = service.settings
-        try:
-            service.bus.start()
-            self._active, self._waiting_for = service, "starting"
-            log.info("active")
-            while not self.stopping.is_set() and not lease.lost.is_set():
-                self._turned_at, settings = time.monotonic(), self.settings
-                if settings is not served and not service.adopt(settings):
-                    break
-                served = settings
-                if lease.uncontested:
-                    service.turn()
-                else:
-                    time.sleep(TICK_SECONDS)
-        finally:
-            self._active = None
-            goes_on = served is not self.settings and not self.stopping.is_set()
-            service.bus.stop(sign_off=not goes_on and not lease.lost.is_set())
-            service.close()
-
-    def _renew(self, lease: Lease, over: threading.Event) -> None:
-        while not over.wait(RENEW_SECONDS):
-            # A service that hangs lets its lease go, so that a standby can take over.
-            if time.monotonic() - self._turned_at < HUNG_AFTER_SECONDS:
-                lease.renew()
-            if lease.trouble is None:
-                with contextlib.suppress(StoreAwayError, BadInputError):
-                    self._look_around(lease)
-
-    def _look_around(self, lease: Lease) -> None:
-        if (active := self._active) and self._handover.yield_if_cut_off(active.bus, lease):
-            log.warning("the broker does not answer, and does answer a standby, which takes over")
-        self._follow_the_plant()
-
-
-class Every:
-    """True at most once in so many seconds."""
-
-    def __init__(self, seconds: float) -> None:
-        self.seconds, self._last = seconds, -float("inf")
-
-    def __call__(self) -> bool:
-        if time.monotonic() - self._last < self.seconds:
-            return False
-        self._last = time.monotonic()
-        return True
-
-
-def errand(
-    settings: Settings,
-    service: str,
-    subscriptions: Sequence[str],
-    step: Callable[[Bus], bool],
-    handle: Callable[[Received], object],
-    seconds: float,
-) -> None:
-    """A standby's short visit to the broker, until `step` has nothing left to do."""
-    inbox: queue.SimpleQueue[Received] = queue.SimpleQueue()
-    name, deadline = f"{service}-standby-{uuid.uuid4().hex[:8]}", time.monotonic() + seconds
-    bus = Bus(settings.mqtt, settings.plant.id, name, subscriptions, inbox.put)
-    bus.start()
-    while step(bus) and time.monotonic() < deadline:
-        with contextlib.suppress(queue.Empty):
-            handle(inbox.get(timeout=0.05))
-            while True:
-                handle(inbox.get_nowait())
-    bus.stop()

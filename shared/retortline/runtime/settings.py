@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from retortline.inputs.addresses import Address
 from retortline.plant.model import Plant
-from retortline.plant.tables.sheets import Source
-from retortline.runtime.addresses import Address
-from retortline.runtime.records_key import RecordsKey
+from retortline.storage.damage import Damage
+from retortline.storage.records_key import RecordsKey
+from retortline.storage.writer import KEEP_EVENTS
+from retortline.tables.sheets import Source
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Settings:
     trusted_proxies: tuple[str, ...] = ()
     passwords: Path | None = None
     """The folder of each station's password, for scanners on HTTP."""
-    keep_events: int = 100_000
+    keep_events: int = KEEP_EVENTS
     metrics_password: str | None = field(default=None, repr=False)
     order_table: Source | None = None
     journal: Path | None = None
@@ -38,6 +40,10 @@ class Settings:
     @property
     def records_key(self) -> RecordsKey:
         return RecordsKey(self.data, self.plant.id)
+
+    @property
+    def damage(self) -> Damage:
+        return Damage(self.data, self.plant.id)
 
     def journal_folder(self, service: str) -> Path:
         path = (self.journal or self.data) / self.plant.id / service

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from retortline.languages.carriage import Words
+from retortline.languages.json_texts import Words
 from retortline.scheduling.fields import Frozen
 
 Objective = Literal["live", "makespan", "cycles", "throughput", "energy"]

@@ -4,7 +4,6 @@ import hmac
 import secrets
 from collections.abc import Callable
 from functools import wraps
-from pathlib import Path
 from typing import Any, Literal
 from urllib.parse import urlsplit
 
@@ -22,19 +21,20 @@ from flask import (
 )
 from flask.typing import ResponseReturnValue
 
+from retortline.console.accounts.files import language_file
 from retortline.console.accounts.sessions import Sessions
 from retortline.console.accounts.users import Guesses, Role, Users
-from retortline.console.desk import Desk
+from retortline.console.backend import Backend
 from retortline.languages.catalogue import codes, said, use
 from retortline.languages.texts import say
-from retortline.plant.private_files import write_private
+from retortline.storage import spared_files
 
 View = Callable[..., ResponseReturnValue]
 blueprint = Blueprint("access", __name__, template_folder="templates")
 
 
-def desk() -> Desk:
-    found: Desk = current_app.extensions["desk"]
+def backend() -> Backend:
+    found: Backend = current_app.extensions["backend"]
     return found
 
 
@@ -57,14 +57,14 @@ def form_token() -> str:
     return str(session.setdefault("token", secrets.token_urlsafe(24)))
 
 
-def _language_file(name: str) -> Path:
-    return desk().settings.folder("console") / f"{name}.language"
-
-
 def _chosen_language() -> str | None:
     """A user's choice follows them to any screen. Before a sign-in it is the browser's."""
     try:
-        code = _language_file(g.user.name).read_text() if g.user else session.get("language")
+        code = (
+            language_file(backend().settings, g.user.name).read_text()
+            if g.user
+            else session.get("language")
+        )
     except FileNotFoundError:
         return None
     return code if code in codes() else None
@@ -91,7 +91,7 @@ def identify() -> ResponseReturnValue | None:
     user = _users().all().get(session.get("user", ""))
     is_open = _sessions().is_open(session.get("key", ""))
     g.user = user if user and is_open and user.stamp == session.get("stamp") else None
-    use(_chosen_language() or desk().plant.language)
+    use(_chosen_language() or backend().plant.language)
     if request.method == "POST" and not hmac.compare_digest(
         request.form.get("token", "").encode(), form_token().encode()
     ):
@@ -130,7 +130,7 @@ def sign_in() -> ResponseReturnValue:
         elif user := _users().verified(name, request.form.get("password", "")):
             guesses.succeeded(name, address)
             if chosen := session.get("language"):
-                write_private(_language_file(user.name), chosen)
+                spared_files.write(language_file(backend().settings, user.name), chosen)
             _end_session()
             session.update(user=user.name, stamp=user.stamp, key=_sessions().begin())
             session.permanent = True
@@ -151,7 +151,7 @@ def choose_language() -> ResponseReturnValue:
     if (code := request.form.get("language", "")) not in codes():
         abort(400)
     if g.user:
-        write_private(_language_file(g.user.name), code)
+        spared_files.write(language_file(backend().settings, g.user.name), code)
     else:
         session["language"] = code
     return back()

@@ -10,9 +10,9 @@ from typing import Literal, get_args
 from pydantic import BaseModel, ValidationError
 from werkzeug.security import check_password_hash, generate_password_hash
 
+from retortline.inputs.problems import BadInputError
 from retortline.plant.ids import RULE, is_safe
-from retortline.plant.private_files import write_private
-from retortline.plant.problems import BadInputError
+from retortline.storage import spared_files
 
 Role = Literal["viewer", "operator", "supervisor"]
 SHORTEST_PASSWORD = 8
@@ -72,7 +72,7 @@ class Users:
         self._write(users)
 
     def _write(self, users: dict[str, User]) -> None:
-        write_private(self.path, _File(users=list(users.values())).model_dump_json(indent=2))
+        spared_files.write(self.path, _File(users=list(users.values())).model_dump_json(indent=2))
 
     def verified(self, name: str, password: str) -> User | None:
         users = self.all()

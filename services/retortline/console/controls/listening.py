@@ -7,7 +7,7 @@ from retortline.messages import topics
 from retortline.messages.devices import DevicePoints, DeviceStatus
 from retortline.messages.events import EVENT, sender_of
 from retortline.messages.outbound import Rejected
-from retortline.runtime.store import Store
+from retortline.storage.redis.store import Store
 
 EVENTS_READ_AT_START = 5000
 REFUSALS_KEPT = 20
@@ -26,8 +26,7 @@ class Listening:
         self.refused: deque[Rejected] = deque(maxlen=REFUSALS_KEPT)
         self.devices: dict[str, DeviceStatus] = {}
         self.points: dict[str, DevicePoints] = {}
-        (revision,) = store.read_meta("revision")
-        for _, body in store.events(max(0, int(revision or 0) - EVENTS_READ_AT_START)):
+        for _, body in store.events(max(0, store.meta().revision - EVENTS_READ_AT_START)):
             self._note(body)
 
     def _note(self, body: str | bytes) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from flask import Blueprint, g, render_template
 
-from retortline.console.accounts.access import desk
+from retortline.console.accounts.access import backend
 from retortline.messages import topics
 from retortline.plant.model import Plant
 from retortline.timings.report import estimates
@@ -25,7 +25,7 @@ def _needed(plant: Plant) -> Iterator[str]:
 
 @blueprint.get("/signals")
 def signals() -> str:
-    plant = desk().plant
+    plant = backend().plant
     missing = [topic for topic in _needed(plant) if topic not in g.scene.heard]
     prefix = topics.prefix(plant.id)
     return render_template("signals.html", missing=missing, topics=topics, prefix=prefix)
@@ -38,6 +38,6 @@ def devices() -> str:
 
 @blueprint.get("/timings")
 def timings() -> str:
-    times = Times(desk().plant, g.scene.floor.timings)
+    times = Times(backend().plant, g.scene.floor.timings)
     pacing = g.scene.schedule and g.scene.schedule.pacing
     return render_template("timings.html", timings=estimates(times), pacing=pacing)

@@ -5,19 +5,19 @@ from zoneinfo import ZoneInfo
 
 from flask import Blueprint, Response, abort, g, render_template, request
 
-from retortline.console.accounts.access import desk
+from retortline.console.accounts.access import backend
 from retortline.console.office.shift_report import ShiftReport, shift_report, write_report
 from retortline.console.quality.record_pages import as_csv
 from retortline.floor.figures import Span
 from retortline.languages.texts import say
 from retortline.messages.base import minutes
-from retortline.plant.tables.times import as_time
+from retortline.tables.times import as_time
 
 blueprint = Blueprint("office", __name__, template_folder="templates")
 
 
 def _shift() -> tuple[Span, float]:
-    plant, hours = desk().plant, request.args.get("hours", 8.0, float)
+    plant, hours = backend().plant, request.args.get("hours", 8.0, float)
     try:
         if not 0 < hours <= 168:
             raise ValueError("a report covers up to 168 hours")
@@ -33,7 +33,9 @@ def _shift() -> tuple[Span, float]:
 
 
 def _report(span: Span) -> ShiftReport:
-    return shift_report(desk().plant, g.scene.floor, span, list(desk().book().cycles.values()))
+    return shift_report(
+        backend().plant, g.scene.floor, span, list(backend().book().cycles.values())
+    )
 
 
 @blueprint.get("/report")

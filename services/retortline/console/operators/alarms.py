@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from retortline.console.desk import Scene
+from retortline.console.backend import Scene
 from retortline.messages.outbound import Alarm, AlarmKind
 
 _ADVICE: dict[str, tuple[AlarmKind, ...]] = {
@@ -58,6 +58,7 @@ _ADVICE: dict[str, tuple[AlarmKind, ...]] = {
     "Check every cart and hold against the floor, and then confirm the floor.": (
         "store_went_back",
     ),
+    "Call whoever runs Retortline, and check the floor for scans that are missing.": ("data_lost",),
     "Call whoever runs Retortline.": (
         "solver_failed",
         "no_schedule",
@@ -65,6 +66,7 @@ _ADVICE: dict[str, tuple[AlarmKind, ...]] = {
         "connection_taken",
         "store_refilled",
         "store_unusable",
+        "file_rebuilt",
     ),
 }
 ADVICE = {kind: advice for advice, kinds in _ADVICE.items() for kind in kinds}

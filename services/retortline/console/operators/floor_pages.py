@@ -8,13 +8,13 @@ import segno
 from flask import Blueprint, abort, g, render_template, request
 from markupsafe import Markup
 
-from retortline.console.accounts.access import desk, needs
+from retortline.console.accounts.access import backend, needs
 from retortline.console.operators.alarms import shown_alarms
 from retortline.console.operators.next_actions import header_loads, next_actions
 from retortline.floor import outlook
 from retortline.floor.carts import FloorCart
 from retortline.floor.retorts import FloorRetort
-from retortline.guard.core_estimate import ASSUMED_INITIAL_C
+from retortline.guard.cycle.core_estimate import ASSUMED_INITIAL_C
 from retortline.languages.texts import say
 from retortline.messages.base import minutes_between
 from retortline.messages.outbound import Order
@@ -45,7 +45,7 @@ class Tile:
 
 
 def tiles() -> dict[str, Tile]:
-    plant, scene = desk().plant, g.scene
+    plant, scene = backend().plant, g.scene
     inside: dict[str | None, list[FloorCart]] = {}
     for cart in scene.floor.carts.values():
         inside.setdefault(cart.inside, []).append(cart)
@@ -75,7 +75,7 @@ def overview() -> str:
         tiles=tiles().values(),
         queue=g.scene.floor.queue(),
         actions=next_actions(g.scene),
-        headers=header_loads(desk().plant, g.scene),
+        headers=header_loads(backend().plant, g.scene),
         alarms=shown_alarms(g.scene),
     )
 

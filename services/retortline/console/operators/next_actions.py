@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from retortline.console.desk import Scene
+from retortline.console.backend import Scene
 from retortline.floor.carts import FloorCart
 from retortline.plant.model import Plant
 from retortline.timings.times import Times

@@ -6,8 +6,8 @@ from typing import Literal
 from flask import Blueprint, abort, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from retortline.console.accounts.access import desk, needs, notify
-from retortline.console.desk import NotConfirmedError, Scene
+from retortline.console.accounts.access import backend, needs, notify
+from retortline.console.backend import NotConfirmedError, Scene
 from retortline.console.operators.photos import code_in
 from retortline.floor.objections import objection
 from retortline.languages.texts import say, sentence
@@ -128,7 +128,7 @@ def answer_for(plant: Plant, scene: Scene, label: str, station: Station | None) 
 def _station() -> tuple[str, Station | None]:
     name = request.values.get("station", "")
     return name, (
-        desk().plant.stations.get(name) or abort(404, "There is no such station.")
+        backend().plant.stations.get(name) or abort(404, "There is no such station.")
     ) if name else None
 
 
@@ -136,7 +136,7 @@ def _may_take_back(label: str, station: str) -> bool:
     if not (station and label in g.scene.floor.carts):
         return False
     asked = TakeBack(author=g.user.name, cart=label, station=station)
-    return not objection(desk().plant, g.scene.floor, asked)
+    return not objection(backend().plant, g.scene.floor, asked)
 
 
 @blueprint.get("/scan")
@@ -146,7 +146,7 @@ def scan() -> str:
     try:
         if code:
             label = label_of(code)
-            answer = answer_for(desk().plant, g.scene, label, station)
+            answer = answer_for(backend().plant, g.scene, label, station)
     except ValueError as error:
         answer = ScanAnswer("stop", "Not read", sentence(str(error)))
     if "unconfirmed" in request.args:
@@ -159,7 +159,7 @@ def scan() -> str:
         and answer.verdict == "stop"
         and not g.scene.stale
     ):
-        may_insist = not door_objection(desk().plant, g.scene, label, station.of)
+        may_insist = not door_objection(backend().plant, g.scene, label, station.of)
     line = g.scene.floor.lines.get(station.of) if station and station.kind == "line" else None
     return render_template(
         "scan.html",
@@ -199,13 +199,17 @@ def _record(code: str) -> ResponseReturnValue:
         return redirect(again)
     if station and station.kind == "in":
         belongs = "insist" in request.form or is_ordered(g.scene, label, station.of)
-        if g.scene.stale or not belongs or door_objection(desk().plant, g.scene, label, station.of):
+        if (
+            g.scene.stale
+            or not belongs
+            or door_objection(backend().plant, g.scene, label, station.of)
+        ):
             return redirect(again)
     if station:
         try:
-            desk().send(topics.scans(name), Scan(code=label), g.user.name)
+            backend().send(topics.scans(name), Scan(code=label), g.user.name)
         except NotConfirmedError:
             return redirect(f"{again}&unconfirmed")
         if station.kind == "line":
-            desk().wait_until(lambda: label in desk().scene.routes, ROUTE_WAIT_SECONDS)
+            backend().wait_until(lambda: label in backend().scene.routes, ROUTE_WAIT_SECONDS)
     return redirect(again)

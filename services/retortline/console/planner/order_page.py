@@ -9,16 +9,16 @@ from markupsafe import Markup
 from werkzeug.utils import secure_filename
 
 from retortline.charts.sequences import both_days
-from retortline.console.accounts.access import back, desk, needs, notify
-from retortline.console.desk import NotConfirmedError
+from retortline.console.accounts.access import back, backend, needs, notify
+from retortline.console.backend import NotConfirmedError
 from retortline.floor.objections import objection
 from retortline.floor.orders import queue_of
+from retortline.inputs.problems import BadInputError
 from retortline.languages.texts import say
 from retortline.messages import commands, topics
 from retortline.messages.sequences import WorkOrders
 from retortline.plant.order_books import read_orders
-from retortline.plant.problems import BadInputError
-from retortline.plant.tables.sheets import Source
+from retortline.tables.sheets import Source
 
 PROBLEMS_SHOWN = 3
 blueprint = Blueprint("planner", __name__, template_folder="templates")
@@ -26,7 +26,7 @@ blueprint = Blueprint("planner", __name__, template_folder="templates")
 
 @blueprint.get("/orders")
 def orders() -> str:
-    plant, floor, proposal = desk().plant, g.scene.floor, g.scene.proposal
+    plant, floor, proposal = backend().plant, g.scene.floor, g.scene.proposal
     accept = proposal and commands.Accept(author=g.user.name, sequence=proposal.id)
     stands = accept and not objection(plant, floor, accept)
     is_better = stands and not proposal.changes_nothing
@@ -50,8 +50,8 @@ def upload() -> ResponseReturnValue:
     with tempfile.TemporaryDirectory() as folder:
         file.save(Path(folder, source.path))
         try:
-            found = read_orders(source, Path(folder), desk().plant)
-            desk().send(topics.WORK_ORDERS, WorkOrders(orders=tuple(found)), g.user.name)
+            found = read_orders(source, Path(folder), backend().plant)
+            backend().send(topics.WORK_ORDERS, WorkOrders(orders=tuple(found)), g.user.name)
         except BadInputError as error:
             for problem in error.problems[:PROBLEMS_SHOWN]:
                 notify(say("Not done: {}.", problem.replace(f"{folder}/", "")[:300]), "refused")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from retortline.console.desk import Scene
+from retortline.console.backend import Scene
 from retortline.languages.texts import say
 from retortline.messages.base import minutes
 from retortline.plant.model import Plant

@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 from retortline.charts import plans
 from retortline.charts.canvas import Axis
-from retortline.console.accounts.access import desk, needs
+from retortline.console.accounts.access import backend, needs
 from retortline.console.planner.reasons import Reasons
 from retortline.floor.margins import pacing_of
 from retortline.floor.planning import snapshot_of, still_to_start
@@ -31,7 +31,7 @@ _one_at_a_time = threading.Lock()
 
 def _snapshot(rates: dict[str, float]) -> tuple[Snapshot, dict[str, float]]:
     """The problem at full pace, and the rates that the lines have unless `rates` says otherwise."""
-    plant, scene = desk().plant, g.scene
+    plant, scene = backend().plant, g.scene
     if scene.floor.head.plant != plant.digest:
         abort(503, "The plant state has not come in yet.")
     real = {name: line.rate for name, line in scene.floor.lines.items()}
@@ -40,7 +40,7 @@ def _snapshot(rates: dict[str, float]) -> tuple[Snapshot, dict[str, float]]:
 
 
 def _axis(snapshot: Snapshot, batches: Sequence[Batch]) -> Axis:
-    local = desk().plant.local
+    local = backend().plant.local
     now = g.scene.now
     offset = -local(now).minute - local(now).second / 60
     return Axis(
@@ -52,7 +52,7 @@ def _axis(snapshot: Snapshot, batches: Sequence[Batch]) -> Axis:
 def schedule() -> str:
     scene, snapshot = g.scene, slowed(*_snapshot({}))
     batches = still_to_start(scene.schedule, scene.floor, scene.now) if scene.schedule else []
-    reasons = Reasons(desk().plant, scene, snapshot, batches)
+    reasons = Reasons(backend().plant, scene, snapshot, batches)
     why: list[str] = []
     if name := request.args.get("batch"):
         why += reasons.of_batch(name)
@@ -91,7 +91,7 @@ def _solved(snapshot: Snapshot) -> Plan:
             "0.7",
         ]
         done = subprocess.run(
-            [*command, "--objective", desk().plant.objective],
+            [*command, "--objective", backend().plant.objective],
             capture_output=True,
             timeout=WHAT_IF_SECONDS,
             check=True,

@@ -4,13 +4,13 @@ from zoneinfo import ZoneInfo
 
 from flask import Blueprint, Response, abort, g, render_template, request
 
-from retortline.console.accounts.access import desk, needs
+from retortline.console.accounts.access import backend, needs
 from retortline.console.quality.recall import Query, Traced, recall
 from retortline.console.quality.record_pages import as_csv
 from retortline.console.quality.record_tables import write_recall
 from retortline.languages.texts import say
-from retortline.plant.tables.times import as_time
-from retortline.runtime.record_index import RecordIndex
+from retortline.storage.record_index import RecordIndex
+from retortline.tables.times import as_time
 
 LISTED = 2000
 blueprint = Blueprint("quality", __name__, template_folder="templates")
@@ -23,7 +23,7 @@ def quality() -> str:
 
 
 def _query() -> Query:
-    plant = desk().plant
+    plant = backend().plant
     given = {key: text for key, value in request.args.items() if (text := value.strip())}
     try:
         start, end = (
@@ -39,7 +39,7 @@ def _query() -> Query:
 
 def _found(query: Query) -> list[Traced]:
     return (
-        recall(desk().plant, RecordIndex(desk().archive).naming, g.scene.floor, query)
+        recall(backend().plant, RecordIndex(backend().archive).naming, g.scene.floor, query)
         if query
         else []
     )
@@ -58,8 +58,9 @@ def recall_page() -> str:
         carts=carts[:LISTED],
         everything=carts,
         by_whereabouts=by_whereabouts,
-        missing=desk().records_out_of_reach(),
-        broken=desk().first_broken_record() if query else None,
+        missing=backend().records_out_of_reach(),
+        lost=backend().records_lost(),
+        broken=backend().first_broken_record() if query else None,
     )
 
 
@@ -67,6 +68,8 @@ def recall_page() -> str:
 def export_recall() -> Response:
     if not (query := _query()):
         abort(400, "A recall needs a lot, a retort or a time.")
-    if desk().records_out_of_reach():
+    if backend().records_out_of_reach():
         abort(409, "The console cannot reach the oldest records, so nothing is exported.")
-    return as_csv("recall", lambda out: write_recall(desk().plant, _found(query), out))
+    if backend().records_lost():
+        abort(409, "Some records are lost, so only retortline recall can export this.")
+    return as_csv("recall", lambda out: write_recall(backend().plant, _found(query), out))

@@ -15,7 +15,7 @@ from retortline.floor.records import (
     Signature,
     TripRecord,
 )
-from retortline.guard.core_estimate import Heating
+from retortline.guard.cycle.core_estimate import Heating
 from retortline.guard.proof import Proof
 from retortline.messages.base import minutes_between
 

@@ -9,7 +9,7 @@ from flask import Blueprint, Response, abort, render_template, request
 from markupsafe import Markup
 
 from retortline.charts.curves import process_chart
-from retortline.console.accounts.access import desk
+from retortline.console.accounts.access import backend
 from retortline.console.quality.record_book import Page
 from retortline.console.quality.record_tables import write_csv, write_deviations
 from retortline.floor.records import TripRecord
@@ -22,12 +22,12 @@ blueprint = Blueprint("records", __name__, template_folder="templates")
 
 
 def _found() -> list[Page]:
-    book, name = desk().book(), request.args.get("trace", "").strip()
+    book, name = backend().book(), request.args.get("trace", "").strip()
     return book.trace(name) if name else list(book.cycles.values())
 
 
 def _uncooked() -> list[TripRecord]:
-    return desk().book().trace_uncooked(request.args.get("trace", ""))
+    return backend().book().trace_uncooked(request.args.get("trace", ""))
 
 
 @blueprint.get("/records")
@@ -38,17 +38,17 @@ def records() -> str:
         pages=pages[::-1][:LISTED],
         total=len(pages),
         uncooked=_uncooked(),
-        broken=None if "live" in request.args else desk().first_broken_record(),
+        broken=None if "live" in request.args else backend().first_broken_record(),
     )
 
 
 @blueprint.get("/records.csv")
 def export() -> Response:
-    return as_csv("records", partial(write_csv, desk().plant, _found(), uncooked=_uncooked()))
+    return as_csv("records", partial(write_csv, backend().plant, _found(), uncooked=_uncooked()))
 
 
 def as_csv(name: str, write: Callable[[TextIO], None]) -> Response:
-    if broken := desk().first_broken_record():
+    if broken := backend().first_broken_record():
         abort(409, say("Record {} has been changed or removed, so nothing is exported.", broken))
     text = io.StringIO()
     write(text)
@@ -58,7 +58,7 @@ def as_csv(name: str, write: Callable[[TextIO], None]) -> Response:
 
 @blueprint.get("/deviations")
 def deviations() -> str:
-    entries = list(desk().book().deviations.values())[::-1]
+    entries = list(backend().book().deviations.values())[::-1]
     entries.sort(key=lambda deviation: not deviation.is_open)
     return render_template("deviations.html", deviations=entries[:LISTED], total=len(entries))
 
@@ -66,19 +66,22 @@ def deviations() -> str:
 @blueprint.get("/deviations.csv")
 def export_deviations() -> Response:
     return as_csv(
-        "deviations", partial(write_deviations, desk().plant, desk().book().deviations.values())
+        "deviations",
+        partial(write_deviations, backend().plant, backend().book().deviations.values()),
     )
 
 
 @blueprint.get("/records/<cycle>")
 def record(cycle: str) -> str:
-    page = desk().page_of(cycle) or abort(404, "There is no such record, or its cycle still runs.")
+    page = backend().page_of(cycle) or abort(
+        404, "There is no such record, or its cycle still runs."
+    )
     return render_template(
         "record.html",
         page=page,
         own_conditions=OWN_CONDITIONS,
         chart=Markup(
-            process_chart(page.record.cycle, page.record.at, page.heating, desk().plant.local)
+            process_chart(page.record.cycle, page.record.at, page.heating, backend().plant.local)
         ),
-        broken=None if "live" in request.args else desk().first_broken_record(),
+        broken=None if "live" in request.args else backend().first_broken_record(),
     )

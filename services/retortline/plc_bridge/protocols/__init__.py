@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
+from retortline.inputs.addresses import Address
 from retortline.languages.texts import say
 from retortline.plant.devices import Device, Point
-from retortline.runtime.addresses import Address
 
 MOST_TAGS = 20_000
 

@@ -15,7 +15,6 @@ from pylogix.utils import parse_tag_name
 
 from retortline.languages.texts import say
 from retortline.plant.devices import Device, Point
-from retortline.plc_bridge.data_types import as_text, fitted
 from retortline.plc_bridge.protocols import (
     MOST_TAGS,
     BaseConnection,
@@ -25,6 +24,7 @@ from retortline.plc_bridge.protocols import (
     Sample,
     Site,
 )
+from retortline.plc_bridge.protocols.data_types import as_text, fitted
 
 NUMBERS = {
     0xC2: "int8",

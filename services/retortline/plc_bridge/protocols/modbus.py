@@ -12,9 +12,9 @@ from pymodbus.client import AsyncModbusTcpClient
 
 from retortline.languages.texts import say
 from retortline.plant.devices import Device, Point
-from retortline.plc_bridge.blocks import BlockConnection, MemorySpan, turned
-from retortline.plc_bridge.data_types import FORMATS, as_text, fitted
 from retortline.plc_bridge.protocols import DeviceError, Raw, Site
+from retortline.plc_bridge.protocols.blocks import BlockConnection, MemorySpan, turned
+from retortline.plc_bridge.protocols.data_types import FORMATS, as_text, fitted
 
 BITS = {"coil": "read_coils", "discrete": "read_discrete_inputs"}
 """Their spans have two bytes for each bit, so that all tables are counted alike."""

@@ -11,11 +11,10 @@ from typing import Any
 from asyncua import Client, ua
 from asyncua.crypto import security_policies, uacrypto
 
+from retortline.inputs.addresses import read_secret
+from retortline.inputs.problems import BadInputError
 from retortline.languages.texts import say
 from retortline.plant.devices import Device, Point
-from retortline.plant.problems import BadInputError
-from retortline.plc_bridge.certificates import APPLICATION_URI, Certificates, fingerprint
-from retortline.plc_bridge.data_types import as_text, fitted
 from retortline.plc_bridge.protocols import (
     MOST_TAGS,
     BaseConnection,
@@ -27,7 +26,8 @@ from retortline.plc_bridge.protocols import (
     found_tags,
     picked,
 )
-from retortline.runtime.addresses import read_secret
+from retortline.plc_bridge.protocols.certificates import APPLICATION_URI, Certificates, fingerprint
+from retortline.plc_bridge.protocols.data_types import as_text, fitted
 
 POLICIES = (
     security_policies.SecurityPolicyBasic256Sha256,

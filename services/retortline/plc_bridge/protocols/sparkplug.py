@@ -9,7 +9,6 @@ from typing import Any
 
 from retortline.languages.texts import say
 from retortline.plant.devices import Device, Point
-from retortline.plc_bridge.data_types import as_text
 from retortline.plc_bridge.protocols import (
     BaseConnection,
     DeviceError,
@@ -19,8 +18,14 @@ from retortline.plc_bridge.protocols import (
     found_tags,
     picked,
 )
-from retortline.plc_bridge.sparkplug_payloads import Values, parsed, rebirth_request, values_of
-from retortline.runtime.bus import Bus, Received
+from retortline.plc_bridge.protocols.data_types import as_text
+from retortline.plc_bridge.protocols.sparkplug_payloads import (
+    Values,
+    parsed,
+    rebirth_request,
+    values_of,
+)
+from retortline.runtime.mqtt.bus import Bus, Received
 
 REBIRTH_EVERY_SECONDS = 5
 MOST_WAITING = 10_000

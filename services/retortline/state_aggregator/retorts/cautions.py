@@ -3,9 +3,9 @@
 from datetime import datetime
 
 from retortline.floor.retorts import FloorRetort
-from retortline.guard.evidence import Evidence
-from retortline.guard.plateau import Plateau
-from retortline.guard.runs import within
+from retortline.guard.cycle.evidence import Evidence
+from retortline.guard.cycle.plateau import Plateau
+from retortline.guard.cycle.runs import within
 from retortline.languages.texts import say
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.outbound import AlarmKind
@@ -37,7 +37,7 @@ def give(step: Step, evidence: Evidence) -> None:
         _warn_once(step, name, "probe_fault", say("the core probe of {} cannot be right", name))
     if timeline.probe_failed_at and timeline.probe_failed_at >= cycle.steam_on:
         _warn_once(step, name, "probe_fault", say("the probe of {} gives a fault value", name))
-    if within(timeline.unreadable, cycle.steam_on, evidence.until):
+    if within(timeline.runs("unreadable"), cycle.steam_on, evidence.until):
         _warn_once(step, name, "unreadable_report", say("a reading of {} could not be read", name))
 
     products = (step.plant.product[each] for each in cycle.products)

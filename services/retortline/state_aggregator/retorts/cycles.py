@@ -4,9 +4,9 @@ from datetime import datetime
 
 from retortline.floor.carts import FloorCart
 from retortline.floor.cycles import Cycle
-from retortline.guard.evidence import Evidence, cycle_in
-from retortline.guard.setup import least_c
-from retortline.guard.stretches import FLICKER
+from retortline.guard.cycle.evidence import Evidence, cycle_in
+from retortline.guard.cycle.periods import FLICKER
+from retortline.guard.cycle.setup import least_c
 from retortline.state_aggregator.carts import departures
 from retortline.state_aggregator.retorts import cautions, estimates, steam, verdicts
 from retortline.state_aggregator.step import Step, short_id
@@ -43,7 +43,7 @@ def on_tick(step: Step, now: datetime) -> None:
         if not retort.cycle:
             continue
         timeline, seen_at = retort.watch.timeline, retort.cycle.followed_at or now
-        changed_at = timeline.stretches[-1].start
+        changed_at = timeline.periods[-1].start
         if seen_at <= changed_at + FLICKER < now:
             follow(step, name)
         elif cautions.may_be_overdue(step, retort, now):

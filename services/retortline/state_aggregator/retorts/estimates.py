@@ -4,9 +4,9 @@ import math
 from datetime import datetime
 
 from retortline.floor.cycles import Cycle
-from retortline.guard import core_estimate
-from retortline.guard.core_estimate import Core, Goal, Heating
-from retortline.guard.evidence import Evidence
+from retortline.guard.cycle import core_estimate
+from retortline.guard.cycle.core_estimate import Core, Goal, Heating
+from retortline.guard.cycle.evidence import Evidence
 from retortline.languages.texts import say
 from retortline.messages.base import minutes_between
 from retortline.state_aggregator.retorts.verdicts import cooling_of

@@ -2,9 +2,9 @@
 
 from datetime import datetime
 
+from retortline.guard.cycle.periods import Period
+from retortline.guard.cycle.timeline import Jump, Timeline
 from retortline.guard.proof import Proof
-from retortline.guard.stretches import Stretch
-from retortline.guard.timeline import Jump, Timeline
 from retortline.languages.texts import say
 from retortline.messages.base import NEVER, minutes, minutes_between
 from retortline.messages.events import PhaseDoubted, PhaseReported
@@ -19,7 +19,7 @@ LONGEST_ESTIMATE_MINUTES = 7 * 1440
 def on_report(step: Step, event: PhaseReported) -> None:
     if event.retained and not event.report.at and step.floor.retorts[event.retort].since != NEVER:
         return
-    report = Stretch.reported(
+    report = Period.reported(
         event.report, event.at, event.id, event.skew_seconds, event.settings_unclear
     )
     hear(step, event.retort, report, _until(event))
@@ -28,13 +28,13 @@ def on_report(step: Step, event: PhaseReported) -> None:
 def on_doubt(step: Step, event: PhaseDoubted) -> None:
     if event.retained:
         return
-    hear(step, event.retort, Stretch.unknown(event.at, event.id))
+    hear(step, event.retort, Period.unknown(event.at, event.id))
     if not step.is_open("unreadable_report", event.retort):
         text = say("a phase report of {} could not be read", event.retort)
         step.alarm("unreadable_report", "warning", text, retort=event.retort)
 
 
-def hear(step: Step, name: str, report: Stretch, until: datetime | None = None) -> None:
+def hear(step: Step, name: str, report: Period, until: datetime | None = None) -> None:
     retort, setup, at = step.floor.retorts[name], step.setup(name), report.start
     timeline = retort.watch.timeline
     if timeline.since and at < timeline.since:
@@ -48,7 +48,7 @@ def hear(step: Step, name: str, report: Stretch, until: datetime | None = None) 
     cycles.follow(step, name)
 
 
-def _enter(step: Step, name: str, report: Stretch, until: datetime | None) -> None:
+def _enter(step: Step, name: str, report: Period, until: datetime | None) -> None:
     before, phase = step.floor.retorts[name], report.phase
     assert phase
     step.put_retort(before.in_phase(phase, report.start, until))
@@ -70,7 +70,7 @@ def _until(event: PhaseReported) -> datetime | None:
     return event.at + minutes(left) if 0 <= left <= LONGEST_ESTIMATE_MINUTES else None
 
 
-def _of_an_ended_cycle(step: Step, name: str, report: Stretch) -> None:
+def _of_an_ended_cycle(step: Step, name: str, report: Period) -> None:
     def with_it(timeline: Timeline) -> Timeline:
         return timeline.with_report(report, step.setup(name))
 

@@ -1,15 +1,16 @@
 """A retort's readings, put on its timeline."""
 
-from collections.abc import Sequence
 from functools import partial
+from math import inf, nextafter
 
 from retortline.floor.cycles import Cycle
+from retortline.guard.cycle.measurements import Measurements
+from retortline.guard.cycle.periods import Period
+from retortline.guard.cycle.runs import moment
+from retortline.guard.cycle.setup import least_c
+from retortline.guard.cycle.timeline import WATCHED_AFTER_THE_END, Jump, Timeline
 from retortline.guard.proof import Proof
-from retortline.guard.runs import moment
-from retortline.guard.setup import least_c
-from retortline.guard.stretches import Stretch
-from retortline.guard.timeline import WATCHED_AFTER_THE_END, Jump, Reading, Timeline
-from retortline.messages.events import Flaw, Readings, Row, TemperatureRead
+from retortline.messages.events import Readings, Row, TemperatureRead
 from retortline.state_aggregator.carts import belated
 from retortline.state_aggregator.retorts import cycles, phases, verdicts
 from retortline.state_aggregator.step import Step
@@ -25,23 +26,22 @@ def as_readings(event: TemperatureRead) -> Readings:
 
 
 def on_readings(step: Step, event: Readings) -> None:
-    if row := next((row for row in reversed(event.rows) if row.retort_c is not None), None):
-        step.put_retort(step.floor.retorts[event.retort].showing(event.at, row.retort_c or 0))
-    name, last, setup = event.retort, event.at.timestamp(), step.setup(event.retort)
-    rows: list[Reading] = [(round(last - row[0], 6), *row[1:]) for row in event.rows]
-    if not rows:
+    if not event.rows:
         return
-    _of_ended_cycles(step, name, rows)
+    name, measured, setup = event.retort, Measurements.of(event), step.setup(event.retort)
+    for _, degrees in measured.values["retort_c"][-1:]:
+        step.put_retort(step.floor.retorts[name].showing(event.at, degrees))
+    _of_ended_cycles(step, name, measured)
     retort = step.floor.retorts[name]
     if event.jump_seconds:
         jump = Jump(event.at, event.jump_seconds, "readings")
         retort = step.put_timeline(name, retort.watch.timeline.with_jump(jump))
     aim_c = cycles.aim_c(step, name) if setup.derived else 0
-    watch, parts = retort.watch.in_parts(rows, event.id, aim_c, setup)
+    watch, parts = retort.watch.in_parts(measured, event.id, aim_c, setup)
     step.put_retort(retort.watching(watch))
     for part in parts:
         watch = step.floor.retorts[name].watch
-        if not isinstance(part, Stretch):
+        if not isinstance(part, Period):
             step.put_timeline(name, watch.timeline.with_readings(part, event.id, setup))
         elif report := watch.heeds(part):
             phases.hear(step, name, report)
@@ -51,19 +51,19 @@ def on_readings(step: Step, event: Readings) -> None:
         step.put_retort(step.floor.retorts[name].in_phase("idle", event.at))
 
 
-def _of_ended_cycles(step: Step, name: str, rows: Sequence[Reading]) -> None:
-    since, first = step.floor.retorts[name].watch.timeline.since, moment(rows[0][0])
-    if since is None or first >= since + WATCHED_AFTER_THE_END:
+def _of_ended_cycles(step: Step, name: str, measured: Measurements) -> None:
+    since = step.floor.retorts[name].watch.timeline.since
+    if since is None or not measured.between(0, (since + WATCHED_AFTER_THE_END).timestamp()):
         return
     for cycle in verdicts.kept(step, name):
-        start, end = cycle.steam_on.timestamp(), _watched_until(step, cycle)
-        if own := [row for row in rows if start <= row[0] < end]:
+        if own := measured.between(cycle.steam_on.timestamp(), _watched_until(step, cycle)):
             add = partial(
-                Timeline.with_readings, rows=own, message=step.event.id, setup=step.setup(name)
+                Timeline.with_readings, measured=own, message=step.event.id, setup=step.setup(name)
             )
             verdicts.on_news(step, cycle, add)
-    for row in (row for row in rows if moment(row[0]) < since):
-        belated.of_a_retort(step, name, moment(row[0]), partial(_is_harmless, step, row))
+    for at in sorted({*measured.between(0, since.timestamp()).times()}):
+        one = measured.between(at, nextafter(at, inf))
+        belated.of_a_retort(step, name, moment(at), partial(_is_harmless, step, at, one))
 
 
 def _watched_until(step: Step, cycle: Cycle) -> float:
@@ -75,13 +75,14 @@ def _watched_until(step: Step, cycle: Cycle) -> float:
     return cycle.ended_at.timestamp()
 
 
-def _is_harmless(step: Step, row: Reading, proof: Proof) -> bool:
+def _is_harmless(step: Step, at: float, reading: Measurements, proof: Proof) -> bool:
     """Without its cycle's other readings, one of a core cannot be weighed."""
-    at, retort_c, core_c, flaws, reference_c = row
-    limits, product = step.plant.guard, step.plant.product.get(proof.product)
-    if core_c is not None and product and (product.f0_target_minutes or product.min_initial_c):
+    values, limits = reading.values, step.plant.guard
+    product = step.plant.product.get(proof.product)
+    if values["core_c"] and product and (product.f0_target_minutes or product.min_initial_c):
         return False
     least = least_c(proof.temperature_c, limits)
     highest = proof.temperature_c + limits.allowed_overshoot_c
-    is_sound = all(least <= each <= highest for each in (retort_c, reference_c) if each is not None)
-    return moment(at) < proof.plateau_start or (is_sound and not flaws & Flaw.UNREADABLE)
+    read = (*values["retort_c"], *values["reference_c"])
+    is_sound = all(least <= degrees <= highest for _, degrees in read) and not reading.unreadable
+    return moment(at) < proof.plateau_start or is_sound

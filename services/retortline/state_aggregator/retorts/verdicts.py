@@ -6,10 +6,10 @@ from retortline.floor.carts import Claim, FloorCart
 from retortline.floor.cycles import Cycle
 from retortline.floor.objections import thawing_known
 from retortline.floor.records import CartInCycle, CycleRecord
-from retortline.guard.evidence import Evidence, cycle_in
+from retortline.guard.cycle.evidence import Evidence, cycle_in
+from retortline.guard.cycle.timeline import Timeline
 from retortline.guard.proof import Process, Proof, Shortfall, Trip
 from retortline.guard.prove import prove
-from retortline.guard.timeline import Timeline
 from retortline.messages.base import minutes_between
 from retortline.plant.model import PlantProduct
 from retortline.scheduling.rules import cooling_minutes

@@ -133,19 +133,19 @@ def lay_out(book: Book, filled: Floats, lineup: Lineup, starts: Floats) -> None:
 
 @kernel
 def _look_ahead(
-    book: Book, filled: Floats, sequence: Ints, starts: Floats, desk: Scratch, line: int
+    book: Book, filled: Floats, sequence: Ints, starts: Floats, scratch: Scratch, line: int
 ) -> None:
     """To the line's next cart that is played. At a new order its head has no cart yet."""
-    while sequence[line, desk.heads[line, 0]] >= 0:
-        order = sequence[line, desk.heads[line, 0]]
-        cart = max(desk.heads[line, 1], desk.spans[order, 0])
-        desk.heads[line, 1] = cart
-        if cart < desk.spans[order, 1]:
-            desk.comes_at[line] = on_the_clock(book, line, starts[order] + filled[cart])
+    while sequence[line, scratch.heads[line, 0]] >= 0:
+        order = sequence[line, scratch.heads[line, 0]]
+        cart = max(scratch.heads[line, 1], scratch.spans[order, 0])
+        scratch.heads[line, 1] = cart
+        if cart < scratch.spans[order, 1]:
+            scratch.comes_at[line] = on_the_clock(book, line, starts[order] + filled[cart])
             return
-        desk.heads[line, 0] += 1
-        desk.heads[line, 1] = 0
-    desk.comes_at[line] = NEVER
+        scratch.heads[line, 0] += 1
+        scratch.heads[line, 1] = 0
+    scratch.comes_at[line] = NEVER
 
 
 @kernel
@@ -156,43 +156,43 @@ def play_spans(
     number: int,
     sequence: Ints,
     starts: Floats,
-    desk: Scratch,
+    scratch: Scratch,
 ) -> None:
-    """The carts of `desk.spans` on one day, from an empty floor until the last has started."""
-    filled, stream, carts = days.filled[number], desk.stream, 0
+    """The carts of `scratch.spans` on one day, from an empty floor until the last has started."""
+    filled, stream, carts = days.filled[number], scratch.stream, 0
     for line in range(len(sequence)):
-        desk.heads[line, 0] = desk.heads[line, 1] = 0
-        _look_ahead(book, filled, sequence, starts, desk, line)
+        scratch.heads[line, 0] = scratch.heads[line, 1] = 0
+        _look_ahead(book, filled, sequence, starts, scratch, line)
     while True:
         line = 0
         for other in range(1, len(sequence)):
-            if desk.comes_at[other] < desk.comes_at[line]:
+            if scratch.comes_at[other] < scratch.comes_at[line]:
                 line = other
-        if desk.comes_at[line] == NEVER:
+        if scratch.comes_at[line] == NEVER:
             break
-        product = book.product[sequence[line, desk.heads[line, 0]]]
-        stream.arrival[carts] = desk.comes_at[line]
-        stream.deadline[carts] = desk.comes_at[line] + book.wait[product]
+        product = book.product[sequence[line, scratch.heads[line, 0]]]
+        stream.arrival[carts] = scratch.comes_at[line]
+        stream.deadline[carts] = scratch.comes_at[line] + book.wait[product]
         stream.source[carts], stream.product[carts] = line, product
-        stream.delay[carts] = days.delay[number, desk.heads[line, 1]]
+        stream.delay[carts] = days.delay[number, scratch.heads[line, 1]]
         carts += 1
-        desk.heads[line, 1] += 1
-        _look_ahead(book, filled, sequence, starts, desk, line)
-    play(retorts.section, stream, carts, retorts.pacing, desk.board)
+        scratch.heads[line, 1] += 1
+        _look_ahead(book, filled, sequence, starts, scratch, line)
+    play(retorts.section, stream, carts, retorts.pacing, scratch.board)
 
 
 @entry
 def play_days(
-    book: Book, retorts: Retorts, days: Days, lineup: Lineup, desk: Scratch, out: Floats
+    book: Book, retorts: Retorts, days: Days, lineup: Lineup, scratch: Scratch, out: Floats
 ) -> None:
     """Each day's figures go into its row of `out`."""
     for order in range(len(book.product)):
-        desk.spans[order, 0], desk.spans[order, 1] = (
+        scratch.spans[order, 0], scratch.spans[order, 1] = (
             book.first_cart[order],
             book.first_cart[order + 1],
         )
     for number in range(len(out)):
-        lay_out(book, days.filled[number], lineup, desk.starts[0])
-        play_spans(book, retorts, days, number, lineup.rows, desk.starts[0], desk)
+        lay_out(book, days.filled[number], lineup, scratch.starts[0])
+        play_spans(book, retorts, days, number, lineup.rows, scratch.starts[0], scratch)
         for figure in range(out.shape[1]):
-            out[number, figure] = desk.board.figures[figure]
+            out[number, figure] = scratch.board.figures[figure]

@@ -22,7 +22,7 @@ from retortline.sequencing.kernels.moves import Walk, below, copy, draw_a_change
 
 
 @kernel
-def _choose_spans(book: Book, filled: Floats, walk: Walk, desk: Scratch) -> None:
+def _choose_spans(book: Book, filled: Floats, walk: Walk, scratch: Scratch) -> None:
     """The carts around the change. They are the same ones for both sequences."""
     first, last, rows, tried = NEVER, -NEVER, walk.sequence.rows, walk.tried.rows
     for side in range(2):
@@ -30,7 +30,7 @@ def _choose_spans(book: Book, filled: Floats, walk: Walk, desk: Scratch) -> None
         for line in range(len(sequence)):
             for place in range(length(sequence[line])):
                 order = sequence[line, place]
-                moved_by = abs(desk.starts[0, order] - desk.starts[1, order])
+                moved_by = abs(scratch.starts[0, order] - scratch.starts[1, order])
                 is_beside = (
                     order == others[line, place + 1] or order == others[line, max(0, place - 1)]
                 )
@@ -40,7 +40,7 @@ def _choose_spans(book: Book, filled: Floats, walk: Walk, desk: Scratch) -> None
                     or moved_by > walk.slip
                     or not (order == others[line, place] or is_beside)
                 ):
-                    start = desk.starts[side, order]
+                    start = scratch.starts[side, order]
                     first = min(first, on_the_clock(book, line, start))
                     end = start + filled[book.first_cart[order + 1] - 1]
                     last = max(last, on_the_clock(book, line, end))
@@ -48,7 +48,7 @@ def _choose_spans(book: Book, filled: Floats, walk: Walk, desk: Scratch) -> None
         for place in range(length(rows[line])):
             order = rows[line, place]
             start, cart, end = (
-                desk.starts[0, order],
+                scratch.starts[0, order],
                 book.first_cart[order],
                 book.first_cart[order + 1],
             )
@@ -65,22 +65,22 @@ def _choose_spans(book: Book, filled: Floats, walk: Walk, desk: Scratch) -> None
                 and on_the_clock(book, line, start + filled[end - 1]) > last + walk.margin
             ):
                 end -= 1
-            desk.spans[order, 0], desk.spans[order, 1] = cart, end
+            scratch.spans[order, 0], scratch.spans[order, 1] = cart, end
 
 
 @kernel
-def _loss(book: Book, retorts: Retorts, days: Days, walk: Walk, desk: Scratch) -> float:
+def _loss(book: Book, retorts: Retorts, days: Days, walk: Walk, scratch: Scratch) -> float:
     """By the change, on one day."""
     number, loss = below(walk, len(days.filled)), 0.0
-    lay_out(book, days.filled[number], walk.sequence, desk.starts[0])
-    lay_out(book, days.filled[number], walk.tried, desk.starts[1])
-    _choose_spans(book, days.filled[number], walk, desk)
+    lay_out(book, days.filled[number], walk.sequence, scratch.starts[0])
+    lay_out(book, days.filled[number], walk.tried, scratch.starts[1])
+    _choose_spans(book, days.filled[number], walk, scratch)
     for side in range(2):
         sequence = walk.tried.rows if side else walk.sequence.rows
-        play_spans(book, retorts, days, number, sequence, desk.starts[side], desk)
+        play_spans(book, retorts, days, number, sequence, scratch.starts[side], scratch)
         loss = -loss
         for figure in range(len(walk.prices)):
-            loss += walk.prices[figure] * desk.board.figures[figure]
+            loss += walk.prices[figure] * scratch.board.figures[figure]
     return loss
 
 
@@ -90,7 +90,7 @@ def walk_on(
     retorts: Retorts,
     days: Days,
     walk: Walk,
-    desk: Scratch,
+    scratch: Scratch,
     steps: int,
     most_days: int,
     allowed_loss: float,
@@ -102,7 +102,9 @@ def walk_on(
         for order in range(len(book.product)):
             idle += walk.tried.waits[order] - walk.sequence.waits[order]
         while played < most_days:
-            loss += _loss(book, retorts, days, walk, desk) + walk.wait_price * idle - allowed_loss
+            loss += (
+                _loss(book, retorts, days, walk, scratch) + walk.wait_price * idle - allowed_loss
+            )
             played += 1
             # It is given up once the days that are left could hardly make up for its loss.
             if loss > walk.noise * np.sqrt(played * (1 - played / most_days)):

@@ -5,11 +5,11 @@ from typing import Any
 
 from retortline.scheduling.search.kernels.chance import below, uniform
 from retortline.scheduling.search.kernels.jit import entry, kernel
-from retortline.scheduling.search.kernels.journal import undo
 from retortline.scheduling.search.kernels.layout import BEST, CURRENT, TARGET, Layout, Work, World
 from retortline.scheduling.search.kernels.moves import propose
 from retortline.scheduling.search.kernels.repair import note_retorts, repair, summarise
 from retortline.scheduling.search.kernels.sweep import score_hall
+from retortline.scheduling.search.kernels.undo import undo
 
 TIE = 5e-4
 
@@ -59,7 +59,7 @@ def keep_if_best(plan: Layout, best: Layout, work: Work) -> None:
 
 @kernel
 def repair_all(world: World, plan: Layout, work: Work) -> bool:
-    for index in range(work.journal[0].batches):
+    for index in range(work.saved[0].batches):
         if not repair(world, plan, work, work.batch_ids[index], work.batches[index]):
             return False
     return True
@@ -68,7 +68,7 @@ def repair_all(world: World, plan: Layout, work: Work) -> bool:
 @kernel
 def accepts(world: World, plan: Layout, work: Work, allowance: float) -> Any:
     """Whether the move raises the cost by no more than the allowance."""
-    prices, touched = work.prices[0], work.journal[0].halls
+    prices, touched = work.prices[0], work.saved[0].halls
     most_late = (allowance + prices.best_gain) / prices.late
     for index in range(touched):
         before = work.halls[index]
@@ -82,8 +82,8 @@ def accepts(world: World, plan: Layout, work: Work, allowance: float) -> Any:
 @entry
 def anneal(world: World, plan: Layout, best: Layout, work: Work, steps: int, heat: float) -> bool:
     """Try moves at one annealing temperature. True once the best plan meets the target."""
-    journal = work.journal[0]
-    journal.regroups = 0
+    saved = work.saved[0]
+    saved.regroups = 0
     for hall in range(len(plan.halls)):
         for place in range(plan.halls[hall].count):
             b = plan.order[hall, place]
@@ -95,14 +95,14 @@ def anneal(world: World, plan: Layout, best: Layout, work: Work, steps: int, hea
     for _ in range(steps):
         if not beats(work.totals[TARGET], work.totals[BEST]):
             return True
-        journal.batches, journal.halls = 0, 0
-        journal.regroups = below(work, 4)
+        saved.batches, saved.halls = 0, 0
+        saved.regroups = below(work, 4)
         if (
             propose(world, plan, work)
             and repair_all(world, plan, work)
             and accepts(world, plan, work, -heat * math.log(1 - uniform(work)))
         ):
-            for index in range(journal.halls):
+            for index in range(saved.halls):
                 commit_hall(plan, work.hall_ids[index])
             keep_if_best(plan, best, work)
         else:

@@ -42,7 +42,7 @@ BATCH = record(
 )
 CLOCK = record("free_at heated_at overlaps", "batch")
 SCORE = record("cost faults shortfall lateness value end", "count")
-JOURNAL = record("", "batches halls regroups")
+SAVED = record("", "batches halls regroups")
 
 
 class World(NamedTuple):
@@ -75,14 +75,14 @@ class Layout(NamedTuple):
 
 
 class Work(NamedTuple):
-    """A search's own scratch space, and the journal that undoes a move."""
+    """A search's own scratch space, and what it saves to undo a move."""
 
     prices: Array
     random: Array
     clocks: Array
     heating: Array
     pool: Array
-    journal: Array
+    saved: Array
     batch_ids: Array
     batches: Array
     members: Array
@@ -118,7 +118,7 @@ def empty_work(world: World, prices: Array, seed: int) -> Work:
         np.zeros(len(world.retorts), CLOCK),
         np.zeros(len(world.retorts) + 1, np.int32),
         np.zeros(2 * room, np.int32),
-        np.zeros(1, JOURNAL),
+        np.zeros(1, SAVED),
         np.zeros(touched, np.int32),
         np.zeros(touched, BATCH),
         np.zeros((touched, room), np.int32),

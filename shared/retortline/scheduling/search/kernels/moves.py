@@ -4,9 +4,9 @@ from typing import Any
 
 from retortline.scheduling.search.kernels.chance import below, uniform
 from retortline.scheduling.search.kernels.jit import kernel
-from retortline.scheduling.search.kernels.journal import save_batch
 from retortline.scheduling.search.kernels.layout import NONE, Layout, Work, World
 from retortline.scheduling.search.kernels.repair import some_patience
+from retortline.scheduling.search.kernels.undo import save_batch
 
 
 @kernel

@@ -6,8 +6,8 @@ from typing import Any
 from retortline.scheduling.fields import EPSILON
 from retortline.scheduling.search.kernels.chance import below, uniform
 from retortline.scheduling.search.kernels.jit import kernel
-from retortline.scheduling.search.kernels.journal import save_hall
 from retortline.scheduling.search.kernels.layout import NONE, Layout, Work, World
+from retortline.scheduling.search.kernels.undo import save_hall
 
 EAGER = 1e6
 

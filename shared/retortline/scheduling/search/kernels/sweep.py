@@ -145,7 +145,7 @@ def time_hall(world: World, plan: Layout, work: Work, hall: int, most_late: floa
         batch = plan.batches[b]
         start = max(start, batch.ready)
         batch.trial_retort = batch.retort
-        regroups = work.journal[0].regroups
+        regroups = work.saved[0].regroups
         # Some moves let a batch leave a busy retort; most only if it would start later than now.
         waits_until = start if regroups == 1 else max(start, batch.start + EPSILON)
         if regroups and work.clocks[batch.retort].free_at > waits_until:

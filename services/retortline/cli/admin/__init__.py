@@ -1,0 +1,1 @@
+"""The commands that set a plant up, and that look after its store and its records."""

@@ -1,0 +1,50 @@
+"""`retortline check`."""
+
+import json
+import sys
+from argparse import Namespace
+
+from retortline.languages.english import with_singulars
+from retortline.plant.files import read_arrivals, read_document, read_plant, read_snapshot
+from retortline.plant.likely_mistakes import likely_mistakes
+from retortline.tables.sheets import Source
+
+LISTED_OF_AN_ORDER = {"order", "line", "product", "carts", "minutes_per_cart"}
+
+
+def tell(note: str) -> None:
+    print(note, file=sys.stderr)
+
+
+def arrivals_source(options: Namespace) -> Source:
+    columns = dict(options.column)
+    return Source(
+        path=options.arrivals, encoding=options.encoding, dates=options.dates, columns=columns
+    )
+
+
+def run(options: Namespace) -> None:
+    path = options.file
+    keys = read_document(path).keys()
+    if "carts" in keys or not keys & {"id", "lines", "timezone"}:
+        snapshot = read_snapshot(path)
+        form = snapshot.model_dump(mode="json")
+        summary = f"a snapshot with {len(snapshot.carts)} carts and {len(snapshot.retorts)} retorts"
+    else:
+        plant = read_plant(path, tell, with_orders=True)
+        orders = [order.model_dump(include=LISTED_OF_AN_ORDER) for order in plant.work_orders]
+        form = plant.model_dump(mode="json") | {"work_orders": orders}
+        summary = (
+            f"plant {plant.id} with {len(plant.lines)} lines, {len(plant.retorts)} retorts "
+            f"and {len(plant.products)} products"
+        )
+        summary += f", with {len(orders)} work orders" * bool(orders)
+        for mistake in likely_mistakes(plant):
+            print(f"{path}: warning: {mistake}", file=sys.stderr)
+        if options.arrivals:
+            arrivals = read_arrivals(arrivals_source(options), plant, tell)
+            form = {"arrivals": [arrival.model_dump(mode="json") for arrival in arrivals]}
+            summary += f", and a log of {len(arrivals)} carts"
+    print(
+        json.dumps(form, indent=2) if options.json else f"{path}: valid: {with_singulars(summary)}"
+    )

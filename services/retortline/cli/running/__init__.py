@@ -1,0 +1,1 @@
+"""The commands that run services: `up`, `serve`, `demo` and `twin`."""

@@ -1,0 +1,120 @@
+"""What the pages read, and their one way to act: publishing an event and awaiting its receipt."""
+
+import json
+import threading
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import islice
+
+from retortline.console.quality.record_book import Page, RecordBook
+from retortline.floor.records import FIRST, Link, first_break
+from retortline.floor.state import Floor
+from retortline.messages import topics
+from retortline.messages.base import Outgoing
+from retortline.messages.devices import DevicePoints, DeviceStatus
+from retortline.messages.inbound import Inbound
+from retortline.messages.outbound import Order, Rejected, Route, Schedule
+from retortline.messages.sequences import StandingProposal
+from retortline.runtime.settings import Settings
+from retortline.storage.archive import Archive
+from retortline.storage.record_index import RecordIndex
+from retortline.storage.redis.store import Store
+
+RECEIPT_SECONDS = 4
+CYCLES_KEPT = 600
+RECORDS_READ_AT_START = 10 * CYCLES_KEPT
+
+
+@dataclass(frozen=True)
+class Scene:
+    floor: Floor
+    now: datetime
+    schedule: Schedule | None = None
+    orders: dict[str, Order] = field(default_factory=dict)
+    routes: dict[str, Route] = field(default_factory=dict)
+    stale: str | None = None
+    """Why it cannot be trusted, if it cannot."""
+    heard: dict[str, datetime] = field(default_factory=dict)
+    """By topic."""
+    refused: tuple[Rejected, ...] = ()
+    devices: dict[str, DeviceStatus] = field(default_factory=dict)
+    points: dict[str, DevicePoints] = field(default_factory=dict)
+    bridge_runs: bool = False
+    proposal: StandingProposal | None = None
+
+
+class NotConfirmedError(Exception):
+    """The plant state did not confirm an action in time."""
+
+
+class Backend:
+    def __init__(
+        self, settings: Settings, store: Store, publish: Callable[[Outgoing], None], scene: Scene
+    ) -> None:
+        self.settings, self.plant, self.scene = settings, settings.plant, scene
+        self.receipts: deque[str] = deque(maxlen=1000)
+        self._store, self._publish = store, publish
+        self.archive = Archive(settings.data / self.plant.id / topics.AGGREGATOR, store)
+        self._book, self._last_link = RecordBook(CYCLES_KEPT), FIRST
+        self._reading = threading.Lock()
+
+    def send(self, topic: str, message: Inbound, author: str) -> None:
+        name = uuid.uuid4().hex
+        self._publish(Outgoing(topic, message.model_copy(update={"id": name, "author": author})))
+        if not self.wait_until(lambda: name in self.receipts, RECEIPT_SECONDS):
+            raise NotConfirmedError(
+                "the plant state has not confirmed it; check before you try again"
+            )
+
+    def wait_until(self, condition: Callable[[], object], seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while not condition() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return bool(condition())
+
+    def book(self) -> RecordBook:
+        """The recent records, brought up to date."""
+        with self._reading:
+            newest, last = self._store.meta().newest_record, self._last_link
+            links = self._store.records(max(last.number, newest.number - RECORDS_READ_AT_START))
+            fresh = list(islice(links, RECORDS_READ_AT_START))
+            if newest.number < last.number or (
+                fresh and last is not FIRST and fresh[0].previous != last.seal
+            ):
+                self._book, self._last_link = RecordBook(CYCLES_KEPT), FIRST
+                fresh = list(self._store.records(max(0, newest.number - RECORDS_READ_AT_START)))
+            if fresh:
+                # Pages may be reading the old book on other threads.
+                book = self._book.copy()
+                book.add(fresh)
+                self._book, self._last_link = book, fresh[-1]
+            return self._book
+
+    def page_of(self, cycle: str) -> Page | None:
+        """One that is not among the recent ones is looked for in all the records."""
+        if page := self.book().cycles.get(cycle):
+            return page
+        book, name = RecordBook(CYCLES_KEPT), json.dumps(cycle)
+        book.add(link for link in RecordIndex(self.archive).naming([cycle]) if name in link.body)
+        return book.cycles.get(cycle)
+
+    def records_out_of_reach(self) -> int:
+        """The aggregator's archive is at hand only where the console shares its data folder."""
+        first = next(self.archive.records(), None)
+        return first.number - 1 if first else 0
+
+    def records_lost(self) -> int:
+        return sum(map(len, self.archive.lost("records")))
+
+    def first_broken_record(self) -> int | None:
+        """Among the recent ones. `retortline records` checks them all."""
+        meta = self._store.meta()
+        newest = meta.newest_record
+        after = max(meta.archived, newest.number - RECORDS_READ_AT_START)
+        links = [link for link in self._store.records(after) if link.number <= newest.number]
+        before = Link(after, "", "", links[0].previous) if after and links else FIRST
+        return first_break(links, newest, self.settings.records_key(), before)

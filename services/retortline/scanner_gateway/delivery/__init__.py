@@ -1,0 +1,1 @@
+"""Keeping each event on disk until the aggregator has stored it."""

@@ -1,0 +1,1 @@
+"""From a sender's bytes to a clean event, with its id and its time."""

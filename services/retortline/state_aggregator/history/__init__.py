@@ -1,0 +1,1 @@
+"""The floor as the sum of its events: in their order, after a restart, and across an upgrade."""

@@ -1,0 +1,325 @@
+"""The floor as a fold over events in the order that they happened, whatever order they came in.
+
+The ledger keeps its newest events, and the floor as it was before some of them. An event that
+comes late is put in its place, and those after it are applied again: once, for a whole backlog.
+"""
+
+import logging
+from bisect import bisect_right
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+from pydantic import Field
+
+from retortline.floor.changes import Changes
+from retortline.floor.state import Floor
+from retortline.languages.texts import cut, say
+from retortline.messages import events
+from retortline.messages.base import NEVER, Message
+from retortline.plant.model import Plant
+from retortline.state_aggregator.core import apply
+from retortline.state_aggregator.step import Effects, Step
+from retortline.storage.commit import Logged, floor_of, in_parts
+from retortline.storage.formats import FORMAT
+
+BLOCK, BLOCKS_KEPT = 100, 20
+WINDOW = timedelta(hours=2)
+"""It keeps all events of this time, and never fewer than its blocks hold."""
+SAVED_EVERY_BLOCKS = 5
+"""The floor is kept before each of the newest events, and further back before every so many."""
+
+Place = tuple[datetime, int]
+
+log = logging.getLogger(__name__)
+
+
+class Entry(Message):
+    revision: int
+    place: Place
+    event: events.TaggedEvent
+
+
+class Bookmark(Message):
+    """All that a ledger holds. The log after `newest.head.revision` brings it up to date."""
+
+    plant: Plant
+    oldest: Changes
+    entries: tuple[Entry, ...]
+    """Those that the log no longer has."""
+    newest: Changes
+    order: tuple[tuple[int, datetime, int], ...] = ()
+    """Each entry's revision and place."""
+    recent: tuple[int, Changes] | None = None
+    """The floor before one of the last entries, so that a restart applies only those again."""
+    moved_at: dict[str, Place] = Field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class _Slot:
+    revision: int
+    place: Place
+    held: events.Event | str
+    """As JSON where that saves memory, or time at a restart."""
+    before: Floor | None = None
+    effects: Effects | None = None
+    """None until it has been applied."""
+
+    @property
+    def event(self) -> events.Event:
+        return events.EVENT.validate_json(self.held) if isinstance(self.held, str) else self.held
+
+
+_NO_EFFECTS = Effects()
+
+
+def _with_readings_before(late: _Slot, after: list[_Slot]) -> list[_Slot]:
+    """Readings that were put at the end, though they are older than this late event, go first."""
+    retort, earlier, later = getattr(late.event, "retort", None), [], []
+    for slot in after:
+        event = slot.event
+        is_its = isinstance(event, events.Readings) and retort in (None, event.retort)
+        if is_its and (event.at, event.sequence) < late.place:
+            slot.place = late.place
+            earlier.append(slot)
+        else:
+            later.append(slot)
+    return [*earlier, late, *later]
+
+
+def _before_later_ticks(new: _Slot, slots: list[_Slot], index: int) -> int:
+    """A tick that has drawn conclusions from silence goes after a message that was under way."""
+    first = index
+    for before in range(index - 1, max(-1, index - 1 - BLOCK), -1):
+        if not isinstance(event := slots[before].event, events.OwnEvent):
+            break
+        if isinstance(event, events.Tick) and event.at > new.place[0]:
+            first = before
+    for slot in slots[first:index]:
+        slot.place = new.place
+    return first
+
+
+@dataclass
+class Ledger:
+    plant: Plant
+    floor: Floor = field(default_factory=Floor)
+    rules: Callable[[Step], None] = apply
+    applications: int = 0
+    """Events applied so far. A late event has all those after it applied again."""
+    _slots: list[_Slot] = field(default_factory=list)
+    _moved_at: dict[str | None, Place] = field(default_factory=dict)
+    """The place of each retort's latest event, and under None the latest command's."""
+    _stale_from: int | None = None
+    """Within one `record`: the first of the events that have yet to be applied again."""
+
+    @classmethod
+    def restored(cls, saved: str, log: Callable[[int], Iterable[Logged]]) -> "Ledger":
+        """From a bookmark. `log` gives the events after a revision."""
+        bookmark = Bookmark.model_validate_json(saved)
+        revisions = [revision for revision, *_ in bookmark.order]
+        logged = dict(log(min(revisions) - 1)) if revisions else {}
+        ledger = cls(bookmark.plant, bookmark.oldest.applied_to(Floor()))
+        own = {entry.revision: entry.event for entry in bookmark.entries}
+        slots = ledger._slots = [
+            _Slot(n, (at, rank), own.get(n) or logged[n]) for n, at, rank in bookmark.order
+        ]
+        ledger._moved_at = {name or None: place for name, place in bookmark.moved_at.items()}
+        if slots:
+            first, recent = bookmark.recent or (0, bookmark.oldest)
+            slots[0].before, slots[first].before = ledger.floor, recent.applied_to(Floor())
+            ledger._fold(first)
+        ledger.floor.head = bookmark.newest.head
+        return ledger
+
+    def bookmark(self, logged_from: float = float("inf")) -> str:
+        """`logged_from` is the first revision that can be read from the log again."""
+        slots, recent = self._slots, None
+        if slots:
+            first = self._last_saved(max(0, len(slots) - BLOCK))
+            recent = (first, Changes.between(Floor(), slots[first].before or self.floor))
+        return Bookmark(
+            plant=self.plant,
+            oldest=Changes.between(Floor(), (slots and slots[0].before) or self.floor),
+            entries=tuple(
+                Entry(revision=slot.revision, place=slot.place, event=slot.event)
+                for slot in slots
+                if slot.revision < logged_from
+            ),
+            newest=Changes.between(self.floor, self.floor),
+            order=tuple((slot.revision, *slot.place) for slot in slots),
+            recent=recent,
+            moved_at={name or "": place for name, place in self._moved_at.items()},
+        ).model_dump_json()
+
+    @property
+    def revision(self) -> int:
+        return self.floor.head.revision
+
+    @property
+    def settled_until(self) -> datetime:
+        """No event before this can be applied again."""
+        return self._slots[0].place[0] if self._slots else NEVER
+
+    def replay(self, logged: Iterable[Logged]) -> "Ledger":
+        """In parts, so that a backlog of late events has the rest applied again only once."""
+        for part in in_parts(logged):
+            self.record(*(events.EVENT.validate_json(body) for _, body in part))
+        return self
+
+    def record(self, *batch: events.Event) -> Effects:
+        """Apply new events. Returns the effects that have not been seen before."""
+        news = Effects()
+        for event in batch:
+            self._take(event, news)
+        self._catch_up(news)
+        return news
+
+    def _take(self, event: events.Event, news: Effects) -> None:
+        if isinstance(event, events.Checkpoint):
+            self._catch_up(news)
+            self.floor = floor_of(event.floor)
+        head = self.floor.head
+        revision = head.revision + 1
+        if isinstance(event, events.PlantChanged | events.Checkpoint):
+            # Nothing is ever judged again under another plant than its own.
+            self._catch_up(news)
+            self.plant = Plant.model_validate_json(event.plant)
+            if isinstance(event, events.PlantChanged):
+                news.add(self._apply(event, revision))
+            self._slots.clear()
+            self._moved_at.clear()
+        else:
+            self._insert(_Slot(revision, self._place_of(event), event), news)
+            if self._has_too_many(head.now):
+                self._catch_up(news)
+                self._forget_oldest()
+        is_tick = isinstance(event, events.Tick)
+        self.floor.head = self.floor.head.logged(
+            revision=revision,
+            now=event.at if is_tick else max(head.now, event.received),
+            last=events.plain_id(event.id) if event.sequence else head.last,
+            paused=event.more_to_come if isinstance(event, events.Tick) else head.paused,
+        )
+
+    def _catch_up(self, news: Effects) -> None:
+        if (first := self._stale_from) is not None:
+            head, self._stale_from = self.floor.head, None
+            news.add(self._fold(first))
+            self.floor.head = self.floor.head.logged(
+                head.revision, head.now, head.last, head.paused
+            )
+
+    def would_change(self, event: events.Event) -> bool:
+        return self._tried(event, 0).floor != self.floor
+
+    def _place_of(self, event: events.Event) -> Place:
+        latest = self._slots[-1].place if self._slots else (NEVER, 0)
+        if isinstance(event, events.OwnEvent):
+            return latest
+        place, retort = (event.at, event.sequence), getattr(event, "retort", None)
+        if isinstance(event, events.Readings):
+            # Readings touch one retort. If that has done nothing since, nothing is applied again.
+            last_moved = max(self._moved_at.get(name, (NEVER, 0)) for name in (retort, None))
+            if place >= last_moved:
+                self._moved_at[retort] = place
+                return max(place, latest)
+        elif retort or isinstance(event, events.Commanded):
+            self._moved_at[retort] = max(place, self._moved_at.get(retort, place))
+        return place
+
+    def _insert(self, slot: _Slot, news: Effects) -> None:
+        slots = self._slots
+        index = bisect_right(slots, slot.place, key=lambda each: each.place)
+        if not isinstance(slot.held, events.OwnEvent | events.Readings):
+            index = _before_later_ticks(slot, slots, index)
+        if self._stale_from is not None and index > self._stale_from:
+            slots[index:] = _with_readings_before(slot, slots[index:])
+        elif index == len(slots):
+            slot.before = self.floor
+            slots.append(slot)
+            news.add(self._fold(index))
+        else:
+            self._catch_up(news)
+            first = self._last_saved(index)
+            if slots[first].effects is None:
+                self._fold(first)  # To learn what had been told before the restart.
+                first = self._last_saved(index)
+            before = slots[first].before
+            slots[index:] = _with_readings_before(slot, slots[index:])
+            slots[first].before, self._stale_from = before, first
+        if isinstance(slot.held, events.Readings):
+            slot.held = slot.held.model_dump_json()
+
+    def _last_saved(self, index: int) -> int:
+        while self._slots[index].before is None:
+            index -= 1
+        return index
+
+    def _fold(self, start: int) -> Effects:
+        news, slots = Effects(), self._slots
+        self.floor = slots[start].before or self.floor
+        for index in range(start, len(slots)):
+            slot = slots[index]
+            is_kept = index == start or len(slots) - index <= BLOCK or self._is_landmark(index)
+            slot.before = self.floor if is_kept else None
+            seen, effects = slot.effects or _NO_EFFECTS, self._apply(slot.event, slot.revision)
+            slot.effects = effects if effects != _NO_EFFECTS else _NO_EFFECTS
+            told = {alarm.id for alarm in seen.alarms}
+            news.alarms += [alarm for alarm in effects.alarms if alarm.id not in told]
+            news.records += [record for record in effects.records if record not in seen.records]
+            news.refusals += [each for each in effects.refusals if each not in seen.refusals]
+        if len(slots) > BLOCK and not self._is_landmark(stale := len(slots) - BLOCK - 1):
+            slots[stale].before = None
+        return news
+
+    def _is_landmark(self, index: int) -> bool:
+        """The oldest events are forgotten in whole steps, so a landmark always stays one."""
+        return index % self._step == 0
+
+    @property
+    def _step(self) -> int:
+        return BLOCK * SAVED_EVERY_BLOCKS
+
+    def _apply(self, event: events.Event, revision: int) -> Effects:
+        step = self._tried(event, revision)
+        self.floor = step.floor
+        self.applications += 1
+        return step.effects
+
+    def _tried(self, event: events.Event, revision: int) -> Step:
+        """An event that breaks its handler is set aside: it only raises an alarm."""
+        step = Step(self.plant, self.floor.copy(), event, revision)
+        try:
+            self.rules(step)
+        except Exception as error:
+            log.exception("event %r was set aside", event.id)
+            step = Step(self.plant, self.floor.copy(), event, revision)
+            text = say("event {} ({}) could not be applied: {!r}", revision, event.kind, error)
+            step.alarm("event_set_aside", "critical", cut(text, 300), getattr(event, "cart", None))
+        return step
+
+    def _has_too_many(self, now: datetime) -> bool:
+        slots, step = self._slots, self._step
+        if len(slots) <= BLOCK * (BLOCKS_KEPT - 1) + step:
+            return False
+        # A sender's clock may be ahead, so the window is measured from our own time.
+        return slots[step].place[0] < now - WINDOW
+
+    def _forget_oldest(self) -> None:
+        if self._slots[self._step].before is None:
+            self._fill_in(self._step)
+        del self._slots[: self._step]
+
+    def _fill_in(self, index: int) -> None:
+        """After a restart, the floor before an old event is worked out when it is first needed."""
+        newest, self.floor = self.floor, self._slots[0].before or Floor()
+        for slot in self._slots[:index]:
+            self._apply(slot.event, slot.revision)
+        self._slots[index].before, self.floor = self.floor, newest
+
+
+def first_event(plant: Plant, now: datetime, revision: int = 0) -> events.PlantChanged:
+    return events.PlantChanged(
+        id=f"plant@{revision}", at=now, received=now, plant=plant.model_dump_json(), edition=FORMAT
+    )

@@ -1,1 +1,0 @@
-"""Where the state is kept: the ledger in memory, Redis, the archive on disk and backups."""

@@ -1,0 +1,1 @@
+"""What a cart's scans show: that it was inside, and how long it had waited."""

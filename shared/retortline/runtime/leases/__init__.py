@@ -1,0 +1,1 @@
+"""Which of a service's instances is active, and how another takes over."""

@@ -1,0 +1,14 @@
+"""The version of all that is stored. docs/operations.md describes the format."""
+
+from retortline.inputs.problems import BadInputError
+
+FORMAT = 4
+"""It rises with each release that changes what is stored, or the rules of the floor."""
+
+
+def require_known_format(found: object, where: object) -> None:
+    if found is not None and str(found) not in map(str, range(1, FORMAT + 1)):
+        raise BadInputError(
+            f"{where}: has store format {found}, and this release knows only up to {FORMAT}; "
+            "use the newer release that wrote it"
+        )

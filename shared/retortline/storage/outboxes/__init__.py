@@ -1,0 +1,1 @@
+"""Messages that wait on a service's own disk until their receipt comes."""

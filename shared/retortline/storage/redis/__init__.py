@@ -1,0 +1,1 @@
+"""The connection to Redis, and a plant's keys in it."""
