@@ -14,7 +14,7 @@ x-container: &container
     secrets: {condition: service_completed_successfully}
 
 x-retortline: &retortline
-  image: retortline:3.0.0
+  image: retortline:4.0.0
   pull_policy: never
   user: "1000:1000"
 

@@ -20,7 +20,7 @@ from retortline.messages.events import Readings
 from retortline.plant.model import Plant
 from retortline.scanner_gateway.core import Delivery, Gateway, tick
 from retortline.state_aggregator.history.ledger import first_event
-from retortline.storage.writer import KEEP_EVENTS
+from retortline.storage.formats import KEEP_EVENTS
 from tests.plants import T0
 from tests.rig import AGGREGATOR, PlantClient, Rig
 from tests.traffic import PRODUCT, SLOT, reference_plant, traffic

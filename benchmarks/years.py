@@ -25,9 +25,9 @@ from retortline.scanner_gateway.core import Delivery, Gateway, tick
 from retortline.state_aggregator.history.ledger import first_event
 from retortline.storage import continuity
 from retortline.storage.commit import Commit, Meta
+from retortline.storage.formats import KEEP_EVENTS
 from retortline.storage.journal import Journal
 from retortline.storage.record_index import RecordIndex
-from retortline.storage.writer import KEEP_EVENTS
 from tests.plants import T0
 from tests.rig import AGGREGATOR, COMMAND, Rig
 from tests.traffic import reference_plant, traffic

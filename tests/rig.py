@@ -27,7 +27,7 @@ from retortline.state_aggregator.history.recorder import Recorder
 from retortline.storage.archive import Archive
 from retortline.storage.redis.link import RedisLink
 from retortline.storage.redis.store import Store
-from retortline.storage.writer import Writer
+from retortline.storage.writer import StoreWriter
 from tests.plants import T0, plant_data
 
 COMMAND = [sys.executable, "-m", "retortline.cli"]
@@ -304,7 +304,7 @@ class Rig:
         self.lease = Lease(self.store().link, AGGREGATOR, seconds=10**6)
         self.lease.seize()
         archive = self.archive()
-        writer = Writer(archive.store, self.lease, journal)
+        writer = StoreWriter(archive.store, self.lease, journal)
         return Recorder(Plant.model_validate(self.plant), archive, writer, key)
 
     def logged(self):

@@ -24,7 +24,7 @@ spec:
                 matchLabels: {app: retortline, component: console}
       containers:
         - name: console
-          image: retortline:3.0.0
+          image: retortline:4.0.0
           args: [serve, console]
           envFrom:
             - configMapRef: {name: retortline-settings}

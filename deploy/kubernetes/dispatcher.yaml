@@ -24,7 +24,7 @@ spec:
                 matchLabels: {app: retortline, component: dispatcher}
       containers:
         - name: dispatcher
-          image: retortline:3.0.0
+          image: retortline:4.0.0
           args: [serve, dispatcher]
           envFrom:
             - configMapRef: {name: retortline-settings}

@@ -24,7 +24,7 @@ spec:
                 matchLabels: {app: retortline, component: optimizer}
       containers:
         - name: optimizer
-          image: retortline:3.0.0
+          image: retortline:4.0.0
           args: [serve, optimizer]
           envFrom:
             - configMapRef: {name: retortline-settings}

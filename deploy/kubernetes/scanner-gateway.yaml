@@ -24,7 +24,7 @@ spec:
                 matchLabels: {app: retortline, component: scanner-gateway}
       containers:
         - name: scanner-gateway
-          image: retortline:3.0.0
+          image: retortline:4.0.0
           args: [serve, scanner-gateway]
           envFrom:
             - configMapRef: {name: retortline-settings}

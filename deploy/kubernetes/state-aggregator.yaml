@@ -24,7 +24,7 @@ spec:
                 matchLabels: {app: retortline, component: state-aggregator}
       containers:
         - name: state-aggregator
-          image: retortline:3.0.0
+          image: retortline:4.0.0
           args: [serve, state-aggregator, --journal, /journal]
           envFrom:
             - configMapRef: {name: retortline-settings}

@@ -24,7 +24,7 @@ spec:
                 matchLabels: {app: retortline, component: plc-bridge}
       containers:
         - name: plc-bridge
-          image: retortline:3.0.0
+          image: retortline:4.0.0
           args: [serve, plc-bridge]
           envFrom:
             - configMapRef: {name: retortline-settings}

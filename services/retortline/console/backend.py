@@ -23,10 +23,10 @@ from retortline.runtime.settings import Settings
 from retortline.storage.archive import Archive
 from retortline.storage.record_index import RecordIndex
 from retortline.storage.redis.store import Store
+from retortline.storage.writer import RECENT_RECORDS
 
 RECEIPT_SECONDS = 4
 CYCLES_KEPT = 600
-RECORDS_READ_AT_START = 10 * CYCLES_KEPT
 
 
 @dataclass(frozen=True)
@@ -80,13 +80,13 @@ class Backend:
         """The recent records, brought up to date."""
         with self._reading:
             newest, last = self._store.meta().newest_record, self._last_link
-            links = self._store.records(max(last.number, newest.number - RECORDS_READ_AT_START))
-            fresh = list(islice(links, RECORDS_READ_AT_START))
+            links = self._store.records(max(last.number, newest.number - RECENT_RECORDS))
+            fresh = list(islice(links, RECENT_RECORDS))
             if newest.number < last.number or (
                 fresh and last is not FIRST and fresh[0].previous != last.seal
             ):
                 self._book, self._last_link = RecordBook(CYCLES_KEPT), FIRST
-                fresh = list(self._store.records(max(0, newest.number - RECORDS_READ_AT_START)))
+                fresh = list(self._store.records(max(0, newest.number - RECENT_RECORDS)))
             if fresh:
                 # Pages may be reading the old book on other threads.
                 book = self._book.copy()
@@ -114,7 +114,7 @@ class Backend:
         """Among the recent ones. `retortline records` checks them all."""
         meta = self._store.meta()
         newest = meta.newest_record
-        after = max(meta.archived, newest.number - RECORDS_READ_AT_START)
+        after = max(meta.archived, newest.number - RECENT_RECORDS)
         links = [link for link in self._store.records(after) if link.number <= newest.number]
         before = Link(after, "", "", links[0].previous) if after and links else FIRST
         return first_break(links, newest, self.settings.records_key(), before)

@@ -19,13 +19,12 @@ from retortline.clocks import Every
 from retortline.hosting import servers
 from retortline.hosting.redis_folder import RedisFolder
 from retortline.hosting.supervisor import Child, restart_the_dead, stop_together
-from retortline.inputs.addresses import redis_address
+from retortline.inputs.addresses import redis_address, variable
 from retortline.inputs.problems import BadInputError
 from retortline.languages.texts import say
 from retortline.messages import topics
 from retortline.plant.files import read_plant
 from retortline.runtime.plant_in_force import PlantInForce
-from retortline.runtime.settings import variable
 from retortline.storage import journal
 from retortline.storage.damage import Damage
 from retortline.storage.records_key import RecordsKey

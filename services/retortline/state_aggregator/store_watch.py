@@ -24,7 +24,7 @@ from retortline.storage.archive import Archive, DamagedArchiveError
 from retortline.storage.journal import Journal
 from retortline.storage.redis.store import Store
 from retortline.storage.upkeep import Upkeep
-from retortline.storage.writer import Writer
+from retortline.storage.writer import StoreWriter
 
 UNUSABLE_AFTER_SECONDS = 10
 REFILLED = "Redis had lost data, and has been filled again from the disk; nothing is missing"
@@ -57,7 +57,7 @@ class StoreWatch:
             self._opening = str(later_than(journal.position().origin, int(self._opening or 0)))
             if finding != "whole" and self._finding != "lost":
                 self._finding = finding
-            return Recorder(plant, archive, Writer(self._store, lease, journal), self._key())
+            return Recorder(plant, archive, StoreWriter(self._store, lease, journal), self._key())
         finally:
             lease.is_for_long_work = False
 

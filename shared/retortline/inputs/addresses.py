@@ -34,6 +34,11 @@ class Address:
         return f"{self.scheme}://{','.join(f'{host}:{port}' for host, port in self.hosts)}"
 
 
+def variable(flag: str) -> str:
+    """The environment variable that stands for a flag."""
+    return "RETORTLINE_" + flag.removeprefix("--").replace("-", "_").upper()
+
+
 def secret(name: str) -> str | None:
     """From `RETORTLINE_{name}`, or the file that `RETORTLINE_{name}_FILE` names."""
     if path := os.environ.get(f"RETORTLINE_{name}_FILE"):

@@ -7,8 +7,8 @@ from typing import Literal
 from retortline.inputs.addresses import Address
 from retortline.plant.model import Plant
 from retortline.storage.damage import Damage
+from retortline.storage.formats import KEEP_EVENTS
 from retortline.storage.records_key import RecordsKey
-from retortline.storage.writer import KEEP_EVENTS
 from retortline.tables.sheets import Source
 
 
@@ -54,8 +54,3 @@ class Settings:
         path = self.data / self.plant.id / service
         path.mkdir(parents=True, exist_ok=True)
         return path
-
-
-def variable(flag: str) -> str:
-    """The environment variable that stands for a flag."""
-    return "RETORTLINE_" + flag.removeprefix("--").replace("-", "_").upper()

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, takewhile
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,9 @@ from pydantic import BaseModel
 
 from retortline.floor.records import Link
 from retortline.inputs.problems import BadInputError
+from retortline.messages.events import EVENT
 from retortline.storage.archive import KINDS, Archive, Kind
-from retortline.storage.commit import Logged, Meta
+from retortline.storage.commit import Logged, Meta, floor_of
 from retortline.storage.formats import FORMAT, require_known_format
 from retortline.storage.redis.store import StoredState
 from retortline.storage.row_files import write_durably
@@ -90,31 +92,41 @@ class Backup:
 
     def __init__(self, path: Path, plant: str) -> None:
         self.path = path
-        with self._reading() as lines:
-            first = json.loads(next(lines, b""))
+        with self.refusing_damage(), gzip.open(path) as file:
+            first = json.loads(file.readline())
             require_known_format(first["format"], path)
             self.header = BackupHeader.model_validate(first)
+            if checkpoint := self.header.checkpoint:
+                Meta.model_validate(checkpoint.meta)
+                floor_of(checkpoint.floor)
         if self.header.plant != plant:
             raise BadInputError(f"{path}: is a backup of plant {self.header.plant}, not {plant}")
 
     @contextmanager
-    def _reading(self) -> Iterator[Iterator[bytes]]:
+    def refusing_damage(self) -> Iterator[None]:
         try:
-            with gzip.open(self.path) as file:
-                yield iter(file)
+            yield
         except (OSError, EOFError, ValueError, LookupError, TypeError, zlib.error) as error:
             raise BadInputError(f"{self.path}: is not a whole Retortline backup: {error}") from None
 
     def _rows(self, kind: bytes) -> Iterator[Any]:
-        with self._reading() as lines:
-            yield from (json.loads(line)[1:] for line in lines if line.startswith(b'["' + kind))
+        with gzip.open(self.path) as file:
+            yield from (json.loads(line)[1:] for line in file if line.startswith(b'["' + kind))
 
     def lost(self, kind: Kind) -> list[range]:
         return [range(first, last + 1) for first, last in self.header.lost.get(kind, ())]
 
-    def events(self) -> Iterator[Logged]:
+    def events(self, checked_from: float = inf) -> Iterator[Logged]:
+        """From that revision on, each must be an event that this release can read."""
         wanted = range(1, self.header.revision + 1)
-        return unbroken(map(tuple, self._rows(b"event")), wanted, self.path, self.lost("events"))
+        with self.refusing_damage():
+            for revision, body in unbroken(
+                self._rows(b"event"), wanted, self.path, self.lost("events")
+            ):
+                if revision >= checked_from:
+                    EVENT.validate_json(body)
+                yield revision, body
 
     def records(self) -> Iterator[Link]:
-        return (Link(*row) for row in self._rows(b"record"))
+        with self.refusing_damage():
+            yield from (Link(*row) for row in self._rows(b"record"))

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from itertools import islice
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -110,6 +111,10 @@ def in_parts(rows: Iterable[Item], size: int = COMMIT_ROWS) -> Iterator[list[Ite
 
 def ids_of(events: Sequence[Logged]) -> list[tuple[int, str]]:
     return [(revision, json.loads(body)["id"]) for revision, body in events]
+
+
+def received_at(event: str) -> datetime:
+    return datetime.fromisoformat(json.loads(event)["received"])
 
 
 def fields_of(changes: Changes) -> dict[str, str | None]:

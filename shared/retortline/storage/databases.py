@@ -19,7 +19,7 @@ OF_THE_MACHINE = (
 """These errors say nothing of a file's content."""
 
 
-class Tally(NamedTuple):
+class WriteTally(NamedTuple):
     """It stands in a file of its own, since SQLite drops a damaged write-ahead log in silence."""
 
     writes: int
@@ -97,15 +97,15 @@ class Database:
         self.db = connect(path, counter, *tables, mode="WAL")
         self._tally_file = _beside(path, "-tally")
 
-    def _writes(self) -> int:
+    def writes(self) -> int:
         return int(self.db.execute("SELECT total(count) FROM writes").fetchone()[0])
 
     def waiting(self) -> int:
         return 0
 
-    def _write_tally(self) -> None:
+    def write_tally(self) -> None:
         """In place, so that no crash of the process leaves the file empty."""
-        tally = f"{self._writes():020} {self.waiting():020}\n".encode()
+        tally = f"{self.writes():020} {self.waiting():020}\n".encode()
         with os.fdopen(os.open(self._tally_file, os.O_WRONLY | os.O_CREAT, 0o644), "wb") as file:
             file.write(tally)
 
@@ -120,24 +120,29 @@ class Database:
         with self.db:
             yield
             if (has_written := self.db.total_changes != before) and (durably or counted):
-                self.db.execute("REPLACE INTO writes VALUES (0, ?)", (self._writes() + 1,))
+                self.db.execute("REPLACE INTO writes VALUES (0, ?)", (self.writes() + 1,))
         if has_written:
-            self._write_tally()
+            self.write_tally()
 
     def close(self) -> None:
         self.db.close()
 
 
-def _tally_of(path: Path, damage: Damage) -> Tally | None:
+def _tally_of(path: Path, damage: Damage) -> WriteTally | None:
     with suppress(FileNotFoundError):
         file = _beside(path, "-tally")
         if found := re.fullmatch(rb"(\d{20}) (\d{20})\n", file.read_bytes()):
-            return Tally(*map(int, found.groups()))
+            return WriteTally(*map(int, found.groups()))
         damage.set_aside([file], None)
     return None
 
 
-def mend(path: Path, damage: Damage, loss: Callable[[Tally | None, bool], str | None]) -> None:
+def mend(
+    path: Path,
+    damage: Damage,
+    loss: Callable[[WriteTally | None, bool], str | None],
+    opened: Callable[[], Database],
+) -> None:
     """Afterwards the file is sound, if perhaps empty.
 
     `loss` is asked before anything is moved, and is told whether only the last writes are gone.
@@ -147,7 +152,7 @@ def mend(path: Path, damage: Damage, loss: Callable[[Tally | None, bool], str | 
         if path.exists() and not is_sound(path):
             damage.set_aside(files_of(path), loss(tally, False))
             tally = None
-        with closing(Database(path)) as database:
-            if tally and database._writes() < tally.writes:
+        with closing(opened()) as database:
+            if tally and database.writes() < tally.writes:
                 damage.note(path, loss(tally, True))
-                database._write_tally()
+            database.write_tally()

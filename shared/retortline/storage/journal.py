@@ -32,7 +32,9 @@ class Journal(databases.Database):
     @staticmethod
     def mend(folder: Path, damage: Damage) -> None:
         """It is copied from Redis again. If that has lost data too, the gateway's marks show it."""
-        databases.mend(folder / FILE, damage, lambda *_: None)
+        databases.mend(
+            folder / FILE, damage, lambda *_: None, lambda: databases.Database(folder / FILE)
+        )
 
     def meta(self) -> Meta:
         return Meta.model_validate(dict(self.db.execute("SELECT name, value FROM meta")))

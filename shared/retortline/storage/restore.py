@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from datetime import timedelta
 from itertools import dropwhile, groupby
 from pathlib import Path
 from typing import Any
@@ -19,13 +20,21 @@ from retortline.inputs.problems import BadInputError
 from retortline.plant.model import Plant
 from retortline.storage.archive import FILE_ROWS, Archive, Kind
 from retortline.storage.backups import Backup, back_up
-from retortline.storage.commit import RESTORING, Commit, Meta, all_fields, ids_of, in_parts
+from retortline.storage.commit import (
+    RESTORING,
+    Commit,
+    Meta,
+    all_fields,
+    ids_of,
+    in_parts,
+    received_at,
+)
 from retortline.storage.damage import Damage
-from retortline.storage.formats import FORMAT
+from retortline.storage.formats import FORMAT, KEEP_EVENTS
 from retortline.storage.records_key import RecordsKey
 from retortline.storage.redis.fenced import Fence, write
 from retortline.storage.redis.store import StoredState
-from retortline.storage.writer import EVENTS_FOR_A_RECORD, KEEP_EVENTS
+from retortline.storage.writer import IDS_KEPT_HOURS, records_kept
 
 STAGED = "restoring.archive"
 
@@ -37,12 +46,13 @@ def state_for(backup: Backup, plant: Plant, floor: Floor) -> StoredState:
         revision=header.revision,
         records=header.records,
         seal=header.seal or "",
-        archived=max(0, header.records - KEEP_EVENTS // EVENTS_FOR_A_RECORD),
+        archived=max(0, header.records - records_kept(KEEP_EVENTS)),
         plant=plant.model_dump_json(),
         plant_digest=floor.head.plant,
     )
-    # Fast readings can crowd a day's other events out of Redis's log, but not out of its ids.
-    return StoredState(meta.as_stored(), all_fields(floor), first, max(1, first - 4 * KEEP_EVENTS))
+    since = floor.head.now - timedelta(hours=IDS_KEPT_HOURS)
+    recent = (revision for revision, body in backup.events() if received_at(body) >= since)
+    return StoredState(meta.as_stored(), all_fields(floor), first, min(first, next(recent, first)))
 
 
 @contextmanager
@@ -98,7 +108,8 @@ class Restore:
         staged = Archive(self.archive.folder.parent, self.archive.store, STAGED)
         shutil.rmtree(staged.folder, ignore_errors=True)
         archived = Meta.model_validate(self.state.meta).archived
-        events = (row for row in self.backup.events() if row[0] < self.state.first_event)
+        logged = self.backup.events(checked_from=min(self.state.first_event, self.state.first_id))
+        events = (row for row in logged if row[0] < self.state.first_event)
         records = (link for link in self.backup.records() if link.number <= archived)
         rows_of: dict[Kind, Iterable[Any]] = {"events": events, "records": records}
         for kind, rows in rows_of.items():

@@ -8,7 +8,7 @@ from retortline.inputs.private_files import write_private
 from retortline.storage.damage import Damage, one_at_a_time
 
 Check = Callable[[bytes], object]
-"""For damaged content it gives something false, or raises `ValueError`."""
+"""For damaged content it gives False or None, or raises `ValueError`."""
 SPARE = "spare~"
 """No id has this sign, so no file's own name begins like this."""
 
@@ -39,7 +39,7 @@ def sound_copy(path: Path, check: Check) -> Path | None:
 
 def _is_sound(path: Path, check: Check) -> bool:
     try:
-        return bool(check(path.read_bytes()))
+        return check(path.read_bytes()) not in (False, None)
     except (FileNotFoundError, ValueError):
         return False
 

@@ -16,9 +16,14 @@ from retortline.storage.redis.fenced import Fence
 from retortline.storage.redis.link import OutOfStepError
 from retortline.storage.redis.store import Store
 
-KEEP_EVENTS = 100_000
-EVENTS_FOR_A_RECORD = 5
+RECENT_RECORDS = 6_000
+"""The console shows so many without the archive."""
 IDS_KEPT_HOURS = 24
+
+
+def records_kept(events: int) -> int:
+    """In Redis, beside so many events. With its proof, a record takes the room of seven events."""
+    return min(events // 5, max(RECENT_RECORDS, events // 20))
 
 
 def _gist(event: Event) -> dict[str, Any]:
@@ -29,7 +34,7 @@ def _gist(event: Event) -> dict[str, Any]:
     )
 
 
-class Writer:
+class StoreWriter:
     def __init__(self, store: Store, fence: Fence, journal: Journal | None = None) -> None:
         self.store, self._fence, self._journal = store, fence, journal
         self.meta = store.meta(whole=True)
@@ -98,7 +103,7 @@ class Writer:
             last = old[-1][0]
             trim = Trim(events=last, ids=min(last, self._day_old(now)))
             self.commit(Commit(trim=trim, meta=Meta(bookmark=bookmark(last + 1))))
-        if records >= keep // EVENTS_FOR_A_RECORD + step:
+        if records >= records_kept(keep) + step:
             links = list(islice(self.store.records(), step))
             archive.write("records", links)
             last = links[-1].number

@@ -85,7 +85,8 @@ def restore(options: Namespace) -> None:
                 f"{link.address}: already holds plant {plant.id}; add --replace to replace it"
             )
         if not (state := saved.header.checkpoint):
-            ledger = replayed_with_facts(Ledger(plant), saved.events(), saved.records())
+            with saved.refusing_damage():
+                ledger = replayed_with_facts(Ledger(plant), saved.events(), saved.records())
             state = state_for(saved, ledger.plant, ledger.floor)
         key, damage = RecordsKey(options.data, plant.id), Damage(options.data, plant.id)
         work = Restore(saved, state, archive, key, damage, _finishing_command(options))

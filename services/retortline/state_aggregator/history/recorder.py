@@ -13,7 +13,7 @@ from retortline.storage.archive import Archive
 from retortline.storage.commit import Commit, Meta, all_fields, fields_of
 from retortline.storage.formats import FORMAT
 from retortline.storage.redis.link import OutOfStepError
-from retortline.storage.writer import Writer
+from retortline.storage.writer import StoreWriter
 
 BOOKMARK_EVERY = 2_000
 """In applications of events, since that is the work which a restart has to do again."""
@@ -28,7 +28,9 @@ class Committed:
 
 
 class Recorder:
-    def __init__(self, plant: Plant, archive: Archive, writer: Writer, records_key: bytes) -> None:
+    def __init__(
+        self, plant: Plant, archive: Archive, writer: StoreWriter, records_key: bytes
+    ) -> None:
         self.archive, self.writer, self._key = archive, writer, records_key
         store, meta = archive.store, writer.meta
         self._next_bookmark = BOOKMARK_EVERY

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from datetime import datetime
 from itertools import dropwhile
 from typing import Any
 
@@ -14,7 +13,7 @@ from retortline.messages.events import Tick
 from retortline.plant.model import Plant
 from retortline.state_aggregator.history.ledger import Ledger, first_event
 from retortline.storage.archive import Archive
-from retortline.storage.commit import Meta, floor_of
+from retortline.storage.commit import Meta, floor_of, received_at
 
 MESSAGE = "before the upgrade"
 """Stands for the id of a door scan, which formats 1 and 2 did not keep with a cart."""
@@ -46,7 +45,7 @@ def _as_heard_today(ledger: Ledger, archive: Archive) -> Floor:
     busy = (retort for retort in floor.retorts.values() if retort.cycle or floor.inside(retort.id))
     since = min([now, *(retort.started_at or now for retort in busy)]) - BEFORE_A_CYCLE
     events = dropwhile(
-        lambda row: datetime.fromisoformat(json.loads(row[1])["received"]) < since,
+        lambda row: received_at(row[1]) < since,
         archive.events(max(0, ledger.revision - MOST_EVENTS_OF_A_CYCLE)),
     )
     heard = Ledger(ledger.plant)

@@ -67,7 +67,7 @@ class Outbox(databases.Database):
     def mend(cls, folder: Path, damage: Damage) -> None:
         path, saved = folder / cls.file, list[Letter]()
 
-        def loss(tally: databases.Tally | None, is_set_back: bool) -> str:
+        def loss(tally: databases.WriteTally | None, is_set_back: bool) -> str:
             held = tally.waiting if tally else "?"
             if is_set_back:
                 counts = say("its last writes are gone; undelivered messages at risk: {}", held)
@@ -78,7 +78,7 @@ class Outbox(databases.Database):
                 )
             return joined("; ", (counts, *cls.also_lost))
 
-        databases.mend(path, damage, loss)
+        databases.mend(path, damage, loss, lambda: cls(folder))
         with closing(cls(folder)) as outbox, outbox.writing(durably=True):
             outbox.put(saved)
 

@@ -21,7 +21,7 @@ end
 """
 """Lua, for a script that has `Store.keys` after so many others."""
 _SURVEY = IS_WHOLE + "return {redis.call('HGETALL', KEYS[1]), is_whole(0) and 1 or 0}"
-_STANDING = """return {
+_STATE = """return {
     redis.call('HGETALL', KEYS[1]), redis.call('HGETALL', KEYS[2]),
     redis.call('XRANGE', KEYS[3], '-', '+', 'COUNT', 1),
     redis.call('ZRANGE', KEYS[4], 0, 0, 'WITHSCORES')
@@ -51,6 +51,15 @@ def _paired(flat: Sequence[str]) -> dict[str, str]:
     return dict(zip(flat[::2], flat[1::2], strict=True))
 
 
+def _unless_restoring(meta: Meta) -> Meta:
+    if meta.format == RESTORING:
+        command = meta.finished_by or "retortline restore FILE --replace"
+        raise UnfinishedRestoreError(
+            f"a restore has not ended; if it was cut short, finish it with: {command}"
+        )
+    return meta
+
+
 class Store:
     def __init__(self, link: RedisLink) -> None:
         self.link = link
@@ -59,33 +68,29 @@ class Store:
         self.keys = (self.meta_key, self.floor_key, self.log_key, self.ids_key, self.records_key)
         self._codes_key = link.key("standing-codes")
 
-    def _usable(self, meta: Meta) -> Meta:
-        if meta.format == RESTORING:
-            command = meta.finished_by or "retortline restore FILE --replace"
-            raise UnfinishedRestoreError(
-                f"a restore has not ended; if it was cut short, finish it with: {command}"
-            )
-        require_known_format(meta.format, self.link.address)
-        return meta
+    def _read(self, fields: Mapping[str, str]) -> Meta:
+        if fields.get("format") != RESTORING:
+            require_known_format(fields.get("format"), self.link.address)
+        return Meta.model_validate(fields)
 
     def meta(self, whole: bool = False) -> Meta:
         """The plant and the bookmark are large, and come only with `whole`."""
         if whole:
-            return self._usable(self.survey()[0])
+            return _unless_restoring(self.survey()[0])
         with self.link.client() as redis:
             fields = zip(_SMALL_FIELDS, redis.hmget(self.meta_key, _SMALL_FIELDS), strict=True)
-        return self._usable(Meta.model_validate({k: v for k, v in fields if v is not None}))
+        return _unless_restoring(self._read({k: v for k, v in fields if v is not None}))
 
     def survey(self) -> tuple[Meta, bool]:
         """Also during a restore. With whether no key has been evicted or deleted."""
         with self.link.client() as redis:
             fields, is_whole = redis.eval(_SURVEY, len(self.keys), *self.keys)
-        return Meta.model_validate(_paired(fields)), bool(is_whole)
+        return self._read(_paired(fields)), bool(is_whole)
 
     def state(self) -> StoredState:
         with self.link.client() as redis:
-            meta, floor, events, ids = redis.eval(_STANDING, len(self.keys), *self.keys)
-        self._usable(Meta.model_validate(_paired(meta)))
+            meta, floor, events, ids = redis.eval(_STATE, len(self.keys), *self.keys)
+        _unless_restoring(self._read(_paired(meta)))
         first_event, first_id = _number(events[0][0]) if events else 1, int(ids[1]) if ids else 1
         return StoredState(_paired(meta), _paired(floor), first_event, first_id)
 
