@@ -10,6 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import repeat
 from operator import truediv
 
+from benchmarks.grouped_books import grouped, with_families
 from benchmarks.tables import UNTUNED_SEEDS, print_table, shown
 from retortline.cli.planning.simulate import START
 from retortline.optimizer.policy import named
@@ -31,8 +32,8 @@ RULE = named("paced-rule")
 
 def book(kind, seed):
     if kind == "grouped":
-        plant = order_books.with_families(REFERENCE)
-        return plant, list(order_books.grouped(plant, seed, START))
+        plant = with_families(REFERENCE)
+        return plant, list(grouped(plant, seed, START))
     return order_books.with_changeovers(REFERENCE), order_books.shuffled(REFERENCE, seed)
 
 

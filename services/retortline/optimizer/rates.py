@@ -1,6 +1,5 @@
 """The rates that cost least over the futures, and why they are worth it."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -12,6 +11,7 @@ from retortline.languages.texts import say
 from retortline.plant.model import Plant
 from retortline.playout.futures import Futures, RatesOutcome
 from retortline.playout.kernels.futures import MOST_IN_USE, MOST_WAITING
+from retortline.playout.luck import luck
 from retortline.playout.shortages import Shortage, what_binds
 from retortline.scheduling.dispatch.kernels.tables import CARTS, LATE, Pacing
 from retortline.scheduling.plan import Late
@@ -79,7 +79,7 @@ class Scales:
     ) -> RatesOutcome:
         def gain(name: str, rate: float) -> float:
             gains = self.gains(best, self.at({**best.rates, name: rate}))
-            return float(gains.mean() - doubt * gains.std() / math.sqrt(len(gains)))
+            return float(gains.mean() - luck(gains, doubt))
 
         gains = {change: gain(*change) for change in changes}
         for name, rate in sorted(changes, key=lambda change: -gains[change]):

@@ -7,6 +7,7 @@ from retortline.floor import margins
 from retortline.floor.costs import costs_of, cycle_minutes
 from retortline.floor.state import Floor
 from retortline.playout.futures import Futures
+from retortline.playout.luck import luck
 from retortline.scheduling.dispatch.kernels.tables import CARTS, LATE, NEVER, Pacing
 from retortline.scheduling.search.kernels.layout import Array
 from retortline.scheduling.snapshot import Snapshot
@@ -46,10 +47,7 @@ def cheapest_pacing(
     for _ in range(math.ceil(FITTING.most_steps * affordable**2)):
         near = {margins.within_limits(times, each) for each in _neighbours(times, best)} - {best}
         gains = {each: before - costs(each) for each in sorted(near)}
-        sure = {
-            each: gain.mean() - FITTING.doubt * gain.std() / math.sqrt(len(gain))
-            for each, gain in gains.items()
-        }
+        sure = {each: gain.mean() - luck(gain, FITTING.doubt) for each, gain in gains.items()}
         if max(sure.values(), default=0) <= 0:
             break
         best = max(sure, key=sure.__getitem__)

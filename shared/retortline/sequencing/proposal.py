@@ -1,6 +1,5 @@
 """A better sequence for an order book, with what it gains."""
 
-import math
 from collections.abc import Sequence
 from datetime import datetime
 
@@ -8,6 +7,7 @@ from retortline.messages.base import minutes
 from retortline.messages.sequences import Expectation, Proposal, TimedOrder
 from retortline.plant.model import Plant
 from retortline.plant.work_orders import WorkOrder
+from retortline.playout.luck import luck
 from retortline.scheduling.dispatch.kernels.tables import BATCHES, LATE, MINUTES
 from retortline.sequencing.kernels.book import Days
 from retortline.sequencing.pricing import CONFIRMED, STATED, Pricer
@@ -59,8 +59,7 @@ def is_clearly_better(
     """By more than this share, and by more than the luck of the days."""
     after, before = (pricer.costs(pricer.encoded(each), days) for each in (new, old))
     gains = before - after
-    luck = SEQUENCING.doubt * float(gains.std()) / math.sqrt(len(gains))
-    return float(gains.mean()) > max(luck, by_share * float(before.mean()))
+    return float(gains.mean()) > max(luck(gains, SEQUENCING.doubt), by_share * float(before.mean()))
 
 
 def proposal_of(pricer: Pricer, orders: Sequence[WorkOrder], seed: int) -> Proposal:

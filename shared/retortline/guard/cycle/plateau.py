@@ -47,10 +47,6 @@ class Plateau:
     allowed_gap_minutes: float
     messages: tuple[str, ...]
 
-    @property
-    def last_reading_at(self) -> datetime | None:
-        return max((run.last for run in self.readings), default=None)
-
 
 def plateau_of(cycle: Evidence, temperature_c: float, cooling_minutes: float) -> Plateau | None:
     key = ("plateau", temperature_c, cooling_minutes)

@@ -1,1 +1,1 @@
-"""The quick policies that play a sampled day, compiled."""
+"""Playing the futures under the dispatch policy, compiled."""
