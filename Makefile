@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test other-broker peers lowest lint histories mutants chaos fuzz bench pictures api wheel
+.PHONY: demo test test-all damage other-broker peers lowest lint histories mutants chaos fuzz bench pictures api wheel
 
 demo: .venv/.has-product
 	$(BIN)/retortline demo $(ARGS)
 
 test: .venv/.has-test
-	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadgroup -m "not slow" $(ARGS)
+
+# Status 5 says that ARGS picked none of the slow ones.
+test-all: test
+	$(BIN)/pytest -n 3 --dist loadgroup -m slow $(ARGS) || [ $$? = 5 -a -n '$(ARGS)' ]
+
+damage: .venv/.has-test
+	ALL_DAMAGE=1 $(BIN)/pytest -n 2 -rP --show-capture=stdout tests/end_to_end/test_damaged_files.py
 
 # The tests that go over the wire, on NATS in place of Mosquitto. NATS has no old saves,
 # and the demo starts its own broker. Nor does it keep the order between topics, which a simulation needs.

@@ -40,6 +40,7 @@ def test_a_readers_way_in_is_short(page):
     assert len(page.read_text().split()) < 800
 
 
+@pytest.mark.slow
 def test_the_planners_command_works_as_written(tmp_path):
     (line,) = re.findall(r"```sh\n(.*)\n```", (ROOT / "docs" / "for" / "planner.md").read_text())
     (tmp_path / "examples").symlink_to(ROOT / "examples")

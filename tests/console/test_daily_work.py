@@ -118,6 +118,7 @@ def print_the_report(person):
     assert "Fill of the retorts,1.0" in page.request.get("/report.csv").text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", ["en", "es"])
 def test_a_batch_a_held_cart_a_sequence_and_a_report(tmp_path, code):
     with Rig(tmp_path, plant_data(language=code)) as rig, browser.chromium() as chromium:

@@ -67,6 +67,7 @@ def rig(tmp_path):
         yield made
 
 
+@pytest.mark.slow
 def test_an_operator_takes_a_cart_from_scan_to_signed_record_in_spanish(rig):
     plant = rig.plant_side
     with browser.chromium() as chromium:
@@ -155,6 +156,7 @@ def a_busy_floor(plant):
     plant.wait("sequence", seconds=120)
 
 
+@pytest.mark.slow
 @needs_peers
 def test_axe_finds_nothing_serious_and_spanish_pages_hold_no_english(rig):
     """With SCREENSHOTS=FOLDER it also saves every page, to be looked at."""
@@ -193,6 +195,7 @@ def test_axe_finds_nothing_serious_and_spanish_pages_hold_no_english(rig):
     assert not found, "\n".join(map(str, found))
 
 
+@pytest.mark.slow
 def test_a_missed_door_scan_is_settled_in_two_presses_and_signals_show_what_is_missing(rig):
     a_busy_floor(rig.plant_side)
     with browser.chromium() as chromium:

@@ -41,6 +41,7 @@ def cook(page, plant, retort, plateau):
         plant.pass_time(lasts)
 
 
+@pytest.mark.slow
 def test_a_cart_from_scan_to_release(plant, page_of):
     phone, wall = page_of("operator", browser.PHONE), page_of("viewer")
     asked = []
@@ -70,6 +71,7 @@ def test_a_cart_from_scan_to_release(plant, page_of):
     assert {url.split("/")[2] for url in asked} == {wall.url.split("/")[2]}
 
 
+@pytest.mark.slow
 def test_a_surge_to_its_throttle_and_a_what_if(plant, page_of):
     wall, desk = page_of("viewer"), page_of("supervisor")
     desk.goto("/supervisor")
@@ -86,6 +88,7 @@ def test_a_surge_to_its_throttle_and_a_what_if(plant, page_of):
     assert all(retort["in_service"] for retort in plant.latest["state"]["retorts"])
 
 
+@pytest.mark.slow
 def test_a_quarantine_to_its_release(plant, page_of):
     page = page_of("supervisor")
     plant.tell("scans/L1", code="C001", product="A")

@@ -7,6 +7,8 @@ import socket
 import ssl
 import urllib.parse
 
+import pytest
+
 from retortline.console.accounts.users import GUESSES_FROM_ONE_ADDRESS, Users
 from retortline.hosting.servers import free_ports, is_listening
 from retortline.hosting.supervisor import Child
@@ -55,6 +57,7 @@ def console(rig, *flags):
     return rig.ports["console"]
 
 
+@pytest.mark.slow
 def test_idle_and_slow_connections_do_not_use_up_the_server(rig):
     rig.start(GATEWAY)
     with contextlib.ExitStack() as stack:
@@ -70,6 +73,7 @@ def test_idle_and_slow_connections_do_not_use_up_the_server(rig):
     assert fetch(f"{rig.url(GATEWAY)}/scans/L1", b"x" * 70_000)[0] == 413
 
 
+@pytest.mark.slow
 @needs("nginx", "openssl")
 def test_behind_nginx_each_user_has_an_address_and_the_cookie_is_secure(rig):
     port, (front,) = console(rig, "--trusted-proxies", "127.0.0.1"), free_ports(1)
@@ -103,6 +107,7 @@ def test_behind_nginx_each_user_has_an_address_and_the_cookie_is_secure(rig):
     assert around.sign_in().status == 429
 
 
+@pytest.mark.slow
 @needs("openssl")
 def test_tls_needs_no_proxy(rig):
     certificate, key = make_certificate(rig.folder)

@@ -27,6 +27,7 @@ def once(plant, condition):
     wait_for(holds, 90)
 
 
+@pytest.mark.slow
 def test_a_planner_accepts_a_proposal_and_a_bad_table_changes_nothing(tmp_path):
     (table := tmp_path / "orders.csv").write_text(TABLE)
     with Rig(tmp_path, plant_data(work_orders=str(table))) as rig, browser.chromium() as chromium:

@@ -49,6 +49,7 @@ def submit(page, button, **fields):
     expect(page.locator(".notice.done")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_from_a_correction_and_a_held_lot_to_its_recall(rig):
     plant = rig.plant_side
     cook(plant, "C001", "C002")
@@ -85,6 +86,7 @@ def test_from_a_correction_and_a_held_lot_to_its_recall(rig):
         expect(page.locator("[data-cart=C004]")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_an_operator_reads_the_reference_thermometer_and_confirms_a_change_of_product(rig):
     plant = rig.plant_side
     with browser.chromium() as chromium:

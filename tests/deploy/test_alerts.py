@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 
+import pytest
 import yaml
 
 from retortline.hosting.servers import free_ports
@@ -42,6 +43,7 @@ def receiver(handler):
         server.shutdown()
 
 
+@pytest.mark.slow
 @needs("prometheus", "prometheus-alertmanager")
 def test_a_critical_alarm_reaches_a_webhook_and_a_mailbox(rig):
     client = rig.start(GATEWAY, AGGREGATOR)

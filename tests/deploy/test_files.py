@@ -8,6 +8,7 @@ import tomllib
 import urllib.parse
 from pathlib import Path
 
+import pytest
 import yaml
 from packaging.requirements import Requirement
 
@@ -168,6 +169,7 @@ class PlainCompose:
         return json.loads(text)["data"]
 
 
+@pytest.mark.slow
 @needs("mosquitto", "mosquitto_sub", "redis-server", "redis-cli", "prometheus", "wget")
 def test_what_compose_names_runs_is_scraped_and_alerts_when_the_optimizer_dies(rig):
     compose = PlainCompose(rig, CLOCK="topic")

@@ -134,6 +134,7 @@ def test_a_cart_that_nobody_fetches_is_warned_of_well_before_its_deadline(shift)
     assert (shift.kinds(), shift.now <= at(60)) == (["wait_running_out"], True)
 
 
+@pytest.mark.slow
 def test_without_an_optimizer_few_carts_go_late_on_a_hard_day():
     """With its routes kept, the rule lets more than a third go late here."""
     cannery = Cannery(read_plant(REFERENCE_PLANT), SCENARIOS["usual"], START, 1, 102, False)

@@ -31,6 +31,7 @@ def logged(cannery, policy, hours):
     return events
 
 
+@pytest.mark.slow
 def test_on_a_day_that_ran_by_the_rule_the_page_has_the_twins_own_figures(tmp_path):
     cannery = Cannery(PLANT, SCENARIOS["true-file"], START, 1, seed=4, thermometers=False)
     events = logged(cannery, named("rule"), 31)
@@ -53,12 +54,14 @@ def test_on_a_day_that_ran_by_the_rule_the_page_has_the_twins_own_figures(tmp_pa
         assert f"<td>{both['floor'][key]:{form}}<td>".replace(".", ",") in page
 
 
-def test_carts_lost_to_throttles_are_the_twins_count_also_while_a_line_stands():
-    cannery = Cannery(PLANT, SCENARIOS["surge"], START, seed=1, thermometers=False)
+@pytest.mark.parametrize("seed", [1, 3])
+def test_carts_lost_to_throttles_are_the_twins_count_also_while_a_line_stands(seed):
+    """With seed 3, a line is stopped in the changeover in which the surge begins."""
+    cannery = Cannery(PLANT, SCENARIOS["surge"], START, seed=seed, thermometers=False)
     ledger, records = Ledger(PLANT), []
     for event in logged(cannery, LIVE, 3):
         records += ledger.record(event).records
     cycles, floor = [each for each in records if isinstance(each, CycleRecord)], ledger.floor
     span, carts = Span(START, floor.head.now), trips(cycles, floor.carts.values())
     lost = floor_figures(PLANT, span, cycles, carts, floor)["carts_lost_to_throttles"]
-    assert lost == pytest.approx(cannery.figures().carts_lost_to_throttles, rel=0.04) and lost > 5
+    assert lost == pytest.approx(cannery.figures().carts_lost_to_throttles, rel=0.005) and lost > 5

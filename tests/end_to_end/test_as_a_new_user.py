@@ -6,6 +6,8 @@ import sys
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import pytest
+
 from retortline.hosting.servers import free_ports
 from retortline.hosting.supervisor import Child
 from tests.rig import OPTIMIZER, Rig, needs, wait_for
@@ -13,6 +15,7 @@ from tests.rig import OPTIMIZER, Rig, needs, wait_for
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 @needs("mosquitto_pub", "mosquitto_sub")
 def test_the_walk_from_an_empty_folder_works_as_written(tmp_path):
     page = (ROOT / "docs" / "first-plant.md").read_text()
@@ -40,6 +43,7 @@ def test_the_walk_from_an_empty_folder_works_as_written(tmp_path):
         assert words in done.stdout
 
 
+@pytest.mark.slow
 def test_the_example_controller_obeys_acknowledges_and_outlives_the_optimizer(tmp_path):
     with Rig(tmp_path, clock="wall") as rig:
         plant = rig.start()

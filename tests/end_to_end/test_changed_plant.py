@@ -4,6 +4,8 @@ import csv
 import io
 import json
 
+import pytest
+
 from tests.end_to_end.test_up import port_of, up
 from tests.plants import plant_data
 from tests.plcs import Plc, needs_peers
@@ -12,6 +14,7 @@ from tests.rig import AGGREGATOR, CORE, GATEWAY, PlantClient, wait_for
 NEW = {"id": "N", "plateau_minutes": 45, "temperature_c": 121, "max_wait_minutes": 90}
 
 
+@pytest.mark.slow
 def test_a_product_is_added_and_a_bad_file_refused_with_a_cycle_on_its_plateau(rig):
     plant, data = rig.start(*CORE), plant_data()
 
@@ -77,6 +80,7 @@ def test_a_product_is_added_and_a_bad_file_refused_with_a_cycle_on_its_plateau(r
     assert rig.admin("replay", "--check").returncode == 0
 
 
+@pytest.mark.slow
 @needs_peers
 def test_up_starts_the_bridge_for_a_first_device(tmp_path):
     (path := tmp_path / "plant.json").write_text(json.dumps(plant_data()))

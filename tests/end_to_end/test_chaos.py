@@ -1,5 +1,7 @@
 """The short form of `make chaos`, and proof that it notices a missing safeguard."""
 
+import pytest
+
 from tests.chaos.run import MUST_BE_EMPTY, run
 from tests.rig import AGGREGATOR, DISPATCHER, GATEWAY
 
@@ -17,8 +19,8 @@ FAULTS = [
     ("memory-limit", "redis", 1),
 ]
 WITHOUT_THE_DUPLICATE_CHECK = """
-from retortline.storage.writer import Writer
-Writer.unseen = lambda self, events: events
+from retortline.storage.writer import StoreWriter
+StoreWriter.unseen = lambda self, events: events
 """
 WITHOUT_THE_GUARD = """
 from retortline.guard.case import Case
@@ -37,12 +39,14 @@ GatewayService.work = send_and_forget
 """
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_doubled_or_passed_unsafely(tmp_path):
     report = run(tmp_path, FAULTS, standbys=False)
     assert report["scans"] > 50 and report["orders"] and report["unsafe_carts_held"]
     assert {name: report[name] for name in MUST_BE_EMPTY if report[name]} == {}
 
 
+@pytest.mark.slow
 def test_it_fails_without_the_duplicate_check_or_the_guard(tmp_path):
     change = WITHOUT_THE_DUPLICATE_CHECK + WITHOUT_THE_GUARD
     report = run(
@@ -54,12 +58,14 @@ def test_it_fails_without_the_duplicate_check_or_the_guard(tmp_path):
     assert report["counted_twice"] and report["unsafe_carts_passed"]
 
 
+@pytest.mark.slow
 def test_nothing_with_a_receipt_is_lost_under_up_on_the_servers_from_pip(tmp_path):
     faults = [("second", "up", 0), ("kill", "broker", 0), ("pause", GATEWAY, 6), ("kill", "up", 0)]
-    report = run(tmp_path, faults, under_up=True, pace=5)
-    assert report["scans"] > 20
+    report = run(tmp_path, faults, under_up=True)
+    assert report["scans"] > 50
     assert {name: report[name] for name in MUST_BE_EMPTY if report[name]} == {}
 
 
+@pytest.mark.slow
 def test_it_fails_without_the_receipt(tmp_path):
     assert run(tmp_path, FAULTS[1:2], standbys=False, change=WITHOUT_THE_RECEIPT)["lost"]

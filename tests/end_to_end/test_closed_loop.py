@@ -3,6 +3,8 @@
 import json
 from datetime import timedelta
 
+import pytest
+
 from tests.plants import plant_data
 from tests.rig import AGGREGATOR, CORE, GATEWAY, Rig, fetch, retortline, wait_for, when
 
@@ -92,6 +94,7 @@ def test_bad_messages_are_rejected_counted_and_move_no_cart(tmp_path):
         wait_for(lambda: plant.carts().get("C001", {}).get("status") == "held")
 
 
+@pytest.mark.slow
 def test_two_plants_share_servers_without_touching_each_other(rig, tmp_path):
     first = rig.start(GATEWAY, AGGREGATOR)
     other_file = tmp_path / "other.json"
@@ -107,6 +110,7 @@ def test_two_plants_share_servers_without_touching_each_other(rig, tmp_path):
         assert {key.split(":")[1] for key in redis.scan_iter()} == {"{test}", "{other}"}
 
 
+@pytest.mark.slow
 def test_the_demo_accounts_for_every_cart_through_plcs(tmp_path):
     report = tmp_path / "report.json"
     done = retortline(

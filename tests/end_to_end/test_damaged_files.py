@@ -72,6 +72,7 @@ def a_plant_that_crashed(rig):
     return plant
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(0 if os.environ.get("ALL_DAMAGE") else 600)
 @pytest.mark.parametrize("service", SERVICES)
 def test_a_service_is_back_with_an_alarm_that_says_what_is_lost(tmp_path, service):
@@ -124,6 +125,7 @@ def comes_back(rig, service, path, how):
         rig.kill(name)
 
 
+@pytest.mark.slow
 @needs("redis-server", "mosquitto")
 @pytest.mark.timeout(0 if os.environ.get("ALL_DAMAGE") else 600)
 def test_up_is_back_on_the_damaged_files_of_its_own_servers(rig):

@@ -23,6 +23,7 @@ def is_active(rig, name):
     return fetch(f"{rig.url(name)}/activez")[0] == 200
 
 
+@pytest.mark.slow
 def test_without_replicas_only_receipts_stop(rig):
     rig.redis += "?replicas=1"
     plant = rig.start(GATEWAY, AGGREGATOR)
@@ -37,6 +38,7 @@ def test_without_replicas_only_receipts_stop(rig):
     wait_for(lambda: len({r["id"] for r in plant.all("receipts/scans/L1")}) == 600, 90)
 
 
+@pytest.mark.slow
 def test_an_instance_that_loses_redis_yields_and_drops_its_gauges(rig):
     plant = rig.start(GATEWAY, AGGREGATOR)
     with contextlib.closing(Wire(rig.redis_port)) as wire:
@@ -69,6 +71,7 @@ def test_an_instance_that_loses_only_the_broker_hands_over(rig):
         wait_for(lambda: "standing by" in fetch(f"{rig.url(GATEWAY)}/readyz")[1])
 
 
+@pytest.mark.slow
 def test_a_connection_on_which_the_broker_passes_nothing_on_is_made_anew(rig):
     client = rig.start(GATEWAY)
     with contextlib.closing(Wire(rig.mqtt_port)) as wire:
@@ -83,6 +86,7 @@ def test_a_connection_on_which_the_broker_passes_nothing_on_is_made_anew(rig):
         client.tell("scans/L1", code="C3", product="A")
 
 
+@pytest.mark.slow
 def test_the_gateway_goes_on_while_redis_is_down_for_everyone(rig):
     plant = rig.start(GATEWAY, AGGREGATOR)
     rig.kill("redis")
@@ -97,6 +101,7 @@ def test_the_gateway_goes_on_while_redis_is_down_for_everyone(rig):
     wait_for(lambda: list(plant.carts()) == ["C001"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sentinel_password", [None, "for-redis", "another"])
 def test_sentinels_have_their_own_password_and_may_all_be_down(rig, sentinel_password):
     rig.start_sentinel(password="for-redis", sentinel_password=sentinel_password)
@@ -134,6 +139,7 @@ def with_passwords(rig):
     return folder, login
 
 
+@pytest.mark.slow
 def test_a_logged_in_client_cannot_take_a_services_id(rig):
     folder, login = with_passwords(rig)
     rig.serve(AGGREGATOR, passwords=folder)
@@ -145,6 +151,7 @@ def test_a_logged_in_client_cannot_take_a_services_id(rig):
     assert "lost the broker" not in rig.log(AGGREGATOR)
 
 
+@pytest.mark.slow
 def test_without_passwords_a_taken_id_raises_an_alarm(rig):
     plant = rig.start(GATEWAY, AGGREGATOR, DISPATCHER)
     plant.pass_time(settle=False)
@@ -171,6 +178,7 @@ def test_what_the_broker_kept_under_the_gateways_former_id_is_not_lost(rig):
     wait_for(lambda: len(plant.carts()) == 51)
 
 
+@pytest.mark.slow
 def test_a_wrong_password_and_a_short_access_list_are_named(rig):
     _, login = with_passwords(rig)
     place = f"127.0.0.1:{rig.mqtt_port}"
@@ -193,6 +201,7 @@ def test_a_gateway_whose_disk_is_full_answers_and_gives_up_its_lease(rig):
     assert ask_redis(rig.redis_port, "EXISTS", lease) == 0
 
 
+@pytest.mark.slow
 def test_the_active_instance_stays_so_when_redis_comes_back(rig):
     """Only it knows what it did meanwhile, such as which of a PLC's codes it has sent."""
     rig.start(GATEWAY, AGGREGATOR)

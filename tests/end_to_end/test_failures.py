@@ -4,6 +4,8 @@ import json
 import os
 import signal
 
+import pytest
+
 from retortline.hosting import servers
 from tests.rig import (
     AGGREGATOR,
@@ -24,6 +26,7 @@ def scans_logged(rig):
     return [event["cart"] for event in rig.logged() if event["kind"] == "cart_filled"]
 
 
+@pytest.mark.slow
 def test_services_wait_for_their_servers_and_publish_again_to_a_broker_that_forgot(rig):
     for service in reversed(CORE):
         rig.serve(service)
@@ -65,6 +68,7 @@ def test_a_taken_scan_waits_on_disk_through_every_crash(rig):
     assert scans_logged(rig) == ["C001"]
 
 
+@pytest.mark.slow
 def test_a_failed_solver_raises_an_alarm_and_then_the_rule_plans(rig):
     plant = rig.start()
     plant.pass_time()
@@ -85,6 +89,7 @@ def test_a_failed_solver_raises_an_alarm_and_then_the_rule_plans(rig):
     wait_for(lambda: plant.pass_time(15) or plant.latest["schedule"]["engine"] == "search")
 
 
+@pytest.mark.slow
 def test_nobody_acts_on_a_stale_state_and_the_dispatcher_outlives_the_optimizer(rig):
     plant = rig.start()
     plant.pass_time()
@@ -105,6 +110,7 @@ def test_nobody_acts_on_a_stale_state_and_the_dispatcher_outlives_the_optimizer(
     )
 
 
+@pytest.mark.slow
 @needs("mosquitto")
 def test_standbys_take_over_and_the_paused_cannot_write_or_undo_a_throttle(rig):
     plant = rig.start()
@@ -136,6 +142,7 @@ def test_standbys_take_over_and_the_paused_cannot_write_or_undo_a_throttle(rig):
     assert rig.admin("replay", "--check").returncode == 0
 
 
+@pytest.mark.slow
 def test_a_sentinel_failover_loses_no_scan(rig):
     rig.start_sentinel(replicas=2)
     plant = rig.start(GATEWAY, AGGREGATOR)
@@ -175,6 +182,7 @@ def test_a_plant_lives_on_one_node_of_a_redis_cluster(rig):
     assert ask_redis(ports[1 - owner], "DBSIZE") == 0
 
 
+@pytest.mark.slow
 @needs("mosquitto")
 def test_a_brokers_old_save_does_not_set_a_simulations_clock_back(rig):
     plant = rig.start()

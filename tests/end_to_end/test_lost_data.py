@@ -69,6 +69,7 @@ def test_whatever_redis_loses_is_filled_in_to_the_letter(rig):
     )
 
 
+@pytest.mark.slow
 def test_an_old_save_with_a_write_that_was_never_answered_gives_way(rig):
     plant = rig.start(GATEWAY, AGGREGATOR)
     plant.tell("scans/L1", code="C1", product="A")
@@ -86,6 +87,7 @@ def test_an_old_save_with_a_write_that_was_never_answered_gives_way(rig):
     assert (sorted(statuses(rig)), store.floor().head.is_in_doubt) == (["C1", "C2", "C3"], False)
 
 
+@pytest.mark.slow
 def test_an_old_save_gives_way_also_after_the_clock_was_set_back(rig):
     plant = rig.start(GATEWAY, AGGREGATOR)
     plant.tell("scans/L1", code="C1", product="A")
@@ -103,6 +105,7 @@ def test_an_old_save_gives_way_also_after_the_clock_was_set_back(rig):
     assert (len(statuses(rig)), store.floor().head.is_in_doubt) == (4, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clock", ["topic", "wall"])
 def test_a_resend_has_no_receipt_before_its_first_copy_is_stored(rig, clock):
     rig.clock = clock
@@ -118,6 +121,7 @@ def test_a_resend_has_no_receipt_before_its_first_copy_is_stored(rig, clock):
     wait_for(lambda: plant.all("receipts/scans/L1")[:2] == [{"id": "one"}, {"id": "last"}])
 
 
+@pytest.mark.slow
 def test_a_standby_on_another_disk_fills_it_too(rig):
     plant = a_cycle_a_hold_and_four_carts(rig, GATEWAY, AGGREGATOR)
     rig.serve(AGGREGATOR, name="standby", data="standby")
@@ -137,6 +141,7 @@ def test_a_standby_on_another_disk_fills_it_too(rig):
     assert statuses(rig) == AS_RECEIPTED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["older", "flushed"])
 def test_without_the_journal_the_gateway_sends_all_again_and_a_person_confirms(rig, how):
     plant = a_cycle_a_hold_and_four_carts(rig, *CORE)
@@ -158,6 +163,7 @@ def test_without_the_journal_the_gateway_sends_all_again_and_a_person_confirms(r
     plant.wait("retorts/R2/order", lambda order: order["action"] == "start")
 
 
+@pytest.mark.slow
 def test_a_redis_that_is_out_of_memory_raises_an_alarm_and_loses_nothing(rig):
     plant = rig.start(GATEWAY, AGGREGATOR)
     plant.tell("scans/L1", code="C1", product="A")

@@ -49,6 +49,7 @@ def test_a_server_that_cannot_read_the_folder_is_refused(rig, old_redis, monkeyp
         RedisFolder(folder).server()
 
 
+@pytest.mark.slow
 @needs("redis-server")
 @pytest.mark.parametrize("gone", ["appendonlydir", "appendonlydir/*.manifest"])
 def test_up_never_starts_empty_beside_data(rig, gone):
@@ -59,6 +60,7 @@ def test_up_never_starts_empty_beside_data(rig, gone):
     assert done.returncode and "would start empty" in done.stderr
 
 
+@pytest.mark.slow
 def test_up_starts_on_a_redis_that_was_flushed_just_before_it_ended(rig):
     with ExitStack() as stack:
         site = UpSite(rig, stack)

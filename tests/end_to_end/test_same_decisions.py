@@ -1,6 +1,8 @@
 import json
 from dataclasses import replace
 
+import pytest
+
 from retortline.inputs.addresses import mqtt_address
 from retortline.optimizer.policy import LIVE
 from retortline.simulation.closed_loop import ClosedLoop
@@ -21,6 +23,7 @@ def keep(standing, topic, payload):
         standing[topic] = {k: v for k, v in body.items() if k not in stamps}
 
 
+@pytest.mark.slow
 def test_simulate_and_the_services_decide_alike_after_every_event(rig):
     rig.start().close()
     cannery = Cannery(

@@ -147,6 +147,7 @@ class TestAccessList:
             )
 
 
+@pytest.mark.slow
 @needs("mosquitto", "redis-server", "openssl")
 def test_both_servers_can_be_reached_over_tls_and_an_unknown_certificate_is_refused(rig):
     certificate, key = make_certificate(rig.folder)

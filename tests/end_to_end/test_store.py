@@ -8,6 +8,8 @@ import shutil
 from datetime import timedelta
 from pathlib import Path
 
+import pytest
+
 from retortline.console.accounts.users import Users
 from tests.plants import plant_data
 from tests.rig import AGGREGATOR, GATEWAY, wait_for
@@ -24,6 +26,7 @@ def sterilize(plant, label):
     plant.tell("scans/R1-out", code=label)
 
 
+@pytest.mark.slow
 def test_old_events_go_to_disk_and_backup_restore_and_replay_see_them_all(rig):
     plant = rig.start(GATEWAY, AGGREGATOR, flags=("--keep-events", 10))
     plant.pass_time(settle=False)
@@ -99,6 +102,7 @@ def test_a_newer_store_is_refused(rig):
     assert "has store format 99, and this release knows only up to" in rig.log(AGGREGATOR)
 
 
+@pytest.mark.slow
 def test_a_store_of_format_1_opens_whole(rig):
     """The fixture is frozen: Redis's keys, the data folder and a backup, as format 1 wrote them."""
     fixture = FIXTURES / "format-1"

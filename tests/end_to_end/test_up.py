@@ -48,6 +48,7 @@ def port_of(url):
     return int(url.rpartition(":")[2])
 
 
+@pytest.mark.slow
 def test_up_restarts_a_service_keeps_its_data_and_leaves_nothing_behind(tmp_path):
     (tmp_path / "plant.json").write_text(json.dumps(plant_data()))
     with up(tmp_path, "--plant", "plant.json") as (process, urls):
@@ -103,6 +104,7 @@ def test_up_restarts_a_service_keeps_its_data_and_leaves_nothing_behind(tmp_path
     wait_for(lambda: not any(map(is_running, started)), 10)
 
 
+@pytest.mark.slow
 def test_the_demo_needs_no_server_installed_and_accounts_for_every_cart(tmp_path):
     past_the_surge = math.ceil(SCENARIOS["surge"].surge[1] / 60) + 1
     flags = ("--hours", past_the_surge, "--speed", 1e6, "--report", "report.json")
@@ -118,6 +120,7 @@ def test_the_demo_needs_no_server_installed_and_accounts_for_every_cart(tmp_path
     assert accounts["made"] == accounts["out"] + accounts["on_floor"] > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "complaint"),
     [

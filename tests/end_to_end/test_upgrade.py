@@ -126,6 +126,7 @@ def opened(rig, name, from_backup):
     return plant
 
 
+@pytest.mark.slow
 @FROM
 def test_release_1s_verdicts_stand_and_its_running_cycle_ends_normally(rig, from_backup):
     """It passed C1 on a silent sensor, held C2 for a set point of 121.5, and is cooking C4."""
@@ -161,12 +162,14 @@ def test_release_1s_verdicts_stand_and_its_running_cycle_ends_normally(rig, from
     ] == [0] * 4
 
 
+@pytest.mark.slow
 @FROM
 def test_a_store_of_format_2_opens_whole(rig, from_backup):
     """It holds a dip, a missed door scan, and a running cycle at a reading a second."""
     opened(rig, "format-2", from_backup)
 
 
+@pytest.mark.slow
 @FROM
 def test_release_2s_verdicts_stand_and_its_running_cycles_end_on_proof(rig, from_backup):
     """It passed C1 and C2 on a `down`, which proves nothing now, and would let C3 be vouched for.
@@ -232,6 +235,7 @@ def test_release_3s_holds_signatures_and_orders_stand_and_its_cycle_ends_on_proo
     assert [rig.admin(*c).returncode for c in (("replay", "--check"), ("records",))] == [0, 0]
 
 
+@pytest.mark.slow
 @FROM
 def test_a_store_that_release_3_took_over_from_release_2_opens_whole(rig, from_backup):
     plant = opened(rig, "format-3-after-2", from_backup)
@@ -239,6 +243,7 @@ def test_a_store_that_release_3_took_over_from_release_2_opens_whole(rig, from_b
     assert rig.store().floor().departed["C3"].cart.proof.kind == "earlier"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["format-3", "format-3-after-2"])
 def test_release_3s_journal_fills_an_empty_redis(rig, name):
     expected = install(rig, FIXTURES / name)
@@ -247,6 +252,7 @@ def test_release_3s_journal_fills_an_empty_redis(rig, name):
     assert_as_stored(rig, expected, only_carts=True)
 
 
+@pytest.mark.slow
 def test_a_backup_that_was_made_before_the_first_start_keeps_the_earlier_floor(rig):
     expected = install(rig, FIXTURES / "format-2-running")
     assert rig.admin("backup", rig.folder / "plant.backup").returncode == 0

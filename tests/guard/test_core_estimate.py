@@ -66,6 +66,7 @@ def shares_of_the_truth(sizes=SIZES, tests=((5, 1), (15, 0.3)), everies=(1,)):
             yield estimate / can.f0(30, retort_c, end)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", SIZES)
 def test_the_estimate_is_never_above_the_true_f0_and_not_far_below(size):
     assert all(0.6 < share <= 1 for share in shares_of_the_truth([size]))

@@ -9,6 +9,7 @@ import struct
 from dataclasses import dataclass
 from itertools import pairwise
 
+import pytest
 from hypothesis import HealthCheck, event, given, seed, settings
 from hypothesis import strategies as st
 
@@ -121,6 +122,7 @@ def spelt(fields, forms, number):
     return (text.upper() if "capitals" in forms else text).encode() + b"\0" * ("nul" in forms)
 
 
+@pytest.mark.slow
 @seed(1)
 @settings(
     max_examples=int(os.environ.get("CYCLES", 300)),

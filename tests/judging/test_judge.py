@@ -77,6 +77,7 @@ def twin_and_guard(plant, seed, hours, has_phases):
     return rows, records.values()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("phases", ["reported", "derived"])
 def test_it_gives_the_live_guards_verdicts_on_the_twins_logs(judge, tmp_path, seed, phases):

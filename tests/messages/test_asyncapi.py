@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+import pytest
 from jsonschema import Draft202012Validator
 
 from retortline.cli.admin.asyncapi import files
@@ -24,6 +25,7 @@ def test_the_documents_are_current():
             Draft202012Validator.check_schema(json.loads(text))
 
 
+@pytest.mark.slow
 def test_all_that_passes_over_the_broker_fits_its_schema(rig):
     onlooker = rig.start()
     cannery = Cannery(

@@ -243,6 +243,7 @@ def test_a_late_cart_that_does_not_come_true_costs_the_futures_trust(starts_afte
     assert record.trust == pytest.approx(trust)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rules", "capacity", "count", "load"),
     [

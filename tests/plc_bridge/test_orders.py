@@ -43,6 +43,7 @@ def test_figures_are_rounded_up_and_stand_before_start_and_wait_parts_two_starts
     wait_for(lambda: actions(plc) == [WAIT, START, WAIT, START])
 
 
+@pytest.mark.slow
 def test_a_figure_that_is_refused_or_clamped_keeps_start_away_and_is_told(panel):
     plc, bridge = panel
     plc.change(Degrees={"most": 118})
@@ -60,6 +61,7 @@ def test_a_figure_that_is_refused_or_clamped_keeps_start_away_and_is_told(panel)
     bridge.next_poll(lambda polled: not polled.unshown_orders)
 
 
+@pytest.mark.slow
 def test_an_ignored_write_is_tried_again_and_a_figure_that_changes_takes_start_away(panel):
     plc, bridge = panel
     plc.change(Minutes={"does": ["ignores"]}, Action={"does": ["ignores"]})
@@ -96,6 +98,7 @@ def test_a_real_is_never_given_less_than_the_process_and_a_slow_poll_delays_no_o
         assert 121.1 <= plc["Degrees"] < 121.1001
 
 
+@pytest.mark.slow
 def test_start_never_stands_beside_less_than_its_process_at_a_server_that_misbehaves(tmp_path):
     chance, given, history = random.Random(1), {}, []
     faults = ["refuses", "clamps", "ignores", "delays", None, None, None, None]
@@ -129,6 +132,7 @@ def test_start_never_stands_beside_less_than_its_process_at_a_server_that_misbeh
     assert len({values["Carts"] for values in shown if values["Action"] == START}) >= 8
 
 
+@pytest.mark.slow
 @needs("mosquitto")
 def test_a_brokers_old_save_shows_no_start_and_a_failed_order_raises_an_alarm(tmp_path):
     with Plc(tmp_path, "modbus", PANEL | {"Beat": TAGS["Beat"]}).start(remembers=True) as plc:

@@ -30,6 +30,7 @@ FIGURES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["s7", "enip", "rtu", "serial", "sparkplug"])
 def test_it_is_probed_and_read_through_a_restart_of_either_side(tmp_path, kind):
     with Rig(tmp_path) as rig, Plc(tmp_path, kind) as plc:
@@ -145,6 +146,7 @@ def test_logix_tags_are_listed_with_their_values(tmp_path, capsys, monkeypatch):
     assert "only works with" in browse(capsys, Plc(tmp_path, "s7"))
 
 
+@pytest.mark.slow
 def test_sparkplug_aliases_rebirths_gaps_and_deaths(rig, capsys):
     rig.start_broker()
     with Plc(rig.folder, "sparkplug", port=rig.mqtt_port).start() as plc:

@@ -32,6 +32,7 @@ def opc(tmp_path):
         yield plc
 
 
+@pytest.mark.slow
 def test_latin_1_is_read_a_forced_value_is_not_and_the_servers_limit_is_kept(opc):
     opc.start(mostInARead=2).change(Product={"value": "ATxN"}, Temp={"status": "GoodLocalOverride"})
     with contextlib.closing(Wire(opc.port)) as wire:
@@ -46,6 +47,7 @@ def test_latin_1_is_read_a_forced_value_is_not_and_the_servers_limit_is_kept(opc
         ]
 
 
+@pytest.mark.slow
 def test_a_slow_poll_keeps_its_session(opc, monkeypatch):
     monkeypatch.setattr(opc_tcp, "SESSION_MILLISECONDS", 3500)
     device = opc.start().device(points=[opc.point("Temp")], poll_seconds=8)
@@ -54,12 +56,14 @@ def test_a_slow_poll_keeps_its_session(opc, monkeypatch):
     assert [polled.problem for polled in bridge.polls[:2]] == [None, None]
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("usual ports")
 def test_an_address_without_a_port_has_the_usual_one(tmp_path):
     with Plc(tmp_path, "opc", port=4840).start() as plc:
         assert probed(plc, plc.point("Temp"), url="opc.tcp://127.0.0.1") == [30]
 
 
+@pytest.mark.slow
 def test_an_expired_certificate_is_called_that(tmp_path, monkeypatch):
     monkeypatch.setattr(certificates, "VALID_FOR", timedelta(days=-1))
     with Plc(tmp_path, "secure-opc").start(distrusts=True) as plc:
@@ -72,6 +76,7 @@ def test_an_expired_certificate_is_called_that(tmp_path, monkeypatch):
         assert "expired on" not in probed(plc)[0]
 
 
+@pytest.mark.slow
 def test_elements_offsets_and_a_phase_of_booleans_are_read_and_written(opc):
     opc.start()
     steps = [opc.point("Heats", *PHASE, when="come_up"), opc.point("Holds", *PHASE, when="plateau")]

@@ -93,6 +93,7 @@ def running(folder, kind, services=(GATEWAY, AGGREGATOR), others=(), **more):
         yield floor
 
 
+@pytest.mark.slow
 @KINDS
 def test_a_cycle_and_a_throttle_and_both_again_through_every_trouble(tmp_path, kind):
     with running(tmp_path, kind, CORE) as floor:
@@ -142,6 +143,7 @@ def test_a_cycle_and_a_throttle_and_both_again_through_every_trouble(tmp_path, k
         assert {*plc.writes} == {"Speed", "Action", "Beat"}
 
 
+@pytest.mark.slow
 def test_an_order_reaches_the_panel_and_stale_advice_is_withdrawn(tmp_path):
     with running(tmp_path, "opc", CORE) as floor:
         plc, client = floor.plc, floor.client
@@ -159,6 +161,7 @@ def test_an_order_reaches_the_panel_and_stale_advice_is_withdrawn(tmp_path):
         wait_for(lambda: plc["Beat"] != beat)
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_or_doubled_while_the_rest_is_away_and_a_dead_device_delays_nothing(
     tmp_path,
 ):
@@ -228,6 +231,7 @@ def test_probe_shows_the_other_word_order_and_the_neighbouring_address_and_write
         ]
 
 
+@pytest.mark.slow
 def test_errors_say_which_side_refused_what(tmp_path):
     with Plc(tmp_path, "secure-opc").start(distrusts=True) as plc:
         rig = Rig(tmp_path, plant_with(plc.device()))
@@ -243,6 +247,7 @@ def test_errors_say_which_side_refused_what(tmp_path):
         assert "connecting failed" in probe(Rig(tmp_path, plant_with(plc.device(port)))).stdout
 
 
+@pytest.mark.slow
 def test_the_manual_leads_from_an_address_to_a_first_reading(tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "first-reading.md").read_text()
     with Plc(tmp_path, "secure-opc").start() as plc:

@@ -57,6 +57,7 @@ def played(given, store, run, pacing):
     return [list(each) for each in (board.figures, board.batch, board.batch_start)]
 
 
+@pytest.mark.slow
 def test_compiled_it_decides_as_in_plain_python():
     compiled = entry(play)
     givens = [reference("overload"), *(random_snapshot(seed, True) for seed in range(150))]

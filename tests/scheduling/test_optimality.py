@@ -18,7 +18,9 @@ from retortline.scheduling.validator import faults
 from tests.scheduling.problems import grahams_case, random_snapshot, true_optimum
 
 OBJECTIVES = ["makespan", "cycles", "throughput", "energy", "live"]
-CASES = pytest.mark.parametrize("seed", range(30))
+CASES = pytest.mark.parametrize(
+    "seed", [*range(5), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(5, 30))]
+)
 
 
 @cache
@@ -58,6 +60,7 @@ def test_no_bound_exceeds_the_optimum(seed):
     assert rough.status == "feasible" or rank(problem, rough) == pytest.approx(optimum, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [5, 15, 20, 25, 30])
 def test_the_bound_from_the_last_carts_does_not_exceed_the_optimum(seed):
     snapshot, problem, (_, _, makespan, _) = case(seed)

@@ -24,6 +24,7 @@ def test_no_cart_is_late_where_none_need_be(name):
     assert solve(reference(name), "makespan", steps=300_000).lateness == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["overload", "breakdown"])
 def test_an_overload_is_mostly_no_later_than_its_best_known_plan(name):
     plans = (

@@ -237,6 +237,7 @@ def sequence(*more, orders=EXAMPLES / "orders.csv"):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["xlsx", "csv"])
 def test_the_spreadsheet_reads_again_as_the_proposed_orders(tmp_path, ending):
     out, chart = tmp_path / f"proposal.{ending}", tmp_path / "days.svg"
@@ -250,6 +251,7 @@ def test_the_spreadsheet_reads_again_as_the_proposed_orders(tmp_path, ending):
     assert "".join(ElementTree.parse(chart).getroot().itertext()).count("506: T1000") == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["xlsx", "csv"])
 def test_the_spreadsheet_carries_the_waits_as_earliest_starts(tmp_path, ending):
     orders, out = tmp_path / "orders.csv", tmp_path / f"proposal.{ending}"
@@ -261,6 +263,7 @@ def test_the_spreadsheet_carries_the_waits_as_earliest_starts(tmp_path, ending):
     assert [order.earliest for order in again] == [None, None, at(360)]
 
 
+@pytest.mark.slow
 def test_the_command_shows_both_days_and_refuses_what_would_be_lost(tmp_path):
     shown = sequence("--start", "2027-03-01 07:30", "--what-if").stdout
     assert shown.count("Mon 07:30") == 8 and "fewer retort minutes" in shown and "boiler" in shown
@@ -270,6 +273,7 @@ def test_the_command_shows_both_days_and_refuses_what_would_be_lost(tmp_path):
         assert (refused.returncode, refused.stderr.splitlines()[-1].split(":")[0]) == (2, flags[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["work_orders", "production_plan"])
 def test_simulate_runs_the_plants_own_orders_or_plan(tmp_path, key):
     row = {"line": "L1", "product": "A", "start": at(0).isoformat(), "minutes_per_cart": 20}

@@ -54,6 +54,7 @@ def folded(history):
     return ledger
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_any_order_with_any_duplicates_and_restarts_gives_the_same_state(rig, seed):
     chance, history = random.Random(seed), what_happened()
@@ -109,6 +110,7 @@ def test_a_message_that_was_under_way_goes_before_a_tick_also_after_a_restart():
     assert [revision for revision, *_ in bookmark_of(restarted).order] == [3, 2]
 
 
+@pytest.mark.slow
 def test_a_late_backlog_is_judged_again_once_and_yields_the_same_records():
     history = what_happened()
     backlog, rest = history[::3], [event for n, event in enumerate(history) if n % 3]
@@ -125,6 +127,7 @@ def test_a_late_backlog_is_judged_again_once_and_yields_the_same_records():
     assert cycles(told) == [cycle for cycle in in_order if cycle not in without] != []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_batches_give_the_state_of_a_replay_also_beyond_the_window(monkeypatch, seed):
     monkeypatch.setattr(ledger_module, "BLOCK", 7)

@@ -1,6 +1,8 @@
 """A restore that is cut short, that takes long, or that meets a damaged archive."""
 
+import gzip
 import itertools
+import json
 import os
 import shlex
 import signal
@@ -14,7 +16,8 @@ from retortline.runtime.leases import lease
 from retortline.state_aggregator.history.ledger import first_event
 from retortline.storage import restore
 from retortline.storage.redis.store import UnfinishedRestoreError
-from tests.damage import spoil
+from retortline.storage.row_files import write_durably
+from tests.damage import HOW, spoil
 from tests.plants import T0
 from tests.rig import AGGREGATOR, CORE, fetch, wait_for
 
@@ -87,6 +90,23 @@ def test_killed_at_any_step_it_leaves_one_store_whole_or_says_how_to_finish(rig,
     assert (whole(rig), run(rig, "replay", "--check")) == (earlier, 0)
 
 
+@pytest.mark.parametrize("fault", ["cut short", "noise", "no event", "a gap", "no floor"])
+def test_a_bad_backup_is_refused_before_anything_changes(rig, stores, fault, capsys):
+    path = rig.folder / "earlier.backup"
+    header, *rows = map(json.loads, gzip.decompress(path.read_bytes()).splitlines())
+    if fault == "no event":
+        rows[header["revision"] - 1][2] = "{}"
+    elif fault == "a gap":
+        del rows[3]
+    elif fault == "no floor":
+        header["checkpoint"][1]["carts:EARLIER"] = "{}"
+    write_durably(path, [header, *rows])
+    if fault in HOW:
+        spoil(path, fault)
+    assert (run(rig, "restore", path, "--replace"), whole(rig)) == (2, stores[1])
+    assert capsys.readouterr().err.startswith(f"{path}: ")
+
+
 def test_its_lease_is_renewed_for_as_long_as_it_works(rig, monkeypatch):
     rig.start_redis()
     link = rig.store().link
@@ -98,6 +118,7 @@ def test_its_lease_is_renewed_for_as_long_as_it_works(rig, monkeypatch):
     assert lease.Lease(link, AGGREGATOR).acquire()
 
 
+@pytest.mark.slow
 def test_every_service_refuses_a_half_restored_store_with_the_command(rig, stores):
     rig.start(AGGREGATOR, "console")
     words = ("restore", rig.folder / "earlier.backup", "--replace")

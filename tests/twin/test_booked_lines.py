@@ -3,6 +3,8 @@
 from dataclasses import replace
 from itertools import pairwise
 
+import pytest
+
 from retortline.messages.sequences import Queue
 from retortline.optimizer.policy import named
 from retortline.plant.files import REFERENCE_PLANT, read_plant
@@ -52,6 +54,7 @@ def test_lines_that_stop_and_go_make_fewer_carts():
     assert halting < 0.9 * usual
 
 
+@pytest.mark.slow
 def test_one_person_tends_one_retort_at_a_time():
     def closest_scans(crew):
         scenario = replace(SCENARIOS["usual"], people=People(crew=crew))

@@ -46,6 +46,7 @@ def test_the_guard_catches_each_mistake(mistake):
     assert all(trip.cycles == 1 for trip in gone)
 
 
+@pytest.mark.slow
 def test_two_days_without_mistakes_leave_no_cart_late_or_held():
     cannery = Cannery(read_plant(REFERENCE_PLANT), IDEAL, T0, seed=1)
     run(cannery, LIVE, 48)
@@ -119,6 +120,7 @@ def test_a_lines_stop_does_not_grow_when_its_pace_falls():
         assert max(c.at - c.begun for c in made if isinstance(c, Filled)) <= longest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_every_scenario_runs_for_a_whole_day(name):
     """On work orders, as in the demo."""

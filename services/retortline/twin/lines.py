@@ -1,5 +1,6 @@
 """Lines that fill carts: with jitter and stops that the product is not told of."""
 
+import math
 import random
 from collections import deque
 from collections.abc import Iterator
@@ -67,7 +68,7 @@ class RandomLine:
         while len(self._runs) < RUNS_ANNOUNCED:
             self._plan_run()
         self._runs[0].carts = self._chance.randint(1, self._runs[0].carts)
-        self._factor = 0.0
+        self._factor, self._announced_pace = 0.0, math.inf
         self._filling_rate = 1.0
         self._stop_minutes = 0.0
         self._resumes_at: float | None = None
@@ -87,6 +88,7 @@ class RandomLine:
 
     def _announce(self, at: float) -> Announced:
         current, *later = self._runs
+        self._announced_pace = self._pace(current)
         upcoming = tuple(
             Run(
                 product=r.product,
@@ -98,7 +100,7 @@ class RandomLine:
         )
         production = Production(
             product=current.product,
-            minutes_per_cart=self._pace(current),
+            minutes_per_cart=self._announced_pace,
             carts_left=current.carts if self.looks_ahead else None,
             next=upcoming if self.looks_ahead else (),
             lot=f"{self.name}-{current.number:04}",
@@ -125,7 +127,8 @@ class RandomLine:
             to_fill = max(0, done - self._stop_minutes - start)
             self._filling = (begun, done - to_fill * (1 - self._filling_rate / self.rate))
             self._filling_rate = self.rate
-        self.carts_lost += (1 - self.rate) * (end - start) / self._pace(self._runs[0])
+        # A surge that begins in a changeover shows only with the next run.
+        self.carts_lost += (1 - self.rate) * (end - start) / self._announced_pace
         now = start
         while True:
             if self._resumes_at is not None:
