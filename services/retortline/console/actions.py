@@ -74,9 +74,8 @@ def command(name: str) -> ResponseReturnValue:
         and isinstance(asked, commands.Dispose)
         and is_too_high(backend().plant, asked.histamine_mg_per_kg)
     ):
-        backend().send(
-            topics.command(name), asked, g.user.name
-        )  # Its result is stored all the same.
+        # The release is refused, but the laboratory's result is stored.
+        backend().send(topics.command(name), asked, g.user.name)
     if reason:
         raise RefusedError(reason)
     if "confirmed_from" not in request.form and (consequence := _consequence(asked)):

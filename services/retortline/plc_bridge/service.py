@@ -54,6 +54,7 @@ class BridgeService(Service):
     def stand_by(cls, settings: Settings) -> None:
         """Deliver what this instance read while it was active, and note what the other has."""
         with contextlib.closing(BridgeOutbox(settings.folder(cls.name))) as outbox:
+            # Opening a spool copies the other instance's newer codes to this disk.
             Spool(outbox, Store(RedisLink(settings.redis, settings.plant.id)))
             answers = [*map(topics.receipts, bridged(settings.plant).sent), topics.REJECTED]
             deliver(settings, cls.name, outbox, answers, lambda m: outbox.on_answer(*m[:2]))

@@ -95,7 +95,7 @@ class Shift(Frozen):
 def worked(
     shifts: Iterable[Shift], zone: tzinfo, first: datetime, last: datetime
 ) -> Iterator[tuple[datetime, datetime]]:
-    """The stretches of work that touch this time, in order. Shifts that meet are one stretch."""
+    """The spans of work that touch this time, in order. Shifts that meet make one span."""
     listed, stretch = sorted(shifts, key=lambda shift: shift.start), None
     for days in range(-1, (last - first).days + 2) if listed else ():
         day = first.astimezone(zone).date() + timedelta(days=days)

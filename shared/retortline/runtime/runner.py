@@ -123,14 +123,8 @@ class Runner:
             return reports.are_untold()
 
         if reports.are_untold():
-            errand(
-                self.settings,
-                name,
-                [topics.holder(name)],
-                step,
-                lambda _: None,
-                STANDBY_SECONDS * 5,
-            )
+            heard = [topics.holder(name)]
+            errand(self.settings, name, heard, step, lambda _: None, STANDBY_SECONDS * 5)
 
     def _wait_for(self, reason: str) -> None:
         if reason != self._waiting_for:

@@ -91,7 +91,7 @@ class _Facts:
         self._read_until = 0
 
     def read_until(self, revision: float, forget_before: datetime) -> None:
-        """Records are in the log's order, and none is older than the carts that it names."""
+        """Records come in the log's order, so the carts that they name show how far they reach."""
         while self._read_until <= revision and (record := next(self._records, None)):
             self._read(record)
         for name in self._gone & self._trips.keys():
@@ -117,10 +117,9 @@ class _Facts:
         """The carts that a cycle's amended record no longer lists were not in it."""
         listed = {entry.cart.trip for entry in record.carts}
         for trip in (trip for name, trip in self._trips.items() if name not in listed):
-            if trip.departure and trip.departure.outcome == "out":
-                trip.departure = (
-                    None if trip.departure.cart.cycle == record.cycle.id else trip.departure
-                )
+            left = trip.departure
+            if left and left.outcome == "out" and left.cart.cycle == record.cycle.id:
+                trip.departure = None
             trip.verdicts = [
                 (at, cart)
                 for at, cart in trip.verdicts

@@ -47,17 +47,17 @@ class Recorder:
     def checkpoint_if_due(self) -> None:
         """Once the log alone no longer gives the floor: after an upgrade, or a loss to damage."""
         meta, floor = self.writer.meta, self.ledger.floor.copy()
-        if meta.is_outdated or any(
-            g[-1] >= meta.checkpoint_at for g in self.archive.lost("events")
-        ):
+        has_gap = any(lost[-1] >= meta.checkpoint_at for lost in self.archive.lost("events"))
+        if meta.is_outdated or has_gap:
             now, floor.head = floor.head.now, floor.head.under(floor.head.plant, FORMAT)
-            plant, name = (
-                self.ledger.plant.model_dump_json(),
-                f"checkpoint@{meta.origin}@{meta.revision}",
+            checkpoint = Checkpoint(
+                id=f"checkpoint@{meta.origin}@{meta.revision}",
+                at=now,
+                received=now,
+                plant=self.ledger.plant.model_dump_json(),
+                floor=all_fields(floor),
             )
-            self.commit(
-                [Checkpoint(id=name, at=now, received=now, plant=plant, floor=all_fields(floor))]
-            )
+            self.commit([checkpoint])
 
     def commit(self, events: Sequence[Event]) -> Committed:
         """After any exception this recorder is ahead of the store, and must be made anew."""
@@ -83,9 +83,7 @@ class Recorder:
             events=[(revision, event.model_dump_json()) for revision, event in numbered],
             ids=[(revision, event.id) for revision, event in numbered],
             records=links[1:],
-            floor=all_fields(ledger.floor) | fields_of(changes)
-            if checkpoints
-            else fields_of(changes),
+            floor=(all_fields(ledger.floor) if checkpoints else {}) | fields_of(changes),
             meta=meta,
         )
         replicated = self.writer.commit(commit)
