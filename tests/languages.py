@@ -60,7 +60,7 @@ NO_SENTENCES = (
     "uid ",
 )
 NOT_FOUND_BY_SEARCH = (
-    "Gone", "remove", "removed",
+    "closed", "Gone", "remove", "removed",
     "STOP", "GO", "Unknown", "Done.", "Carts", "Retorts", "now", "process", "retort", "maintenance",
     "running", "come-up", "plateau", "cooling", "arrived", "start", "deadline",
     "release", "reject", "requeue", "vouch", "out", "reprocessed", "released", "rejected",

@@ -14,6 +14,7 @@ from retortline.scheduling.plan import Engine, Objective, Solver
 from retortline.storage.formats import KEEP_EVENTS
 from retortline.twin.scenarios import SCENARIOS
 
+TWO_TYPES = "the reference plant's sibling, with steam and water-spray retorts"
 POLICIES = ("live", "paper", "rule", "paced-rule")
 ROLES = ("viewer", "operator", "supervisor")
 
@@ -118,6 +119,7 @@ def parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "--plc", action="store_true", help="over OPC UA and Modbus, through the bridge"
     )
+    demo.add_argument("--two-types", action="store_true", help=TWO_TYPES)
     demo.add_argument("--report", type=Path, metavar="FILE", help="write the figures as JSON")
 
     up = command("up", "running.up:run", "run and supervise all services")
@@ -182,6 +184,8 @@ def parser() -> argparse.ArgumentParser:
         "run the services' decisions against the twin, at full speed",
     )
     simulate.add_argument("--plant", type=Path, metavar="FILE", help="default: the reference plant")
+    simulate.add_argument("--two-types", action="store_true", help=TWO_TYPES)
+    simulate.add_argument("--start", metavar="TIME", help="default: the first order's, or a Monday")
     _twin(simulate, "usual", None)
     simulate.add_argument("--policy", default="live", **one_of(POLICIES))
     simulate.add_argument("--against", help="also run this policy, and compare", **one_of(POLICIES))

@@ -61,7 +61,7 @@ def not_done(error: Exception) -> ResponseReturnValue:
 def command(name: str) -> ResponseReturnValue:
     asked = _form(commands.COMMANDS.get(name) or abort(404), name=name)
     operators_may = isinstance(
-        asked, commands.GiveInitial | commands.Confirm | commands.TakeBack
+        asked, commands.GiveInitial | commands.GiveVent | commands.Confirm | commands.TakeBack
     ) or (isinstance(asked, commands.Sign) and asked.role == "operator")
     if not operators_may and not g.user.may("supervisor"):
         abort(403, "This needs the supervisor role.")

@@ -129,7 +129,7 @@ class Dispatcher:
             yield Outgoing(topics.route(cart.id), route, retain=True)
         forgotten = cart.stage == "waiting" and now > berth.start + FORGOTTEN_AFTER
         in_time = berth.start <= cart.deadline and not forgotten
-        pin, had = (berth.retort, berth.temperature_c, in_time), cart.route
+        pin, had = (berth.retort, berth.setting.temperature_c, in_time), cart.route
         if not had or pin != (had.retort, had.temperature_c, had.in_time):
             pins[cart.trip] = Assignment(retort=pin[0], temperature_c=pin[1], in_time=pin[2])
 

@@ -12,6 +12,7 @@ from retortline.languages.texts import say
 from retortline.messages.base import NEVER, minutes
 from retortline.messages.outbound import Order, Schedule
 from retortline.plant.model import Plant
+from retortline.recipes.processes import Process, Setting
 from retortline.timings.times import TO_STEAM, Times
 from retortline.tuning import ORDERS
 
@@ -66,12 +67,14 @@ class Orders:
         loaded = [cart for cart in inside if cart.needs_cycle]
         carts = list({cart.id: cart for cart in (*loaded, *item.present)}.values())
         products = {cart.product for cart in carts if cart.product}
-        temperature, start = item.batch.temperature_c, item.batch.start
+        setting, start = item.batch.setting, item.batch.start
         if len(carts) > plant.retort[name].capacity or (
-            products and temperature not in plant.temperatures(products)
+            products and setting not in plant.settings(products, name)
         ):
             return waiting("what is in it does not fit the plan, which is being made anew")
         deadline = min((cart.deadline for cart in carts if cart.deadline), default=None)
+        if deadline and plant.hall_hours:
+            deadline = min(deadline, self._last_start(name, item, products, deadline))
         last_call = self._last_call(deadline) if deadline else None
         rescue = minutes(0 if plant.rules.crew else ORDERS.rescue_minutes)
         if deadline and last_call and start <= deadline + rescue * (now <= deadline):
@@ -80,17 +83,14 @@ class Orders:
         if self._must_leave_some_behind(loaded, start):
             carts = loaded
         at_start = max(now, start) + minutes(margins.last_call_minutes(self.times))
-        plateaus = [
-            plant.product[cart.product].plateau_at(temperature, late=at_start > cart.deadline)
-            for cart in carts
-            if cart.product and cart.deadline
-        ]
-        plateau = max(plateaus, default=item.batch.plateau_minutes)
+        is_closed_up = not item.awaited and all(cart.inside == name for cart in carts)
+        needs = self._needs(name, setting, carts, at_start, is_closed_up)
+        plateau = max((longest for _, longest in needs), default=item.batch.plateau_minutes)
         action, reason = self._to_load(name, item, carts, start) or self._to_start(
             name, item, carts, start, overdue=last_call is not None and now >= last_call
         )
-        if action == "start" and self._runs_into_maintenance(name, products, plateau):
-            action, reason = "wait", "the cycle would run into maintenance"
+        if action == "start" and (why := self._runs_into(name, products, setting, plateau)):
+            action, reason = "wait", why
         if action == "start" and self.floor.head.is_in_doubt:
             action, reason = "wait", "no start until a supervisor has confirmed the floor"
         return Order(
@@ -98,12 +98,42 @@ class Orders:
             action=action,
             start=start,
             carts=tuple(sorted(cart.id for cart in carts)),
-            temperature_c=temperature,
+            temperature_c=setting.temperature_c,
+            overpressure_bar=setting.overpressure_bar or None,
             plateau_minutes=plateau,
-            program=_program(plant, carts, temperature, plateau),
+            # A plateau that is extended for a late cart is no program's.
+            program=min(
+                (p.program for p, _ in needs if p.program and p.plateau_minutes == plateau),
+                default=None,
+            ),
+            reference=", ".join(sorted({p.reference for p, _ in needs if p.reference})) or None,
             awaited=len(item.awaited),
             reason=reason,
         )
+
+    def _needs(
+        self, name: str, setting: Setting, carts: list[FloorCart], start: datetime, is_whole: bool
+    ) -> list[tuple[Process, float]]:
+        """Each cart's process and plateau. The cans' temperature counts once all are inside."""
+        plant, given = self.plant, self.floor.retorts[name].watch.timeline.given_initial
+        kind, initial_c = plant.retort[name].type, given[0] if given and is_whole else None
+        needs = []
+        for cart in carts:
+            assert cart.product and cart.deadline
+            process = plant.recipes.to_order(cart.product, kind, setting, initial_c)
+            extension = plant.product[cart.product].extension(late=start > cart.deadline)
+            needs.append((process, process.plateau_minutes + extension))
+        return needs
+
+    def _last_start(
+        self, name: str, item: Pending, products: set[str], deadline: datetime
+    ) -> datetime:
+        """Before a closing that the load cannot wait out."""
+        batch = item.batch
+        lasts = self.times.cycle_minutes(name, products, batch.temperature_c, batch.plateau_minutes)
+        closings = self.plant.closings(min(self.now, deadline), deadline + minutes(lasts))
+        closes = (each.start for each in closings if each.end > max(self.now, deadline))
+        return min(closes, default=deadline + minutes(lasts)) - minutes(lasts)
 
     def _last_call(self, deadline: datetime) -> datetime:
         breaks = self.plant.breaks_between(deadline - self.last_call, deadline)
@@ -165,19 +195,14 @@ class Orders:
             for other in self.batches
         )
 
-    def _runs_into_maintenance(self, name: str, products: set[str], plateau: float) -> bool:
-        times = self.times
-        lasts = times.come_up(name) + plateau + times.cooling(name, products) + times.turnaround
-        windows = self.plant.retort[name].maintenance
-        return any(self.now < w.end and self.now + minutes(lasts) > w.start for w in windows)
-
-
-def _program(
-    plant: Plant, carts: list[FloorCart], temperature: float, plateau: float
-) -> str | None:
-    """That of the product whose own process this is. A late or gentler one has no program."""
-    products = (plant.product[cart.product] for cart in carts if cart.product)
-    fitting = (
-        p for p in products if (p.temperature_c, p.plateau_minutes) == (temperature, plateau)
-    )
-    return min((product.program for product in fitting if product.program), default=None)
+    def _runs_into(
+        self, name: str, products: set[str], setting: Setting, plateau: float
+    ) -> str | None:
+        """Why a cycle that started now would not end in time."""
+        lasts = self.times.cycle_minutes(name, products, setting.temperature_c, plateau)
+        free_at = self.now + minutes(lasts)
+        if any(self.now < w.end and free_at > w.start for w in self.plant.retort[name].maintenance):
+            return "the cycle would run into maintenance"
+        if any(self.plant.closings(self.now, free_at)):
+            return "the cycle would not end before the hall closes"
+        return None

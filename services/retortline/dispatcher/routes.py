@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from retortline.floor import outlook
 from retortline.floor.carts import FloorCart
@@ -11,6 +11,7 @@ from retortline.floor.state import Floor
 from retortline.messages.base import minutes
 from retortline.messages.outbound import Schedule
 from retortline.plant.model import Plant
+from retortline.recipes.processes import Setting
 from retortline.timings.times import Times
 from retortline.tuning import ORDERS
 
@@ -24,7 +25,7 @@ class Berth:
     retort: str
     start: datetime
     end: datetime
-    temperature_c: float
+    setting: Setting
     products: set[str]
     size: int
 
@@ -54,11 +55,12 @@ class Berths:
             item.present = [
                 cart
                 for cart in item.present
-                if _bound_to(floor, cart, given, schedule) in (None, batch.retort)
+                if batch.setting in plant.settings([cart.product or ""], batch.retort)
+                and self._bound_to(floor, cart, given, schedule) in (None, batch.retort)
             ]
             products = {cart.product for cart in item.present if cart.product}
             size = len(item.present) + len(item.awaited)
-            berth = Berth(batch.retort, batch.start, batch.end, batch.temperature_c, products, size)
+            berth = Berth(batch.retort, batch.start, batch.end, batch.setting, products, size)
             self._on_retort[batch.retort].append(berth)
             self.of.update((cart.id, berth) for cart in item.present)
             self._foreseen.update(dict.fromkeys(item.awaited, berth))
@@ -69,29 +71,30 @@ class Berths:
     ) -> None:
         """Find berths for those of these carts that have none, and move no other."""
         for cart in (cart for cart in carts if cart.id not in self.of):
-            bound = _bound_to(floor, cart, given, None)
-            if not bound and cart.forecast_id in self._foreseen:
+            bound = self._bound_to(floor, cart, given, None)
+            reached = self._reach.get(cart.line, ())
+            able = [name for name in reached if self.plant.cooks(name, cart.product)]
+            foreseen = self._foreseen.get(cart.forecast_id)
+            if not bound and foreseen and foreseen.retort in able:
                 self.of[cart.id] = self._foreseen.pop(cart.forecast_id)
-            elif names := [bound] if bound else self._reach.get(cart.line):
+            elif names := [bound] if bound else able:
                 options = {name: self._on_retort[name] for name in names}
                 self.of[cart.id] = _improvise(self.plant, floor, now, cart, options)
 
-
-def _bound_to(
-    floor: Floor, cart: FloorCart, given: Mapping[str, str], schedule: Schedule | None
-) -> str | None:
-    """The retort that the cart must keep. Only a plan that knew of a route may change it."""
-    route = given.get(cart.trip) or (cart.route.retort if cart.route else None)
-    if (
-        schedule
-        and cart.route
-        and cart.route.retort == route
-        and cart.routed_revision <= schedule.revision
-    ):
-        route = None
-    return next(
-        (name for name in (cart.inside, cart.pinned, route) if floor.in_service(name)), None
-    )
+    def _bound_to(
+        self, floor: Floor, cart: FloorCart, given: Mapping[str, str], schedule: Schedule | None
+    ) -> str | None:
+        """The retort that the cart must keep. Only a plan that knew of a route may change it."""
+        route = given.get(cart.trip) or (cart.route.retort if cart.route else None)
+        if (
+            schedule
+            and cart.route
+            and cart.route.retort == route
+            and cart.routed_revision <= schedule.revision
+        ):
+            route = None
+        places = filter(floor.in_service, (cart.inside, cart.pinned, route))
+        return next((n for n in places if n and self.plant.cooks(n, cart.product)), None)
 
 
 def _improvise(
@@ -99,7 +102,6 @@ def _improvise(
 ) -> Berth:
     """Join a load that can take the cart in time, or else take the retort that is free first."""
     assert cart.product and cart.deadline
-    product = plant.product[cart.product]
     joinable = [
         berth
         for name, berths in options.items()
@@ -107,22 +109,25 @@ def _improvise(
         if berth.products
         and berth.size < plant.retort[name].capacity
         and (berth.start <= cart.deadline or berth is berths[-1])
-        and berth.temperature_c in plant.temperatures(berth.products | {cart.product})
+        and berth.setting in plant.settings(berth.products | {cart.product}, name)
     ]
+
+    def turnaround(name: str) -> timedelta:
+        return minutes(plant.recipes.times(plant.retort[name].type).turnaround_minutes)
 
     def free_at(name: str) -> datetime:
         if options[name]:
-            return options[name][-1].end + minutes(plant.rules.turnaround_minutes)
+            return options[name][-1].end + turnaround(name)
         return outlook.free_at(Times(plant, floor.timings), floor.retorts[name], now)
 
     first_free = min(options, key=free_at)
     berth = min(joinable, key=lambda berth: berth.start, default=None)
     if berth is None or berth.start > max(cart.deadline, free_at(first_free)):
         start = max(free_at(first_free), cart.deadline - START_BEFORE_DEADLINE)
-        cycle = (
-            plant.rules.occupied_minutes(product.plateau_minutes) - plant.rules.turnaround_minutes
-        )
-        berth = Berth(first_free, start, start + minutes(cycle), product.temperature_c, set(), 0)
+        process = plant.recipes.quickest(cart.product, [plant.retort[first_free].type])
+        assert process
+        end = start + minutes(plant.recipes.occupied_minutes(process)) - turnaround(first_free)
+        berth = Berth(first_free, start, end, process.setting, set(), 0)
         options[first_free].append(berth)
     berth.products.add(cart.product)
     berth.size += 1

@@ -111,6 +111,8 @@ def _reader(
     match LOG.columns[name].kind:
         case "celsius":
             return log_cells.Temperatures(unit)
+        case "bar":
+            return log_cells.Pressures(unit)
         case "minutes":
             return log_cells.Durations(unit)
     return Phases(phases) if name == "phase" else log_cells.Words()

@@ -14,8 +14,9 @@ from retortline.guard.cycle.timeline import WATCHED_AFTER_THE_END
 from retortline.guard.cycle.watch import Watch
 from retortline.judging.logs import Log, Numbers
 from retortline.judging.phase_words import PHASES
-from retortline.messages.inbound import COLDEST_C, HOTTEST_C, Phase
-from retortline.plant.channels import CHANNELS
+from retortline.messages.inbound import COLDEST_C, HOTTEST_C, LOWEST_BAR, Phase
+from retortline.plant.channels import CHANNELS, Channel
+from retortline.recipes.processes import HIGHEST_BAR
 from retortline.tables.log_cells import UNREADABLE
 
 ROWS_AT_ONCE = 3000
@@ -30,12 +31,13 @@ def has_phase(log: Log, phase: Phase) -> bool:
     return "phase" in log.columns and bool((log.columns["phase"][0] == _PHASES.index(phase)).any())
 
 
-def _channel(at: Numbers, probes: list[Numbers]) -> tuple[Points, list[float]]:
+def _channel(name: Channel, at: Numbers, probes: list[Numbers]) -> tuple[Points, list[float]]:
     """Its values, and the times of its faults. Of several probes the lowest and highest count."""
     if not probes:
         return [], []
     cells = np.array(probes)
-    good = np.where((cells >= COLDEST_C) & (cells <= HOTTEST_C), cells, np.nan)
+    low, high = (LOWEST_BAR, HIGHEST_BAR) if name == "pressure_bar" else (COLDEST_C, HOTTEST_C)
+    good = np.where((cells >= low) & (cells <= high), cells, np.nan)
     ends = np.array([np.fmin.reduce(good), np.fmax.reduce(good)]).T if probes[1:] else good.T
     rows, which = np.nonzero(~np.isnan(ends))
     has_failed = (np.isnan(good) & ~np.isnan(cells)).any(axis=0)
@@ -49,7 +51,7 @@ def _measurements(log: Log, rows: slice) -> Measurements:
     probes = {name: [each[rows] for each in log.columns.get(name, ())] for name in CHANNELS}
     is_unreadable = probes["retort_c"][0] == UNREADABLE
     probes["retort_c"] = [np.where(is_unreadable, np.nan, probes["retort_c"][0])]
-    read = {name: _channel(at, probes[name]) for name in CHANNELS}
+    read = {name: _channel(name, at, probes[name]) for name in CHANNELS}
     return Measurements(
         {name: values for name, (values, _) in read.items()},
         {name: faults for name, (_, faults) in read.items()},
@@ -110,6 +112,8 @@ class Replay:
             set_minutes=cell("set_minutes") or None,
             settings_unclear=UNREADABLE in settings,
             initial_c=cell("initial_c"),
+            vent_minutes=cell("vent_minutes"),
+            vent_c=cell("vent_c"),
         )
 
     def _message(self, index: int) -> str:

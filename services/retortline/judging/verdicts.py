@@ -13,13 +13,13 @@ from retortline.guard.cycle.core_estimate import Heating
 from retortline.guard.cycle.evidence import Evidence
 from retortline.guard.cycle.lethality import REFERENCE_C, Z_VALUE_C
 from retortline.guard.cycle.setup import Setup, least_c
-from retortline.guard.proof import Process, Proof, Shortfall, Trip
+from retortline.guard.proof import Cooking, Proof, Shortfall, Trip
 from retortline.guard.prove import prove
 from retortline.judging.logs import Log
 from retortline.judging.replaying import Replay, has_phase, has_phases
 from retortline.messages.inbound import HOTTEST_C
-from retortline.plant.model import Plant, PlantProduct, PlantRetort
-from retortline.scheduling.rules import cooling_minutes
+from retortline.plant.model import Plant, PlantRetort
+from retortline.plant.products import ApprovedProduct
 
 MOST_PRODUCTS_TRIED = 50
 RUN_UP_SECONDS = 2 * 86_400
@@ -51,7 +51,7 @@ class Judged:
 
 class Judge:
     def __init__(
-        self, plant: Plant, log: Log, retort: PlantRetort, product: PlantProduct | None
+        self, plant: Plant, log: Log, retort: PlantRetort, product: ApprovedProduct | None
     ) -> None:
         """`product` is that of every cycle, whatever the log says."""
         self.plant, self.log, self.product = plant, log, product
@@ -67,8 +67,8 @@ class Judge:
     def cycles(self, start: float = -math.inf, end: float = math.inf) -> Iterator[Judged]:
         """Those whose steam went on in this time, in seconds since 1970."""
         aim_c = self.setup.coolest_c
-        if self.product:
-            aim_c = least_c(min(self.product.plateaus()), self.plant.guard)
+        if approved := self.product and self.product.processes_in(self.setup.retort.type):
+            aim_c = least_c(min(each.temperature_c for each in approved), self.plant.guard)
         replay = Replay(self.log.between(start - RUN_UP_SECONDS, math.inf), self.setup, aim_c)
         for cycle in takewhile(lambda each: each.steam_on.timestamp() < end, replay.cycles()):
             if cycle.steam_on.timestamp() >= start:
@@ -93,7 +93,7 @@ class Judge:
         return sorted(set(names))
 
     def _verdict(
-        self, evidence: Evidence, name: str, load: list[PlantProduct]
+        self, evidence: Evidence, name: str, load: list[ApprovedProduct]
     ) -> Proof | Shortfall:
         if not (product := self.plant.product.get(name)):
             return Shortfall("unknown_product", f"its product {name!r} is unknown")
@@ -101,31 +101,29 @@ class Judge:
             return BEGAN_UNSEEN
         # A log has no carts, so its load is taken to have been in for the whole cycle.
         trip = Trip(loaded_at=evidence.open_until, loaded_by="", deadline=None)
-        process = Process(
-            product=product,
-            load=tuple(load),
-            ordered_c=product.temperature_c,
-            cooling_minutes=cooling_minutes(load, self.plant.rules),
-        )
-        return prove(trip, evidence, process, self.plant.guard)
+        cooking = Cooking(product=product, load=tuple(load), ordered_c=self._usual_c(product))
+        return prove(trip, evidence, cooking, self.plant.guard)
+
+    def _usual_c(self, product: ApprovedProduct) -> float | None:
+        quickest = self.plant.recipes.quickest(product.id, [self.setup.retort.type])
+        return quickest.temperature_c if quickest else None
 
     def _judged(self, evidence: Evidence) -> Judged:
         plant, names = self.plant, self._names(evidence)
         load = [plant.product[name] for name in names if name in plant.product]
         verdicts = {name: self._verdict(evidence, name, load) for name in names}
-        tried = [] if names or len(plant.products) > MOST_PRODUCTS_TRIED else plant.products
-        others = [self._verdict(evidence, product.id, [product]) for product in tried]
+        tried = [] if names or len(plant.products) > MOST_PRODUCTS_TRIED else plant.product
+        others = [self._verdict(evidence, name, [plant.product[name]]) for name in tried]
         proofs = [each for each in (*verdicts.values(), *others) if isinstance(each, Proof)]
-        met = [each.temperature_c for each in proofs] or [p.temperature_c for p in load]
-        cooling = cooling_minutes(load, plant.rules)
+        met = [each.temperature_c for each in proofs] or [*filter(None, map(self._usual_c, load))]
         cycle = Cycle(
             id=f"{evidence.retort}-{plant.local(evidence.steam_on):%y%m%d-%H%M}",
             retort=evidence.retort,
             steam_on=evidence.steam_on,
             ordered_c=max(met, default=None),
-        ).showing(evidence, load, cooling)
-        needs = (p.plateaus().get(cycle.temperature_c or 0, p.plateau_minutes) for p in load)
-        plateau = cycle.plateau_in(evidence, cooling)
+        ).showing(evidence, load)
+        needs = (cycle.needed_by(product, late=False) for product in load)
+        plateau = cycle.plateau_in(evidence)
         return Judged(
             cycle.judged(max(needs, default=0), []),
             verdicts,

@@ -1,14 +1,16 @@
 """One replan: the floor in; the schedule, the slack alert and the throttles out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import groupby
 
 from retortline.floor import margins
+from retortline.floor.arrivals import LastCall, last_calls
 from retortline.floor.lines import FloorLine
-from retortline.floor.planning import schedule_of, snapshot_of, still_to_start
+from retortline.floor.planning import line_ends, schedule_of, snapshot_of, still_to_start
 from retortline.floor.state import Floor
+from retortline.inputs.fields import EPSILON
 from retortline.languages.texts import say
 from retortline.messages import topics
 from retortline.messages.base import Outgoing, minutes
@@ -88,7 +90,10 @@ def replan(
     snapshot = snapshot_of(plant, floor, now, policy.routes, not policy.by_rule, pacing)
     start_from = still_to_start(last, floor, now) if last and not policy.by_rule else []
     rates = {name: line.rate for name, line in floor.lines.items()}
-    throttles: dict[str, Throttle] = {}
+    calls, ends = last_calls(times, floor, now), line_ends(times, floor, now)
+    called = {name: plant.line[name].rates[0] for name, call in calls.items() if call.is_due}
+    asked: dict[str, float] = {}
+    reasons: dict[str, str] = {}
     at_risk: tuple[Late, ...] = ()
     if policy.throttles:
         # Imported here, so that the fallback on the rule works even if the search cannot load.
@@ -98,13 +103,21 @@ def replan(
         def planner_copes(forecast: Snapshot) -> bool:
             return copes(forecast, margins.spare_minutes(times), _steps(snapshot), start_from)
 
-        rationed = ration(plant, floor, now, snapshot, pacing, record.checked(floor), planner_copes)
+        record = record.checked(floor)
+        rationed = ration(plant, floor, now, snapshot, pacing, record, planner_copes, called, ends)
         at_risk, rates, record = rationed.at_risk, rationed.real, rationed.record
-        for name, rate in rationed.asked.items():
-            reason = rationed.reasons.get(name, "Full speed: the retorts have room.")
-            throttles[name] = _throttle(plant, floor.lines[name], rate, reason, now)
+        asked, reasons = rationed.asked, rationed.reasons
+    elif plant.hall_hours:
+        stopped = (
+            n for n, line in floor.lines.items() if line.throttle and line.throttle.last_call
+        )
+        asked = dict.fromkeys(stopped, 1.0) | called
+    throttles = {
+        name: _throttle(plant, floor.lines[name], rate, reasons.get(name), calls.get(name), now)
+        for name, rate in asked.items()
+    }
 
-    snapshot = slowed(snapshot, rates)
+    snapshot = _until(ends, slowed(snapshot, rates))
     objective = policy.objective or plant.objective
     if policy.by_rule:
         plan, last_call = solve_by_rule(snapshot, objective, pacing), pacing.last_call_minutes
@@ -127,8 +140,16 @@ def replan(
     slack = SlackAlert(at=now, schedule=schedule.id, late=carts, lines=tuple(_by_line(carts)))
     problem = Problem(snapshot, "makespan")
     soonest_end = max((earliest_end(problem, cart) for cart in problem.due), default=0)
-    standing = StandingPlan(schedule, policy, premises(floor, policy), Carryover(choice, record))
+    standing = StandingPlan(
+        schedule, policy, premises(times, floor, now, policy), Carryover(choice, record)
+    )
     return Decision(standing, slack, throttles, soonest_end)
+
+
+def _until(ends: Mapping[str, float], snapshot: Snapshot) -> Snapshot:
+    """A line that is slowed makes fewer carts before it must stop, and none after that."""
+    carts = (c for c in snapshot.carts if c.arrival <= ends.get(c.line, c.arrival) + EPSILON)
+    return snapshot.model_copy(update={"carts": tuple(carts)}) if ends else snapshot
 
 
 def _by_line(late: Sequence[Late]) -> Iterator[LineSlack]:
@@ -169,7 +190,14 @@ def _searched(snapshot: Snapshot, objective: Objective, start_from: list[Batch])
     )
 
 
-def _throttle(plant: Plant, line: FloorLine, rate: float, reason: str, now: datetime) -> Throttle:
+def _throttle(
+    plant: Plant,
+    line: FloorLine,
+    rate: float,
+    reason: str | None,
+    call: LastCall | None,
+    now: datetime,
+) -> Throttle:
     """A renewal keeps the id, so a line acknowledges each rate once."""
     old = line.throttle
     renews = old is not None and old.rate == rate and now < old.expires_at
@@ -179,4 +207,18 @@ def _throttle(plant: Plant, line: FloorLine, rate: float, reason: str, now: date
         reason = say(
             "Set by {} until {:%H:%M}.", line.override.author, plant.local(line.override.until)
         )
-    return Throttle(id=name, at=now, rate=rate, expires_at=expires_at, reason=reason)
+    elif call and call.is_due:
+        reason = say(
+            "Last call: a cart of {} that leaves after {:%H:%M} cannot be cooked before the hall "
+            "closes.",
+            call.product,
+            plant.local(call.at),
+        )
+    return Throttle(
+        id=name,
+        at=now,
+        rate=rate,
+        expires_at=expires_at,
+        reason=reason or "Full speed: the retorts have room.",
+        last_call=call and call.at,
+    )

@@ -1,7 +1,7 @@
 """Each line's rate: cut at once where that pays, hold steady, and lift when the cause is gone."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -43,11 +43,15 @@ def ration(
     pacing: Pacing,
     record: TrackRecord,
     planner_copes: Callable[[Snapshot], bool],
+    called: Rates,
+    ends: Mapping[str, float],
 ) -> Rationed:
+    """`called` are the rates of the lines that have had their last call."""
     lines = [floor.lines[listed.id] for listed in plant.lines]
     asked = {line.id: line.asked_rate(now) if line.forecast else 1 for line in lines}
     fixed = {line.id: line.rate for line in lines if not line.obeys}
     overrides = {n.id: n.override.rate for n in lines if n.override and now < n.override.until}
+    overrides = called | overrides
     asked, fixed = asked | overrides, overrides | fixed
     free = [line for line in lines if line.id not in fixed and line.forecast]
 
@@ -58,7 +62,7 @@ def ration(
         plant.rules.forecast_minutes
         + is_slowed * THROTTLES.waits_beyond_the_forecast * longest_wait
     )
-    futures = Futures(plant, floor, snapshot, _count_of_futures(snapshot), horizon)
+    futures = Futures(plant, floor, snapshot, _count_of_futures(snapshot), horizon, ends)
     prices = costs_of(Times(plant, floor.timings))
     scales = Scales(plant, futures, pacing._replace(foresight=True), prices, record.trust)
     best = full_speed = scales.at(dict.fromkeys(asked, 1.0) | fixed)
@@ -74,7 +78,7 @@ def ration(
     aims = dict(best.rates)
     for line in free:
         # A line that is too fast for its retorts at any steady rate must still run now and then.
-        if aims[line.id] == asked[line.id] == 0 and _has_idle_retorts(snapshot, line.id):
+        if aims[line.id] == asked[line.id] == 0 and _has_idle_retorts(plant, snapshot, line):
             aims[line.id] = _rates(plant, line)[1]
         asked[line.id] = _towards(plant, line, asked[line.id], aims[line.id], now) if trouble else 1
     saved = scales.saved(full_speed, best) if trouble else 0
@@ -116,7 +120,7 @@ def _rate_that_fills_a_retort(plant: Plant, line: FloorLine) -> float:
     """Within its cans' wait."""
     if not line.minutes_per_cart or line.product not in plant.product:
         return 1
-    room = max((retort.capacity for retort in plant.retorts if line.id in retort.lines), default=1)
+    room = max((retort.capacity for retort in plant.able(line.id, line.product)), default=1)
     return room * line.minutes_per_cart / plant.product[line.product or ""].max_wait_minutes
 
 
@@ -130,9 +134,9 @@ def _choices(plant: Plant, line: FloorLine, rate: float, now: datetime) -> list[
     return sorted(each for each in near if may_cut or each >= rate)
 
 
-def _has_idle_retorts(snapshot: Snapshot, line: str) -> bool:
+def _has_idle_retorts(plant: Plant, snapshot: Snapshot, line: FloorLine) -> bool:
     """One is free for the line, and no cart waits for their steam."""
-    own = [retort for retort in snapshot.retorts if line in retort.lines]
+    own = [r for r in snapshot.retorts if plant.takes(r.id, line.id, line.forecast[0].product)]
     headers = {retort.steam_header for retort in own}
     rivals = {name for r in snapshot.retorts if r.steam_header in headers for name in r.lines}
     is_wanted = any(cart.line in rivals and not cart.forecast for cart in snapshot.carts)

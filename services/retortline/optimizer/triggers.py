@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from retortline.floor import outlook
+from retortline.floor.arrivals import last_calls
 from retortline.floor.pending_batches import Pending, pending_batches
 from retortline.floor.state import Floor
 from retortline.messages.base import minutes
@@ -35,7 +36,7 @@ class StandingPlan:
     carryover: Carryover = Carryover()
 
 
-def premises(floor: Floor, policy: Policy) -> tuple[object, ...]:
+def premises(times: Times, floor: Floor, now: datetime, policy: Policy) -> tuple[object, ...]:
     """What a plan takes for granted."""
     carts = floor.carts.values()
     given = (
@@ -47,6 +48,7 @@ def premises(floor: Floor, policy: Policy) -> tuple[object, ...]:
         },
         {(cart.id, cart.pinned) for cart in carts if cart.pinned},
         {cart.id for cart in carts if cart.hold and cart.stage != "processing"},
+        {name for name, call in last_calls(times, floor, now).items() if call.is_due},
     )
     if policy.by_rule:
         return (*given, {name: retort.phase for name, retort in floor.retorts.items()})
@@ -65,7 +67,7 @@ def why_replan(
         return "turn"
     if not policy.reacts:
         return None
-    if premises(floor, policy) != standing.premises:
+    if premises(Times(plant, floor.timings), floor, now, policy) != standing.premises:
         return "change"
     pending = pending_batches(schedule, floor, now)
     planned = {cart.id: item.batch.retort for item in pending for cart in item.present}

@@ -6,9 +6,10 @@ from functools import cache
 from typing import NamedTuple
 
 from retortline.languages.texts import say
-from retortline.messages.inbound import COLDEST_C, HOTTEST_C
+from retortline.messages.inbound import COLDEST_C, HOTTEST_C, LOWEST_BAR
 from retortline.plant.devices import MEANINGS, Point
 from retortline.plc_bridge.protocols import Raw, Sample
+from retortline.recipes.processes import HIGHEST_BAR
 
 Value = float | str | None
 
@@ -18,6 +19,7 @@ SMALLEST = 1e-6
 RANGES = {
     "_c": (COLDEST_C, HOTTEST_C),
     "_f": (32 + 1.8 * COLDEST_C, 32 + 1.8 * HOTTEST_C),
+    "_bar": (LOWEST_BAR, HIGHEST_BAR),
     "minutes_per_cart": (0, 1440),
     "minutes": (0, 10_080),
     "rate": (0, 1.5),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from retortline.inputs.fields import did_you_mean
 from retortline.inputs.problems import BadInputError
 from retortline.languages.texts import joined, say
 from retortline.messages import events, inbound, topics
@@ -23,7 +24,6 @@ from retortline.scanner_gateway.parsing.payloads import ORDERS_LIMIT, text_of, v
 from retortline.scanner_gateway.parsing.probes import rows_of
 from retortline.scanner_gateway.parsing.reads import Reads
 from retortline.scanner_gateway.parsing.stamps import Delivery, Stamp, Stamps
-from retortline.scheduling.fields import did_you_mean
 
 __all__ = ["Delivery", "Gateway", "Outcome", "repeat", "tick"]
 
@@ -201,7 +201,8 @@ class Gateway:
         values = values_of(delivery.payload, "retort_c")
         read = self._fields.read(inbound.Inbound, values, delivery.received)
         rows = rows_of(values, read.dropped)
-        stamp = self._stamp(delivery, topic, read, rows)
+        # A reading without a pressure keeps the id that it had in release 3.
+        stamp = self._stamp(delivery, topic, read, str(rows).replace(", pressure_bar=None", ""))
         old_news = delivery.retained and not read.message.at
         event = events.Readings(**stamp.fields, retort=topic.subject, rows=rows)
         return self._outcome(delivery, read, event, not old_news)

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from jinja2 import Environment
 
 from retortline.floor.figures import SHOWN, Span, floor_figures, trips
+from retortline.floor.planning import products_as_timed
 from retortline.floor.records import RECORD, CycleRecord, Link, TripRecord
 from retortline.floor.state import Floor
 from retortline.inputs.problems import BadInputError
@@ -71,15 +72,17 @@ def _as_learned(times: Times) -> Plant:
     scale = stretch / (plant.rules.come_up_stretch_minutes or 1)
     data = plant.model_dump()
     data["rules"] |= {
-        "come_up_minutes": mean(times.come_up(name) for name in plant.retort),
+        "come_up_minutes": mean(
+            times.come_up(r.id) / times.type_come_up(r.type, 1) for r in plant.retorts
+        ),
         "come_up_stretch_minutes": stretch,
         "further_stretch_minutes": [
             max(stretch, scale * step) for step in plant.rules.further_stretch_minutes
         ],
     }
-    for product in data["products"]:
-        product["cooling_minutes"] = times.product_cooling(product["id"])
-    return Plant.model_validate(data)
+    timed = products_as_timed(times, plant.product, with_overrun=False)
+    data["products"] = [each.model_dump(exclude={"processes"}) for each in timed["products"]]
+    return Plant.model_validate(data | {"processes": timed["processes"]})
 
 
 def simulated(

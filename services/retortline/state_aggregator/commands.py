@@ -49,6 +49,8 @@ def on_command(step: Step, command: commands.Command) -> None:
             )
         case commands.GiveInitial():
             cycles.give_initial(step, command.retort, command.initial_c, command.author)
+        case commands.GiveVent():
+            cycles.give_vent(step, command)
         case commands.Requeue():
             decisions.requeue(step, command)
         case commands.Dispose():

@@ -75,6 +75,13 @@ def _on_planned(step: Step, event: events.Planned) -> None:
         text = say(
             "no retort in reach of {} is in service, so {} has nowhere to go", cart.line, cart.id
         )
+        if any(cart.line in r.lines and step.floor.in_service(r.id) for r in step.plant.retorts):
+            text = say(
+                "no retort in service near {} has a process for {}, so {} has nowhere to go",
+                cart.line,
+                cart.product,
+                cart.id,
+            )
         waits.tell_once(step, cart, "stranded_cart", "critical", text)
 
 

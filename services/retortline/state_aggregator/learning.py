@@ -86,14 +86,18 @@ def on_phase(step: Step, before: FloorRetort, phase: str, at: datetime) -> None:
                 _observe(step, t.OVERRUN, "", took - cycle.needed_minutes)
         case "cooling", "done" if cycle and cycle.products:
             _on_cooled(step, before.id, cycle, took)
-        case "done", "idle" if _is_likely(took, step.plant.rules.turnaround_minutes):
-            _observe(step, t.TURNAROUND, "", took)
+        case "done", "idle":
+            extra = step.times.extra_turnaround(step.plant.retort[before.id].type)
+            if _is_likely(took, step.plant.rules.turnaround_minutes + extra):
+                _observe(step, t.TURNAROUND, "", took - extra)
 
 
 def _on_heated(step: Step, name: str, cycle: Cycle, took: float) -> None:
     times, header = step.times, step.plant.retort[name].steam_header
     if not _is_likely(took, times.come_up(name, cycle.overlaps)):
         return
+    alone = times.steam(header).come_up_minutes
+    took = max(0.1, took - (times.type_come_up(step.plant.retort[name].type, alone) - alone))
     overlaps, extra = times.in_steps(cycle.overlaps), times.extra_come_up(name)
     _observe(step, t.COME_UP, header, took - extra, overlaps)
     _observe(step, t.EXTRA_COME_UP, name, took - times.steam(header).minutes(overlaps))
@@ -109,23 +113,25 @@ def _on_heated(step: Step, name: str, cycle: Cycle, took: float) -> None:
 
 
 def _on_cooled(step: Step, name: str, cycle: Cycle, took: float) -> None:
-    times = step.times
-    usual, own = times.load_cooling(cycle.products), took - times.extra_cooling(name)
+    times, recipes, kind = step.times, step.plant.recipes, step.plant.retort[name].type
+    extra = times.extra_cooling(name)
+    usual, own = times.cooling(name, cycle.products, cycle.temperature_c) - extra, took - extra
     if not _is_likely(took, usual):
         return
+    filed = recipes.load_cooling_minutes(cycle.products, kind, cycle.temperature_c)
     # A product that is known to cool faster than its neighbours has shown nothing.
-    slowest = [
-        product
-        for product in cycle.products
-        if times.filed_cooling([product]) == times.filed_cooling(cycle.products)
-    ]
-    _observe(step, t.COOLING, "", own - times.filed_cooling(cycle.products))
-    if any(times.series(t.PRODUCT_COOLING, product).values for product in slowest) or (
+    slowest = dict.fromkeys(
+        t.subject_of(process)
+        for process in recipes.being_run(cycle.products, kind, cycle.temperature_c)
+        if recipes.cooling_minutes(process) == filed
+    )
+    _observe(step, t.COOLING, "", own - filed)
+    if any(times.series(t.PRODUCT_COOLING, subject).values for subject in slowest) or (
         len(times.series(t.COOLING).values) > LEARNING.least_runs
     ):
         _observe(step, t.EXTRA_COOLING, name, took - usual)
-    for product in slowest:
-        _observe(step, t.PRODUCT_COOLING, product, own)
+    for subject in slowest:
+        _observe(step, t.PRODUCT_COOLING, subject, own)
 
 
 def on_changeover(step: Step, line: FloorLine, at: datetime) -> None:

@@ -43,9 +43,15 @@ def orphans(old: Plant, new: Plant, floor: Floor) -> Iterator[str]:
             and cart.stage == "processing"
             and not cart.held_by("floor", "guard")
             and not cart.sterilized
-            and old.product[cart.product].plateaus() != new.product[cart.product].plateaus()
+            and old.product[cart.product].cooking != new.product[cart.product].cooking
         ):
             yield f"cart {cart.id} is in its cycle, and the process of {cart.product} would change"
+        elif (
+            cart.inside
+            and floor.retorts[cart.inside].cycle
+            and old.retort[cart.inside].type != new.retort[cart.inside].type
+        ):
+            yield f"cart {cart.id} is in its cycle, and the type of {cart.inside} would change"
 
 
 def _on_changed_products(step: Step, event: PlantChanged) -> None:
@@ -73,7 +79,7 @@ def on_plant_changed(step: Step, event: PlantChanged) -> None:
     production.follow_corrections(step)
     for cart in floor.queue():
         assert cart.product and cart.waits_from
-        reaches = cart.pinned in plant.retort and cart.line in plant.retort[cart.pinned].lines
+        reaches = plant.takes(cart.pinned, cart.line, cart.product)
         cart = cart.holding(plant.product[cart.product], cart.waits_from)
         cart = step.put(cart.pinned_to(cart.pinned if reaches else None))
         if cart.inside:

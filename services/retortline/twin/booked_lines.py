@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from retortline.messages.base import minutes, minutes_between
+from retortline.messages.base import minutes_between
 from retortline.messages.inbound import Production
 from retortline.plant.model import Plant
 from retortline.plant.work_orders import WorkOrder
@@ -43,15 +43,13 @@ class BookedLine:
         self.rate, self.carts_lost = 1.0, 0.0
         self._order: WorkOrder | None = None
         self._product: str | None = None
-        self._left, self._factor, self._chance = 0, 1.0, random.Random()
+        self._left, self._factor, self._chance = 0.0, 1.0, random.Random()
         self._idle_for, self._is_stopped = 0.0, False
         self._begun, self._filling_rate, self._stop = 0.0, 0.0, 0.0
         self._to_fill: float | None = None
+        self._whole = 1.0
 
     def advance(self, start: float, end: float, pace_factor: float) -> Iterator[Filled | Announced]:
-        moment = self.start + minutes(start)
-        if self.plant.after_work(self.name, moment, end - start) > moment + minutes(end - start):
-            return
         if pace_factor != self._factor:
             self._factor = pace_factor
             if self._order:
@@ -68,12 +66,23 @@ class BookedLine:
                 yield self._announce(now)
             if (filled := self._fill(now, end)) is None:
                 return
-            now, self._left = filled, self._left - 1
-            assert self._order
-            yield Filled(now, self._order.product, self._begun)
-            if not self._left:
-                del self.office.orders[self._order.order]
-                self._order, self._idle_for = None, 0
+            now = filled
+            yield self._leaves(now, 1)
+
+    def _leaves(self, now: float, share: float) -> Filled:
+        """An order is made once less than a cart of it is left."""
+        assert self._order
+        product, self._left = self._order.product, self._left - share
+        if self._left < 1 - 1e-9:
+            del self.office.orders[self._order.order]
+            self._order, self._idle_for = None, 0
+        return Filled(now, product, self._begun, share)
+
+    def send_off(self, now: float) -> Iterator[Filled]:
+        if self._to_fill is not None:
+            share, self._to_fill = 1 - self._to_fill / self._whole, None
+            if share > 0:
+                yield self._leaves(now, share)
 
     @property
     def _pace(self) -> float:
@@ -113,7 +122,7 @@ class BookedLine:
         if self._to_fill is None:
             if self.rate == 0:
                 return None
-            self._to_fill = self._chance.uniform(1 - JITTER, 1 + JITTER)
+            self._to_fill = self._whole = self._chance.uniform(1 - JITTER, 1 + JITTER)
             self._begun, self._filling_rate, self._stop = (
                 now,
                 self.rate,

@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 
@@ -15,7 +15,7 @@ from retortline.plant.files import Arrival
 from retortline.plant.model import Plant
 from retortline.plant.work_orders import WorkOrder
 from retortline.twin.booked_lines import BookedLine, Office
-from retortline.twin.lines import Announced, RandomLine, TwinLine
+from retortline.twin.lines import Announced, Filled, RandomLine, TwinLine
 from retortline.twin.logged_lines import LoggedLine
 from retortline.twin.operators import Operators
 from retortline.twin.retorts import SteamPlant, TrueTrip, Vessel
@@ -72,10 +72,12 @@ class Cannery:
                 self.lines[name] = BookedLine(name, self.office, plant, start, seed, scenario.stops)
             else:
                 habits = scenario.lines_look_ahead, scenario.stops
-                self.lines[name] = RandomLine(name, list(plant.product), load, seed, *habits)
-        self.vessels = [Vessel(retort.id, retort.steam_header) for retort in plant.retorts]
+                self.lines[name] = RandomLine(name, plant.makes(name), load, seed, *habits)
+        self.vessels = [
+            Vessel(retort.id, retort.steam_header, retort.type) for retort in plant.retorts
+        ]
         self.steam, self.yard = SteamPlant(plant, scenario.truth, self.vessels, seed), Yard()
-        self.instruments = Instruments(scenario.signals, self.vessels, seed, self._say)
+        self.instruments = Instruments(plant, scenario.signals, self.vessels, seed, self._say)
         self.operators = Operators(
             plant, scenario, self.steam, self.yard, self.instruments, start, seed, self._say
         )
@@ -118,7 +120,9 @@ class Cannery:
     def figures(self, since_minute: float = 0, until_minute: float = math.inf) -> Figures:
         lost = sum(line.carts_lost for line in self.lines.values())
         breakdown_at = self.scenario.breakdown[0] if self.scenario.breakdown else None
-        return self.tally.figures(self.now, lost, breakdown_at, since_minute, until_minute)
+        figures = self.tally.figures(self.now, lost, breakdown_at, since_minute, until_minute)
+        left = len(self.office.orders) if self.office.begun else None
+        return figures.model_copy(update={"orders_unfinished": left})
 
     def advance(self) -> list[Outgoing]:
         """One minute of the plant. The clock comes last."""
@@ -133,15 +137,28 @@ class Cannery:
             self.instruments.read(start + READ_AT)
             self.instruments.repeat_phases(start + READ_AT)
         self._run_retorts(start + READ_AT * self.thermometers, end)
-        for name, line in self.lines.items():
-            for item in line.advance(start, end, self.scenario.pace_factor(start)):
+        for name in self.lines:
+            for item in self._run_line(name, start, end):
                 if isinstance(item, Announced):
                     self._say(topics.production(name), item.production, item.at)
                 else:
-                    self._fill(name, item.product, item.begun, item.at)
+                    self._fill(name, item)
+        if any(self.plant.closings(self.time(end), self.time(end))):
+            self.tally.count_closed_hall(self.vessels, self.yard.waiting.values())
         self.tally.most_waiting = max(self.tally.most_waiting, len(self.yard.waiting))
         self.now = end
         return [*self._spoken(), self.clock()]
+
+    def _run_line(self, name: str, start: float, end: float) -> Iterator[Filled | Announced]:
+        """The cart in hand leaves at the shift's end, or at a last call that stops the line."""
+        line, throttle, now = self.lines[name], self.throttles.get(name), self.time(start)
+        is_off = any(self.plant.off_shift(name, now, now)) and not isinstance(line, LoggedLine)
+        if is_off or (
+            throttle and throttle.last_call and throttle.last_call <= now and not line.rate
+        ):
+            yield from line.send_off(start)
+        if not is_off:
+            yield from line.advance(start, end, self.scenario.pace_factor(start))
 
     def _give_out_orders(self, now: float) -> None:
         orders = self.office.orders
@@ -183,7 +200,8 @@ class Cannery:
             messages.append(Outgoing(topic, message.model_copy(update=stamp)))
         return messages
 
-    def _fill(self, line: str, product: str, begun: float, at: float) -> None:
+    def _fill(self, line: str, filled: Filled) -> None:
+        at, product, begun, share = filled
         label = self.operators.empty_cart(at)
         listed, exposed_at = self.plant.product[product], None
         wait = listed.max_wait_minutes
@@ -193,8 +211,11 @@ class Cannery:
         trip = TrueTrip(label, line, product, begun, at, at + wait)
         self.yard.add(trip)
         self.tally.trips.append(trip)
+        cans = (
+            math.ceil(share * listed.cans_per_cart) if share < 1 and listed.cans_per_cart else None
+        )
         for _ in range(1 + (self._chance.random() < SECOND_READ_CHANCE)):
-            self._say(topics.scans(line), Scan(code=label, exposed_at=exposed_at), at)
+            self._say(topics.scans(line), Scan(code=label, cans=cans, exposed_at=exposed_at), at)
 
     def set_rate(self, name: str, rate: float) -> None:
         if rate != self.lines[name].rate:

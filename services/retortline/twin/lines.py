@@ -21,6 +21,8 @@ class Filled(NamedTuple):
     at: float
     product: str
     begun: float
+    share: float = 1
+    """Of a full cart."""
 
 
 class Announced(NamedTuple):
@@ -35,6 +37,9 @@ class TwinLine(Protocol):
     def advance(
         self, start: float, end: float, pace_factor: float
     ) -> Iterator[Filled | Announced]: ...
+
+    def send_off(self, now: float) -> Iterator[Filled]:
+        """The cart in hand leaves as it is."""
 
 
 @dataclass
@@ -134,7 +139,7 @@ class RandomLine:
             if self._resumes_at is not None:
                 if self._resumes_at > end:
                     return
-                now, self._resumes_at = self._resumes_at, None
+                now, self._resumes_at = max(start, self._resumes_at), None
                 self._runs.popleft()
                 self._plan_run()
                 yield self._announce(now)
@@ -143,7 +148,16 @@ class RandomLine:
             if self._filling is None or self._filling[1] > end:
                 return
             (begun, now), self._filling = self._filling, None
-            yield Filled(now, self._runs[0].product, begun)
-            self._runs[0].carts -= 1
-            if self._runs[0].carts == 0:
-                self._resumes_at = now + CHANGEOVER_MINUTES
+            yield self._leaves(now, begun, 1)
+
+    def _leaves(self, now: float, begun: float, share: float) -> Filled:
+        self._runs[0].carts -= 1
+        if self._runs[0].carts == 0:
+            self._resumes_at = now + CHANGEOVER_MINUTES
+        return Filled(now, self._runs[0].product, begun, share)
+
+    def send_off(self, now: float) -> Iterator[Filled]:
+        if self._filling:
+            (begun, done), self._filling = self._filling, None
+            if now > begun:
+                yield self._leaves(now, begun, (now - begun) / (done - begun))

@@ -41,6 +41,10 @@ class LoggedLine:
                 self._pace = item.production.minutes_per_cart or self._pace
             yield item._replace(at=max(start, item.at + self._held_back))
 
+    def send_off(self, now: float) -> Iterator[Filled]:
+        """Its carts come when the log says."""
+        yield from ()
+
 
 def _runs(carts: Sequence[tuple[float, str]]) -> Iterator[list[tuple[float, str]]]:
     for _, same_product in groupby(carts, key=lambda cart: cart[1]):

@@ -196,9 +196,9 @@ class Operators:
             self._try_a_wrong_cart(vessel, trip, now)
 
     def _try_a_wrong_cart(self, vessel: Vessel, beside: TrueTrip, now: float) -> None:
-        temperature = self.plant.product[beside.product].temperature_c
+        own = self.plant.settings([beside.product], vessel.id)
         for other in self.yard.waiting.values():
-            differs = self.plant.product[other.product].temperature_c != temperature
+            differs = not {*own} & {*self.plant.settings([other.product], vessel.id)}
             if differs and self.errs("wrong_cart", other.label):
                 self._scan(vessel, "in", other, now)
                 self._scan(vessel, "out", other, now)
@@ -206,7 +206,9 @@ class Operators:
 
     def _start(self, vessel: Vessel, order: Order, now: float) -> None:
         label = order.carts[0]
-        vessel.set_c = (order.temperature_c or 0) + self.signals.above_c
+        vessel.ordered_c, vessel.set_bar = order.temperature_c or 0, order.overpressure_bar or 0
+        vessel.program = order.program
+        vessel.set_c = vessel.ordered_c + self.signals.above_c
         vessel.set_c -= 4 * self.errs("wrong_temperature", label)
         vessel.set_minutes = (order.plateau_minutes or 0) + self.signals.longer_minutes
         vessel.set_minutes -= 10 * self.errs("wrong_plateau", label)
@@ -221,10 +223,11 @@ class Operators:
     def count_process(self, vessel: Vessel) -> None:
         """As the steam goes off."""
         for trip in vessel.load:
-            approved = self.plant.product[trip.product].plateaus().items()
             trip.cycles += any(
-                vessel.temperature_c >= degrees and vessel.plateau_minutes >= plateau
-                for degrees, plateau in approved
+                vessel.temperature_c >= process.temperature_c
+                and vessel.plateau_minutes >= process.plateau_minutes
+                and vessel.set_bar >= process.setting.overpressure_bar
+                for process in self.plant.recipes.approved(trip.product, vessel.type)
             )
 
     def _unload(self, vessel: Vessel, now: float) -> None:
@@ -233,4 +236,4 @@ class Operators:
         self._scan(vessel, "out", trip, now)
         self.yard.leave(trip, now)
         if not vessel.load and vessel.phase == "done":
-            vessel.until = max(now, vessel.since + self.steam.turnaround_minutes)
+            vessel.until = max(now, vessel.since + self.steam.turnaround_minutes(vessel))

@@ -29,7 +29,7 @@ def shuffled(
         WorkOrder(
             order=str(10_000 * day + count * index + number + 1),
             line=line,
-            product=chance.choice(list(plant.product)),
+            product=chance.choice(plant.makes(line)),
             carts=chance.randint(*CARTS_PER_RUN),
             minutes_per_cart=round(chance.uniform(*MINUTES_PER_CART) / load, 1),
         )

@@ -103,8 +103,10 @@ class PlcLink(BrokerLink):
             tags[topic, "phase"] = STEPS[message.phase]
             # The twin works out its temperatures once a minute, and a PLC's are never so old.
             probes = topics.temperature(topics.match(topics.phase(topics.ANY), topic) or "")
+            tags[topic, "overpressure_bar"] = message.overpressure_bar or 0.0
             if message.phase == "plateau":
                 tags[probes, "retort_c"] = message.temperature_c
+                tags[probes, "pressure_bar"] = message.overpressure_bar or 0.0
             elif message.phase in ("done", "idle", "down"):
                 tags |= {(probes, "retort_c"): COLD_C, (probes, "core_c"): COLD_C}
         return {tag: value for tag, value in tags.items() if self._plcs.has(*tag)}
@@ -116,7 +118,8 @@ class PlcLink(BrokerLink):
         for name, screen in self._screens.items():
             panel: dict[str, Any] = {
                 field: round(self._plcs.get(topics.order(name), field), 3)
-                for field in ("action", "temperature_c", "plateau_minutes")
+                for field in ("action", "temperature_c", "plateau_minutes", "overpressure_bar")
+                if self._plcs.has(topics.order(name), field)
             }
             panel["action"] = actions[panel["action"]]
             cannery.operators.show(name, screen.model_copy(update=panel))

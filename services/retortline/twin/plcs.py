@@ -42,8 +42,11 @@ def _hall_tags(plant: Plant) -> dict[tuple[str, str], str]:
     for number, name in enumerate(plant.retort):
         settings = {"temperature_c": "Float", "plateau_minutes": "Float"}
         probe = {"core_c": "Float"} if number % PROBE_IN_ONE_OF == 0 else {}
+        start = ("initial_c", "vent_minutes", "vent_c") if plant.retort[name].type else ()
+        if plant.approved_pressures:
+            settings["overpressure_bar"], probe["pressure_bar"] = "Float", "Float"
         for topic, fields in {
-            topics.phase(name): {"phase": "Int16"} | settings,
+            topics.phase(name): {"phase": "Int16"} | settings | dict.fromkeys(start, "Float"),
             topics.temperature(name): {"retort_c": "Float"} | probe,
             topics.order(name): {"action": "Int16"} | settings,
             topics.scans(f"{name}-in"): {"code": "String", "count": "UInt16"},
@@ -104,7 +107,7 @@ class Plcs:
         server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
         index = await server.register_namespace(NAMESPACE)
         for (topic, field), kind in self._hall.items():
-            first = {"String": "", "Float": 30.0 if topic.endswith("temperature") else 0.0}.get(
+            first = {"String": "", "Float": 30.0 if field in ("retort_c", "core_c") else 0.0}.get(
                 kind, 0
             )
             name, variant = f"{topic}.{field}", ua.Variant(first, ua.VariantType[kind])

@@ -13,11 +13,12 @@ from dataclasses import dataclass, field
 
 from retortline.messages.inbound import Phase
 from retortline.plant.model import Plant
-from retortline.scheduling.rules import cooling_minutes
 from retortline.twin.scenarios import Truth
 
 BOILER_NOISE = 0.05
 COLD_C = 30.0
+WARMER_BY_C = 3
+"""Cans are filled this much warmer than their processes need."""
 USUAL_HEATING_RATE_MINUTES = 14
 """For a product that has no f_h of its own."""
 
@@ -47,13 +48,18 @@ class TrueTrip:
 class Vessel:
     id: str
     header: str
+    type: str | None = None
     phase: Phase = "idle"
     load: list[TrueTrip] = field(default_factory=list)
     since: float = 0
     polled_at: float = 0
     readings_lost: int = 0
+    ordered_c: float = 0
     set_c: float = 0
     set_minutes: float = 0
+    set_bar: float = 0
+    program: str | None = None
+    initial_c: float = COLD_C
     temperature_c: float = 0
     plateau_minutes: float = 0
     started: float = 0
@@ -75,12 +81,14 @@ class Vessel:
 class SteamPlant:
     def __init__(self, plant: Plant, truth: Truth, vessels: list[Vessel], seed: int) -> None:
         self.plant, self.truth, self.vessels = plant, truth, vessels
-        self.turnaround_minutes = plant.rules.turnaround_minutes * truth.turnaround
         self._chance = random.Random(f"{seed}/steam")
-        self._come_up = plant.rules.come_up_minutes * truth.come_up
+        come_up = plant.rules.come_up_minutes * truth.come_up
         stretch = plant.rules.come_up_stretch_minutes * truth.stretch
         self._set_back = stretch * (1 - truth.shared_flow)
-        self._sharing = stretch * truth.shared_flow / (self._come_up + self._set_back)
+        self._sharing = stretch * truth.shared_flow / (come_up + self._set_back)
+
+    def turnaround_minutes(self, vessel: Vessel) -> float:
+        return self.plant.recipes.times(vessel.type).turnaround_minutes * self.truth.turnaround
 
     def _heating(self) -> dict[str, list[Vessel]]:
         by_header: dict[str, list[Vessel]] = {}
@@ -97,10 +105,17 @@ class SteamPlant:
         for other in others:
             other.heat_needed += self._set_back * weakness
         noise = self._chance.uniform(1 - BOILER_NOISE, 1 + BOILER_NOISE)
-        alone = self._come_up * noise * self._slowness(vessel)
+        filed = self.plant.recipes.times(vessel.type).come_up_minutes
+        alone = filed * self.truth.come_up * noise * self._slowness(vessel)
         vessel.heat_needed = (alone + self._set_back * len(others)) * weakness
         vessel.phase, vessel.since, vessel.started, vessel.until = "come_up", now, now, math.inf
-        vessel.retort_c = vessel.halfway_c = vessel.core_c = COLD_C
+        products = {trip.product for trip in vessel.load}
+        approved = (
+            row for name in products for row in self.plant.recipes.approved(name, vessel.type)
+        )
+        least = max((row.min_initial_c or 0 for row in approved), default=0)
+        vessel.initial_c = min(100, max(COLD_C, least + WARMER_BY_C))
+        vessel.retort_c = vessel.halfway_c = vessel.core_c = vessel.initial_c
         rates = (self.plant.product[trip.product].heating_rate_minutes for trip in vessel.load)
         slowest = max(filter(None, rates), default=USUAL_HEATING_RATE_MINUTES)
         vessel.core_lag_minutes = slowest / math.log(10)
@@ -128,9 +143,9 @@ class SteamPlant:
             yield now, first
 
     def _cooling_minutes(self, vessel: Vessel) -> float:
-        products = [self.plant.product[trip.product] for trip in vessel.load]
+        products = (trip.product for trip in vessel.load)
         by_size = 1 + self.truth.cooling_per_plateau_hour * vessel.plateau_minutes / 60
-        filed = cooling_minutes(products, self.plant.rules)
+        filed = self.plant.recipes.load_cooling_minutes(products, vessel.type, vessel.ordered_c)
         return filed * self.truth.cooling * by_size * self._slowness(vessel)
 
     def _next_phase(self, vessel: Vessel, now: float) -> None:
@@ -138,7 +153,7 @@ class SteamPlant:
         following: dict[Phase, tuple[Phase, float]] = {
             "come_up": ("plateau", vessel.plateau_minutes),
             "plateau": ("cooling", self._cooling_minutes(vessel)),
-            "cooling": ("done", math.inf if vessel.load else self.turnaround_minutes),
+            "cooling": ("done", math.inf if vessel.load else self.turnaround_minutes(vessel)),
             "done": ("idle", math.inf),
         }
         vessel.phase, lasts = following[vessel.phase]

@@ -1,8 +1,10 @@
 """The figures of a simulated run, from what really happened in the twin."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from retortline.inputs.fields import unless_unset
 from retortline.messages.base import Message
 from retortline.plant.model import Plant
 from retortline.twin.retorts import TrueTrip, Vessel
@@ -29,6 +31,11 @@ class Figures(Message):
     alarms: dict[str, int]
     held_carts: int
     held_sound_with_evidence_intact: int
+    orders_unfinished: int | None = unless_unset(None)
+    cycles_while_closed: int | None = unless_unset(None)
+    carts_left_overnight: int | None = unless_unset(
+        None, "Without their cycle, as the hall closed."
+    )
 
 
 @dataclass
@@ -40,6 +47,13 @@ class Tally:
     throttles: int = 0
     most_waiting: int = 0
     alarms: Counter[str] = field(default_factory=Counter)
+    run_while_closed: set[tuple[str, float]] = field(default_factory=set)
+    left_overnight: set[TrueTrip] = field(default_factory=set)
+
+    def count_closed_hall(self, vessels: list[Vessel], waiting: Iterable[TrueTrip]) -> None:
+        self.run_while_closed.update((v.id, v.started) for v in vessels if v.is_heated)
+        loaded = (trip for vessel in vessels for trip in vessel.load if trip.started is None)
+        self.left_overnight.update(waiting, loaded)
 
     def count_cycle(self, vessel: Vessel, ended: float) -> None:
         rules, carts = self.plant.rules, len(vessel.load)
@@ -49,7 +63,9 @@ class Tally:
             "batches": 1,
             "carts": carts,
             "places": self.plant.retort[vessel.id].capacity,
-            "minutes": ended + rules.turnaround_minutes - vessel.started,
+            "minutes": ended
+            + self.plant.recipes.times(vessel.type).turnaround_minutes
+            - vessel.started,
             "come_up": come_up,
             "steam": rules.utilities.steam_kg(
                 vessel.temperature_c, carts, come_up + vessel.plateau_minutes
@@ -108,5 +124,7 @@ class Tally:
             held_sound_with_evidence_intact=sum(
                 trip.cycles == 1 and trip.starts == 1 and not trip.evidence_lost for trip in held
             ),
+            cycles_while_closed=len(self.run_while_closed) if self.plant.hall_hours else None,
+            carts_left_overnight=len(self.left_overnight) if self.plant.hall_hours else None,
             alarms=dict(sorted(self.alarms.items())),
         )

@@ -11,11 +11,12 @@ from retortline.guard.cycle.core_estimate import Heating, curve_of
 from retortline.languages.catalogue import said
 from retortline.messages.base import minutes, minutes_between
 
-WIDTH, LEFT, RIGHT = 900, 48, 16
+WIDTH, LEFT, RIGHT = 900, 48, 36
 WHOLE, CLOSE_UP = (44, 250), (280, 390)
 """The top and bottom of each panel. The second shows the few degrees around the process."""
 HEIGHT, TITLE = 420, 36
-CORE = "#14598f"
+CORE, PRESSURE = "#14598f", "#6b3fa0"
+BAR_A_DEGREE = 0.025
 BREAK_MINUTES = 11
 """A curve is not drawn across a longer gap."""
 
@@ -82,6 +83,27 @@ def _stroke(path: str, colour: str, dashes: str) -> str:
     return tag("path", d=path, fill="none", stroke=colour, stroke_width=2, stroke_dasharray=dashes)
 
 
+def _pressure(cycle: Cycle, panel: _Panel) -> str:
+    """On the upper panel's grid, with its own scale at the right. Each minute's lowest is shown."""
+    points = (
+        p for p in (cycle.timeline.pressures if cycle.timeline else ()) if p.at >= cycle.steam_on
+    )
+    read = [(point.at, point.low_c) for point in points if point.low_c is not None]
+    if not read:
+        return ""
+    highest = max(cycle.overpressure_bar or 0, *(bar for _, bar in read))
+    per_degree = math.ceil(max(0.1, highest) / (BAR_A_DEGREE * panel.high)) * BAR_A_DEGREE
+    marks = (
+        label(
+            f"{degrees * per_degree:g}", WIDTH - RIGHT + 6, panel.y(degrees) + 4, "start", PRESSURE
+        )
+        for degrees in range(0, 141, 20)
+    )
+    curve = panel.curve([(at, bar / per_degree) for at, bar in read], PRESSURE, "10 3 2 3")
+    key = _stroke(f"M{WIDTH - 170} 20h24", PRESSURE, "10 3 2 3")
+    return "".join(marks) + curve + key + label(said("pressure, bar"), WIDTH - 140, 24)
+
+
 def process_chart(
     cycle: Cycle, end: datetime, heating: Heating | None, local: Callable[[datetime], datetime]
 ) -> str:
@@ -101,9 +123,10 @@ def process_chart(
     parts += [label("°C", LEFT - 6, 24, "end", c.FAINT), label(said("process"), 106, 24)]
     parts.append(tag("rect", x=76, y=13, width=24, height=12, fill=c.PLATEAU, opacity=0.35))
     for index, (points, colour, dashes, name) in enumerate(each for each in curves if each[0]):
-        x = 240 + 200 * index
+        x = 210 + 170 * index
         parts += [whole.curve(points, colour, dashes), _stroke(f"M{x} 20h24", colour, dashes)]
         parts.append(label(said(name), x + 30, 24))
+    parts.append(_pressure(cycle, whole))
     step = 10 * max(1, round(whole.span / 90))
     for minute in range(0, int(whole.span) + 1, step):
         at = cycle.steam_on + minutes(minute)

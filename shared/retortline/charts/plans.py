@@ -26,7 +26,8 @@ def gantt(
     alerted: Collection[str] = (),
 ) -> Canvas:
     """`alerted` are carts at risk, beside those that the plan has late."""
-    rules, at_risk = snapshot.rules, late_starts(snapshot, batches).union(alerted)
+    recipes, types = snapshot.recipes(gentle=False), {r.id: r.type for r in snapshot.retorts}
+    at_risk = late_starts(snapshot, batches).union(alerted)
     product_of = {cart.id: cart.product for cart in snapshot.carts}
     names = {
         product.id: getattr(product, "name", None) or product.id for product in snapshot.products
@@ -34,6 +35,7 @@ def gantt(
     chart = Canvas("Retorts", [retort.id for retort in snapshot.retorts], axis, link=link)
     for retort in snapshot.retorts:
         taken = [(w.start, w.end, "maintenance") for w in retort.maintenance]
+        taken += [(w.start, w.end, "closed") for w in snapshot.closed if w.start < axis.last]
         taken += [(retort.started_at or 0, retort.free_at, "running")] * (retort.free_at > 0)
         for start, end, english in taken:
             word = said(english)
@@ -50,7 +52,7 @@ def gantt(
     for batch in (batch for batch in batches if batch.retort in chart.rows):
         row, heated = batch.retort, batch.start + batch.come_up_minutes
         held = heated + batch.plateau_minutes
-        stretched = batch.come_up_minutes > rules.come_up_minutes + 0.01
+        stretched = batch.come_up_minutes > recipes.times(types.get(row)).come_up_minutes + 0.01
         products = sorted({product_of[name] for name in batch.carts if name in product_of})
         room, count = (chart.x(batch.end) - chart.x(heated) - 8) / 6.6, len(batch.carts)
         named = (" + ".join(names.get(p, p) for p in products), " + ".join(products))

@@ -22,17 +22,15 @@ LEGEND = (
 
 def _fills(plant: Plant, orders: Sequence[TimedOrder]) -> dict[str, str]:
     made = {order.product for order in orders}
-    groups: list[set[str]] = []
-    for product in sorted(
-        map(plant.product.__getitem__, made & plant.product.keys()),
-        key=lambda p: (p.temperature_c, p.plateau_minutes, p.id),
-    ):
-        if groups and plant.temperatures(
-            {min(groups[-1], key=lambda n: plant.product[n].plateau_minutes), product.id}
-        ):
-            groups[-1].add(product.id)
+    groups: list[list[str]] = []
+    usual = (each for each in plant.usual_processes if each.product in made)
+    for each in sorted(usual, key=lambda p: (p.setting, p.plateau_minutes, p.product)):
+        pairs = ((group, (group[0], each.product)) for group in groups)
+        shared = (g for g, pair in pairs if any(plant.recipes.shared(pair, t) for t in plant.types))
+        if group := next(shared, None):
+            group.append(each.product)
         else:
-            groups.append({product.id})
+            groups.append([each.product])
     return {name: FILLS[n % len(FILLS)] for n, group in enumerate(groups) for name in group}
 
 

@@ -11,7 +11,7 @@ from retortline.languages.json_texts import Words
 from retortline.languages.texts import joined, say
 from retortline.messages.events import Assignment
 from retortline.messages.outbound import AlarmKind, Status
-from retortline.plant.model import PlantProduct
+from retortline.plant.products import ApprovedProduct
 
 PROCESS_HOLDS: tuple[AlarmKind, ...] = (
     "wrong_load",
@@ -20,6 +20,7 @@ PROCESS_HOLDS: tuple[AlarmKind, ...] = (
     "low_temperature",
     "high_temperature",
     "low_lethality",
+    "low_pressure",
     "unproven_cycle",
     "not_vented",
     "cold_start",
@@ -119,6 +120,11 @@ class FloorCart:
         return self.proof is not None
 
     @property
+    def deviation_met(self) -> str | None:
+        """Why it was proven only by a process for deviations, if it was."""
+        return self.proof.deviation if isinstance(self.proof, Proof) else None
+
+    @property
     def hold(self) -> AlarmKind | None:
         return self.holds[0].kind if self.holds else None
 
@@ -149,7 +155,7 @@ class FloorCart:
 
     # What it holds.
 
-    def holding(self, product: PlantProduct, waits_from: datetime) -> "FloorCart":
+    def holding(self, product: ApprovedProduct, waits_from: datetime) -> "FloorCart":
         deadline = product.deadline(waits_from, self.exposed_at)
         is_other = self.earlier_product not in (None, product.id)
         return replace(

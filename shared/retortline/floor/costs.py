@@ -31,15 +31,15 @@ def cycle_minutes(times: Times) -> float:
     """Of a typical cycle, with steam to itself."""
     plant = times.plant
     come_up = mean(times.steam(h).come_up_minutes for h in {r.steam_header for r in plant.retorts})
-    plateau = mean(product.plateau_minutes for product in plant.products)
-    return come_up + plateau + times.product_cooling("") + times.turnaround
+    plateau = mean(process.plateau_minutes for process in plant.usual_processes)
+    return come_up + plateau + times.usual_cooling() + times.turnaround
 
 
 def costs_of(times: Times) -> Costs:
     plant, prices, minutes = times.plant, times.plant.prices, cycle_minutes(times)
     carts = mean(retort.capacity for retort in plant.retorts)
-    hot = minutes - times.product_cooling("") - times.turnaround
-    degrees = mean(product.temperature_c for product in plant.products)
+    hot = minutes - times.usual_cooling() - times.turnaround
+    degrees = mean(process.temperature_c for process in plant.usual_processes)
     steam_kg = plant.rules.utilities.steam_kg(degrees, round(carts), hot)
     output = PRICES.output_in_cookings * minutes / carts
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import Annotated
 
 from retortline.guard.cycle import core_estimate, core_probes
 from retortline.guard.cycle.conditions import initial_temperature
@@ -12,19 +13,23 @@ from retortline.guard.cycle.evidence import Evidence
 from retortline.guard.cycle.periods import either
 from retortline.guard.cycle.plateau import Plateau, plateau_of
 from retortline.guard.cycle.timeline import Timeline
-from retortline.guard.prove import process_for
+from retortline.guard.prove import temperature_for
+from retortline.inputs.fields import unless_unset
 from retortline.languages.json_texts import Words
 from retortline.languages.texts import say
 from retortline.messages.base import minutes
 from retortline.messages.outbound import AlarmKind
 from retortline.plant.guard_limits import GuardLimits
-from retortline.plant.model import Plant, PlantProduct
+from retortline.plant.model import Plant
+from retortline.plant.products import ApprovedProduct
+from retortline.recipes.processes import for_cans_at
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cycle:
     id: str
     retort: str = ""
+    retort_type: Annotated[str | None, unless_unset(None)] = None
     steam_on: datetime
     temperature_up: datetime | None = None
     steam_off: datetime | None = None
@@ -35,7 +40,7 @@ class Cycle:
     carts: int = 0
     products: tuple[str, ...] = ()
 
-    earlier_products: tuple[PlantProduct, ...] = ()
+    earlier_products: tuple[ApprovedProduct, ...] = ()
     """Those that the plant file has changed since steam on, as they were."""
 
     was_ordered: bool = True
@@ -49,6 +54,8 @@ class Cycle:
     set_c: float | None = None
     set_minutes: float | None = None
     program: str | None = None
+    overpressure_bar: Annotated[float | None, unless_unset(None)] = None
+    """What the retort is set to, or else the highest of its load's processes."""
     initial_c: float | None = None
     initial_from: str | None = None
     """`report`, `probe`, or the name of the person who gave it."""
@@ -67,6 +74,8 @@ class Cycle:
     """Estimates, by product."""
     more_minutes: float | None = None
     """After a dip: how much longer than planned the plateau would have to be. An estimate."""
+    remedy: Annotated[Words | None, unless_unset(None)] = None
+    """After a fault: how its plateau can still meet an approved process."""
 
     faults: tuple[Words, ...] = ()
     inherited_faults: tuple[Words, ...] = ()
@@ -98,20 +107,26 @@ class Cycle:
         up = self.temperature_up or self.steam_on
         return max(self.steam_on, up - minutes(limits.longest_come_up_minutes))
 
-    def plateau_in(self, evidence: Evidence, cooling_minutes: float) -> Plateau | None:
+    def plateau_in(self, evidence: Evidence) -> Plateau | None:
         """With no load to go by, at the plant's coolest process."""
         temperature_c = self.temperature_c
         if temperature_c is None:
             temperature_c = evidence.setup.coolest_c + evidence.setup.limits.allowed_below_c
-        return plateau_of(evidence, temperature_c, cooling_minutes)
+        cooling = evidence.setup.cooling_minutes(self.products, self.temperature_c)
+        return plateau_of(evidence, temperature_c, cooling)
 
-    def showing(
-        self, evidence: Evidence, load: Sequence[PlantProduct], cooling_minutes: float
-    ) -> "Cycle":
+    def showing(self, evidence: Evidence, load: Sequence[ApprovedProduct]) -> "Cycle":
         """`load` has a product for each cart."""
-        set_c, limits = evidence.set_c, evidence.setup.limits
-        temperature_c = self.ordered_c if set_c is None else process_for(set_c, load, limits)
-        plateau = replace(self, temperature_c=temperature_c).plateau_in(evidence, cooling_minutes)
+        set_c, setup = evidence.set_c, evidence.setup
+        names = tuple(sorted({product.id for product in load}))
+        approved = [setup.recipes.approved(product.id, setup.retort.type) for product in load]
+        temperature_c = (
+            self.ordered_c if set_c is None else temperature_for(set_c, approved, setup.limits)
+        )
+        plateau = replace(self, temperature_c=temperature_c, products=names).plateau_in(evidence)
+        running = setup.recipes.being_run(names, setup.retort.type, temperature_c)
+        needed_bar = max((process.overpressure_bar or 0 for process in running), default=0)
+        vent_minutes, vent_c = evidence.vent
         core = core_probes.measured(evidence, set_c or temperature_c or 0, plateau)
         initial_c, initial_from = initial_temperature(evidence, core) or (None, None)
         reported_up = evidence.plateau[0].start if evidence.plateau else None
@@ -124,15 +139,17 @@ class Cycle:
             come_up_seen=evidence.come_up_seen,
             phases_derived=evidence.setup.derived,
             operator=evidence.own[0].author,
-            products=tuple(sorted({product.id for product in load})),
+            products=names,
+            retort_type=setup.retort.type,
+            overpressure_bar=evidence.set_bar or needed_bar or None,
             temperature_c=temperature_c,
             set_c=set_c,
             set_minutes=evidence.set_minutes,
             program=next(iter(evidence.programs), None),
             initial_c=initial_c,
             initial_from=initial_from,
-            vent_minutes=either(*(each.vent_minutes for each in evidence.own[::-1])),
-            vent_c=either(*(each.vent_c for each in evidence.own[::-1])),
+            vent_minutes=either(vent_minutes, *(each.vent_minutes for each in evidence.own[::-1])),
+            vent_c=either(vent_c, *(each.vent_c for each in evidence.own[::-1])),
             lowest_c=plateau.lowest_c if plateau else None,
             highest_c=plateau.highest_c if plateau else None,
             f0_minutes=core.f0_minutes if core else None,
@@ -152,7 +169,7 @@ class Cycle:
         return replace(ended, basis=basis, timeline=evidence.timeline.without_samples())
 
     def _estimates(
-        self, evidence: Evidence, load: Sequence[PlantProduct], goes_on: bool
+        self, evidence: Evidence, load: Sequence[ApprovedProduct], goes_on: bool
     ) -> Iterator[tuple[str, Core]]:
         course, samples = self.course, evidence.timeline.samples
         if evidence.ended_at:
@@ -167,14 +184,28 @@ class Cycle:
                     core = core_estimate.advanced(core, heating, course, later)
                     yield name, core.aiming_at(before.goal) if before else core
 
-    def keeping(self, products: Iterable[PlantProduct]) -> "Cycle":
+    def keeping(self, products: Iterable[ApprovedProduct]) -> "Cycle":
         known = {product.id for product in self.earlier_products}
         added = (product for product in products if product.id not in known)
         return replace(self, earlier_products=(*self.earlier_products, *added))
 
-    def product_of_its_time(self, plant: Plant, name: str | None) -> PlantProduct | None:
+    def product_of_its_time(self, plant: Plant, name: str | None) -> ApprovedProduct | None:
         earlier = (product for product in self.earlier_products if product.id == name)
         return next(earlier, plant.product.get(name or ""))
+
+    def needed_by(self, product: ApprovedProduct, late: bool) -> float:
+        """The plateau at this temperature, for cans as warm as these are known to be. 0 if none."""
+        rows = [
+            p
+            for p in product.processes_in(self.retort_type)
+            if p.temperature_c == self.temperature_c
+        ]
+        rows = [p for p in rows if p.is_planned] or rows
+        return (
+            for_cans_at(self.initial_c, rows).plateau_minutes + product.extension(late)
+            if rows
+            else 0
+        )
 
     def judged(self, needed_minutes: float, faults: Sequence[str]) -> "Cycle":
         return replace(
@@ -183,6 +214,9 @@ class Cycle:
             plateau_minutes=self.set_minutes or needed_minutes or None,
             faults=tuple(dict.fromkeys((*self.inherited_faults, *faults))),
         )
+
+    def with_remedy(self, remedy: str | None) -> "Cycle":
+        return replace(self, remedy=remedy)
 
     def followed(self, at: datetime) -> "Cycle":
         return replace(self, followed_at=at)
@@ -229,8 +263,10 @@ def _basis(cycle: Cycle, evidence: Evidence, plateau: Plateau | None) -> Iterato
     if timeline.probe_failed_at and timeline.probe_failed_at >= cycle.steam_on:
         yield "The retort's probe gave fault values, which were left out."
     read = timeline.runs("reference_c")
-    if references := [run.low_c for run in read if run.last >= cycle.steam_on]:
+    if references := [run.low for run in read if run.last >= cycle.steam_on]:
         yield say("The reference thermometer was read, at up to {:g} °C.", max(references))
+    if timeline.given_vent:
+        yield say("{} entered the vent's figures.", timeline.given_vent[2])
     if cycle.core_probe != "sound":
         yield "The core probe gave readings that cannot be right, which were left out."
     elif cycle.f0_minutes is not None:

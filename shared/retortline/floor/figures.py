@@ -40,7 +40,8 @@ def trips(cycles: Iterable[CycleRecord], others: Iterable[FloorCart]) -> list[Fl
 
 
 def retort_minutes(plant: Plant, record: CycleRecord) -> float:
-    return minutes_between(record.cycle.steam_on, record.at) + plant.rules.turnaround_minutes
+    turnaround = plant.recipes.times(record.cycle.retort_type).turnaround_minutes
+    return minutes_between(record.cycle.steam_on, record.at) + turnaround
 
 
 def steam_kg(plant: Plant, record: CycleRecord) -> float:

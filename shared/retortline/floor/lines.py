@@ -167,6 +167,10 @@ class FloorLine:
             carts_left=None if self.carts_left is None else max(0, self.carts_left - 1),
         )
 
+    def shift_over(self, at: datetime) -> "FloorLine":
+        """It has no cart in hand, and begins one with its next shift."""
+        return replace(self, filling_since=at)
+
     def fallen_silent(self) -> "FloorLine":
         return replace(self, silent=True)
 

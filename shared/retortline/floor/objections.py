@@ -51,6 +51,8 @@ def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | No
                 return say("the initial temperature is already given as {:g} °C", cycle.initial_c)
             if not any(not cart.sterilized for cart in floor.inside(command.retort)):
                 return say("no cart in {} awaits its cycle", command.retort)
+        case commands.GiveVent() if not floor.retorts[command.retort].cycle:
+            return say("{} is running no cycle", command.retort)
         case commands.Accept():
             return _about_proposal(floor, command.sequence)
         case commands.Lift() if not floor.lot_hold(command.lot):
@@ -133,9 +135,24 @@ def _about_pin(plant: Plant, floor: Floor, cart: FloorCart, command: commands.Pi
         return say("{} is {}, and only a waiting cart can be pinned", cart.id, cart.status)
     if command.retort and cart.line not in plant.retort[command.retort].lines:
         return say("line {} does not reach {}", cart.line, command.retort)
+    if command.retort and not plant.cooks(command.retort, cart.product):
+        return no_process(plant, floor, cart, command.retort)
     if command.retort and not floor.in_service(command.retort):
         return say("{} is out of service", command.retort)
     return None
+
+
+def no_process(plant: Plant, floor: Floor, cart: FloorCart, retort: str) -> str:
+    """With where the cart can go."""
+    able = [each.id for each in plant.able(cart.line, cart.product) if floor.in_service(each.id)]
+    if not able:
+        return say(
+            "{} has no approved process in {}, and no retort in reach can take it",
+            cart.product,
+            retort,
+        )
+    others = ", ".join(able[:9])
+    return say("{} has no approved process in {}; it can go to {}", cart.product, retort, others)
 
 
 def _about_requeue(cart: FloorCart, command: commands.Requeue) -> str | None:

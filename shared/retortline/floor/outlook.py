@@ -19,12 +19,18 @@ def heated_at(times: Times, retort: FloorRetort, now: datetime) -> datetime | No
     return max(now + ANY_MOMENT, retort.until or retort.cycle.steam_on + come_up)
 
 
+def _longest_plateau_minutes(times: Times, retort: str) -> float:
+    plant = times.plant
+    planned = (plant.recipes.planned(name, plant.retort[retort].type) for name in plant.product)
+    return max((each.plateau_minutes for own in planned for each in own.values()), default=0)
+
+
 def ends_at(times: Times, retort: FloorRetort, now: datetime) -> datetime | None:
     """When its cycle should end, if it is in one."""
     if not (cycle := retort.cycle):
         return None
-    cooling = minutes(times.cooling(retort.id, cycle.products))
-    set_to = cycle.plateau_minutes or max(p.plateau_minutes for p in times.plant.products)
+    cooling = minutes(times.cooling(retort.id, cycle.products, cycle.temperature_c))
+    set_to = cycle.plateau_minutes or _longest_plateau_minutes(times, retort.id)
     plateau = minutes(max(set_to, cycle.needed_minutes + times.overrun))
     if heated := heated_at(times, retort, now):
         return heated + plateau + cooling
@@ -34,7 +40,7 @@ def ends_at(times: Times, retort: FloorRetort, now: datetime) -> datetime | None
 
 
 def free_at(times: Times, retort: FloorRetort, now: datetime) -> datetime:
-    turnaround = minutes(times.turnaround)
+    turnaround = minutes(times.turnaround_of(times.plant.retort[retort.id].type))
     if end := ends_at(times, retort, now):
         return end + turnaround
     if retort.phase == "cooling":

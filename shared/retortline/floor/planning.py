@@ -3,25 +3,28 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import accumulate
-from typing import Literal
+from typing import Any, Literal
 
 from retortline.floor import margins, outlook
+from retortline.floor.arrivals import Arrivals
 from retortline.floor.carts import FloorCart
 from retortline.floor.lines import FloorLine
 from retortline.floor.pending_batches import pending_batches
 from retortline.floor.retorts import FloorRetort
 from retortline.floor.state import Floor
+from retortline.inputs.fields import YEAR_MINUTES
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.outbound import Schedule, TimedBatch
-from retortline.plant.model import Plant, PlantProduct, PlantRules
+from retortline.plant.model import Plant, PlantRules
+from retortline.recipes.processes import Process, RetortType
 from retortline.scheduling import snapshot
 from retortline.scheduling.dispatch.kernels.tables import Pacing
-from retortline.scheduling.fields import YEAR_MINUTES
 from retortline.scheduling.plan import Batch, Plan
 from retortline.timings.times import Times
 
 LEAST_STRETCH_MINUTES = 0.1
-BREAKS_AHEAD_MINUTES = 1440
+BREAKS_AHEAD_MINUTES, MAINTENANCE_AHEAD_MINUTES = 1440, 10_080
+CLOSINGS_AHEAD = minutes(4 * 1440)
 
 Routes = Literal["kept", "movable", "ignored"]
 """Whether a plan must keep the routes already given, may move them at a cost, or is free."""
@@ -40,17 +43,17 @@ def snapshot_of(
     pacing: Pacing | None = None,
 ) -> snapshot.Snapshot:
     """The problem as it stands, with every line at full pace after its filling cart."""
-    carts = [_waiting(plant, floor, cart, now, routes) for cart in floor.queue()]
-    carts += _to_come(plant, floor, now) if forecast else ()
-    del carts[snapshot.CART_LIMIT - 1 :]
     times = Times(plant, floor.timings)
+    carts = [_waiting(plant, floor, cart, now, routes) for cart in floor.queue()]
+    carts += _to_come(times, floor, now) if forecast else ()
+    del carts[snapshot.CART_LIMIT - 1 :]
     rules = _rules(times)
     return snapshot.Snapshot(
         rules=rules,
-        products=tuple(
-            product_as_timed(times, name) for name in sorted({c.product for c in carts})
-        ),
-        retorts=tuple(_retorts(times, rules, floor, now, carts)),
+        **products_as_timed(times, sorted({cart.product for cart in carts})),
+        retort_types=tuple(_retort_types(times, rules)),
+        retorts=tuple(_retorts(times, rules, floor, now, carts, MAINTENANCE_AHEAD_MINUTES)),
+        closed=tuple(_windows(plant.closings(now, now + CLOSINGS_AHEAD), now)),
         carts=tuple(carts),
         lines=plant.lines,
         breaks=tuple(_breaks(times, now, BREAKS_AHEAD_MINUTES)),
@@ -61,16 +64,18 @@ def snapshot_of(
 def empty_snapshot(
     times: Times, products: Iterable[str], start: datetime, span: float, down: Collection[str] = ()
 ) -> snapshot.Snapshot:
-    """No carts and every retort free, with the breaks of so many minutes."""
-    rules = _rules(times)
+    """No carts and every retort free, with the calendar of so many minutes."""
+    rules, span = _rules(times), min(span, YEAR_MINUTES - 1440)
     idle = Floor(retorts={name: FloorRetort(id=name) for name in times.plant.retort})
     # Not validated, since a long span may have more breaks than one plan may.
     return snapshot.Snapshot.model_construct(
         rules=rules,
-        products=tuple(product_as_timed(times, name) for name in products),
-        retorts=tuple(r for r in _retorts(times, rules, idle, start, []) if r.id not in down),
+        **products_as_timed(times, products),
+        retort_types=tuple(_retort_types(times, rules)),
+        retorts=tuple(r for r in _retorts(times, rules, idle, start, [], span) if r.id not in down),
+        closed=tuple(_windows(times.plant.closings(start, start + minutes(span)), start)),
         carts=(),
-        breaks=tuple(_breaks(times, start, min(span, YEAR_MINUTES - 1440))),
+        breaks=tuple(_breaks(times, start, span)),
         allowances=margins.allowances(times, margins.first_pacing(times)),
     )
 
@@ -91,7 +96,8 @@ def idle_snapshot(times: Times, carts: Sequence[FloorCart]) -> snapshot.Snapshot
     ]
     empty = empty_snapshot(times, sorted({cart.product for cart in arrivals}), start, 0)
     rules = empty.rules.model_copy(update={"commit_horizon_minutes": 10_080})
-    return empty.model_copy(update={"rules": rules, "carts": tuple(arrivals), "breaks": ()})
+    no_pauses = dict.fromkeys(("breaks", "closed"), ())
+    return empty.model_copy(update={"rules": rules, "carts": tuple(arrivals)} | no_pauses)
 
 
 def _rules(times: Times) -> PlantRules:
@@ -117,12 +123,44 @@ def _rules(times: Times) -> PlantRules:
     return rules.model_copy(update=learned)
 
 
-def product_as_timed(times: Times, name: str) -> PlantProduct:
-    """A plateau's overrun is planned as part of the cooling, so that no process is touched."""
-    product, cooling = times.plant.product[name], times.product_cooling(name) + times.overrun
-    if cooling == times.filed_cooling([name]):
-        return product
-    return product.model_copy(update={"cooling_minutes": min(600, cooling)})
+def _retort_types(times: Times, rules: PlantRules) -> Iterator[RetortType]:
+    for name in filter(None, times.plant.types):
+        yield RetortType.model_construct(
+            id=name,
+            come_up_minutes=times.type_come_up(name, rules.come_up_minutes),
+            turnaround_minutes=times.turnaround_of(name),
+        )
+
+
+def products_as_timed(
+    times: Times, names: Iterable[str], with_overrun: bool = True
+) -> dict[str, Any]:
+    """A snapshot's `products` and `processes`.
+
+    A plateau's overrun is planned as part of the cooling, so that no process is touched.
+    """
+    recipes, products, processes = times.plant.recipes, [], list[Process]()
+    overrun = times.overrun * with_overrun
+
+    def learned(process: Process) -> dict[str, float]:
+        return {"cooling_minutes": min(600, times.process_cooling(process) + overrun)}
+
+    for product in map(times.plant.product.__getitem__, names):
+        own = recipes.approved(product.id, None)
+        products.append(product.model_copy(update=learned(own[0])) if own else product)
+        for kind in dict.fromkeys(row.retort_type for row in product.processes):
+            processes += (
+                r.model_copy(update=learned(r)) for r in recipes.approved(product.id, kind)
+            )
+    return {"products": tuple(products), "processes": tuple(processes)}
+
+
+def _windows(
+    spans: Iterable[tuple[datetime, datetime]], now: datetime
+) -> Iterator[snapshot.Window]:
+    for start, end in spans:
+        if (last := _from_now(now, end)) > max(0, first := _from_now(now, start)):
+            yield snapshot.Window(start=first, end=last)
 
 
 def _breaks(times: Times, now: datetime, span: float) -> Iterator[snapshot.Window]:
@@ -139,13 +177,14 @@ def _waiting(
     assert cart.line and cart.product and cart.deadline and cart.waits_from
     loaded = floor.in_service(cart.inside)
     routed = cart.route.retort if cart.route and routes != "ignored" else None
-    if routed and not (routed in plant.retort and cart.line in plant.retort[routed].lines):
+    if routed and not plant.takes(routed, cart.line, cart.product):
         routed = None
     line = cart.line
     if loaded and line not in plant.retort[cart.inside or ""].lines:
         # It is there, path or no path. A line of its own opens that path to no other cart.
         line = f"{line[:38]} at {(cart.inside or '')[:38]}"
-    pinned = cart.pinned if floor.in_service(cart.pinned) else None
+    is_pinned = floor.in_service(cart.pinned) and plant.takes(cart.pinned, cart.line, cart.product)
+    pinned = cart.pinned if is_pinned else None
     # Fish that was thawed long ago may have a deadline before its cans were even sealed.
     waits_from = min(cart.waits_from, cart.deadline)
     arrival = min(0, _from_now(now, waits_from))
@@ -169,27 +208,36 @@ def _wait_minutes(plant: Plant, line: FloorLine, name: str, comes_at: datetime) 
     return left if 0 <= left < product.max_wait_minutes - 1e-6 else product.max_wait_minutes
 
 
-def _to_come(plant: Plant, floor: Floor, now: datetime) -> Iterator[snapshot.Cart]:
+def _to_come(times: Times, floor: Floor, now: datetime) -> Iterator[snapshot.Cart]:
+    plant = times.plant
     for line in (floor.lines[listed.id] for listed in plant.lines):
-        delay = outlook.delay(line, now)
-        for index, expected in enumerate(line.forecast):
-            arrival = max(0.01, _from_now(now, expected.at + delay))
-            filling = line.filling and index == 0
-            if arrival <= plant.rules.forecast_minutes:
+        for cart in Arrivals(times, line, now).carts():
+            if (arrival := max(0.01, _from_now(now, cart.at))) <= plant.rules.forecast_minutes:
                 yield snapshot.Cart(
-                    id=expected.id,
+                    id=cart.id,
                     line=line.id,
-                    product=expected.product,
+                    product=cart.product,
                     arrival=arrival,
                     max_wait_minutes=_wait_minutes(
-                        plant, line, expected.product, now + minutes(arrival)
+                        plant, line, cart.product, now + minutes(arrival)
                     ),
-                    filling=filling,
+                    filling=cart.filling,
                 )
 
 
+def line_ends(times: Times, floor: Floor, now: datetime) -> dict[str, float]:
+    """The minute at which a line's shift or last call stops it, for those that have one ahead."""
+    stops = ((name, Arrivals(times, line, now).stops_at()) for name, line in floor.lines.items())
+    return {name: max(0.01, _from_now(now, at)) for name, at in stops if at}
+
+
 def _retorts(
-    times: Times, rules: PlantRules, floor: Floor, now: datetime, carts: list[snapshot.Cart]
+    times: Times,
+    rules: PlantRules,
+    floor: Floor,
+    now: datetime,
+    carts: list[snapshot.Cart],
+    span: float,
 ) -> Iterator[snapshot.Retort]:
     loaded = [cart for cart in carts if cart.loaded]
     for listed in times.plant.retorts:
@@ -198,22 +246,23 @@ def _retorts(
             heated_at = outlook.heated_at(times, retort, now)
             strays = {cart.line for cart in loaded if cart.retort == listed.id} - {*listed.lines}
             stretch, least = times.stretch(listed.id, 1), rules.come_up_stretch_minutes
+            maintenance = (
+                (w.start, w.end) for w in listed.maintenance if w.start < now + minutes(span)
+            )
+            usual = times.type_come_up(listed.type, rules.come_up_minutes)
             yield snapshot.Retort(
-                extra_come_up_minutes=max(0, times.come_up(listed.id) - rules.come_up_minutes),
+                extra_come_up_minutes=max(0, times.come_up(listed.id) - usual),
                 extra_cooling_minutes=times.extra_cooling(listed.id),
                 stretch_factor=min(1000, max(1, stretch / least)) if least else 1,
                 id=listed.id,
+                type=listed.type,
                 capacity=listed.capacity,
                 lines=(*listed.lines, *sorted(strays)),
                 steam_header=listed.steam_header,
                 free_at=_from_now(now, outlook.free_at(times, retort, now)),
                 heating_until=_from_now(now, heated_at) if heated_at else None,
                 started_at=min(0, _from_now(now, retort.started_at)) if retort.started_at else None,
-                maintenance=tuple(
-                    snapshot.Window(start=_from_now(now, w.start), end=_from_now(now, w.end))
-                    for w in listed.maintenance
-                    if now < w.end and w.start < now + minutes(10_080)
-                ),
+                maintenance=tuple(_windows(maintenance, now)),
             )
 
 

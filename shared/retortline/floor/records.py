@@ -13,7 +13,7 @@ from retortline.floor.carts import Exit, FloorCart
 from retortline.floor.cycles import Cycle
 from retortline.languages.json_texts import UnionReader, Words
 from retortline.messages.base import Message
-from retortline.plant.model import PlantProduct
+from retortline.plant.products import ApprovedProduct
 
 
 class CartInCycle(Message):
@@ -24,7 +24,7 @@ class CartInCycle(Message):
     heating_lag: float | None = None
 
     @classmethod
-    def of(cls, cart: FloorCart, product: PlantProduct | None) -> "CartInCycle":
+    def of(cls, cart: FloorCart, product: ApprovedProduct | None) -> "CartInCycle":
         if product is None:
             return cls(cart=cart, container=None, f0_target_minutes=None)
         return cls(
@@ -98,8 +98,8 @@ class ProductRecord(Message):
     kind: Literal["product"] = "product"
     at: datetime
     author: str | None
-    before: PlantProduct | None
-    after: PlantProduct | None
+    before: ApprovedProduct | None
+    after: ApprovedProduct | None
 
     @property
     def product(self) -> str:

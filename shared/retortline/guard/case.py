@@ -8,28 +8,44 @@ from retortline.guard.cycle import core_probes
 from retortline.guard.cycle.evidence import Evidence
 from retortline.guard.cycle.plateau import Plateau, plateau_of
 from retortline.guard.cycle.setup import ROUNDING
-from retortline.guard.proof import Process, Trip
+from retortline.guard.proof import Cooking, Trip
 from retortline.messages.base import minutes, minutes_between
 from retortline.plant.guard_limits import GuardLimits
+from retortline.recipes.processes import Process
 
 
 @dataclass(frozen=True)
 class Case:
-    """One cart in one cycle, at one of its product's approved temperatures."""
+    """One cart in one cycle, by one of its product's approved processes."""
 
     trip: Trip
     cycle: Evidence
-    process: Process
+    cooking: Cooking
     limits: GuardLimits
-    temperature_c: float
+    process: Process
+
+    @property
+    def temperature_c(self) -> float:
+        return self.process.temperature_c
+
+    @cached_property
+    def cooling_minutes(self) -> float:
+        """For a retort that reports no cooling. A deviation cools as the order's process would."""
+        names = (product.id for product in self.cooking.load)
+        return self.cycle.setup.cooling_minutes(names, self._meant_c)
+
+    @property
+    def _meant_c(self) -> float:
+        ordered_c = None if self.process.is_planned else self.cooking.ordered_c
+        return max(self.temperature_c, ordered_c or 0)
 
     @cached_property
     def plateau(self) -> Plateau | None:
-        return plateau_of(self.cycle, self.temperature_c, self.process.cooling_minutes)
+        return plateau_of(self.cycle, self.temperature_c, self.cooling_minutes)
 
     @property
     def aim_c(self) -> float:
-        return self.cycle.set_c or self.temperature_c
+        return self.cycle.set_c or self._meant_c
 
     @property
     def core(self) -> core_probes.Measured | None:
@@ -52,7 +68,7 @@ class Case:
 
     @cached_property
     def needed_minutes(self) -> float:
-        return self.process.product.plateau_at(self.temperature_c, self.late_minutes > 0)
+        return self.process.plateau_minutes + self.cooking.product.extension(self.late_minutes > 0)
 
     def falls_short(self, plateau_minutes: float) -> bool:
         return plateau_minutes + self.limits.allowed_short_minutes + ROUNDING < self.needed_minutes

@@ -1,16 +1,18 @@
 """What the guard is asked, and its two answers."""
 
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Literal
+from datetime import datetime, timedelta
+from typing import Annotated, Literal
 
+from retortline.inputs.fields import unless_unset
 from retortline.languages.json_texts import Words
 from retortline.messages.outbound import AlarmKind
-from retortline.plant.model import PlantProduct
+from retortline.plant.products import ApprovedProduct
+from retortline.recipes.processes import Process
 
 Condition = Literal[
     "inside", "wait", "settings", "vent", "initial", "plateau", "readings", "overshoot", "cooling",
-    "f0",
+    "f0", "pressure",
 ]  # fmt: skip
 
 
@@ -29,14 +31,14 @@ class Trip:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Process:
-    product: PlantProduct
-    load: tuple[PlantProduct, ...] = ()
+class Cooking:
+    """What is meant to be cooked."""
+
+    product: ApprovedProduct
+    load: tuple[ApprovedProduct, ...] = ()
     """The products in the retort with it."""
     ordered_c: float | None = None
     """What the order said, for a retort that tells neither its set point nor its temperature."""
-    cooling_minutes: float = 0
-    """For a retort that reports no cooling."""
 
 
 @dataclass(frozen=True)
@@ -65,11 +67,32 @@ class Proof:
     late_minutes: float
     thawing_known: bool
     grounds: tuple[Ground, ...]
+    process: Annotated[Process | None, unless_unset(None)] = None
+    """The row of the process table, in a retort with a type."""
+    deviation: Annotated[Words | None, unless_unset(None)] = None
+    """Why no planned process was met, where that row is one for deviations."""
+
+    @property
+    def overpressure_bar(self) -> float:
+        return self.process.setting.overpressure_bar if self.process else 0
 
     @property
     def is_timely(self) -> bool:
         """If not, the cans are sterile and may still have too much histamine."""
         return self.thawing_known and not self.late_minutes
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """An approved process that a running plateau can still meet."""
+
+    process: Process
+    minutes: float
+    since: datetime
+
+    @property
+    def until(self) -> datetime:
+        return self.since + timedelta(minutes=self.minutes)
 
 
 @dataclass(frozen=True)
@@ -80,3 +103,4 @@ class Shortfall:
     reason: Words
     pending: bool = False
     """Nothing is wrong so far: the evidence is still to come."""
+    remedy: Remedy | None = None

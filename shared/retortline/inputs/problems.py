@@ -5,8 +5,8 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from retortline.inputs.fields import Fault, Place, did_you_mean
 from retortline.languages.texts import joined, say
-from retortline.scheduling.fields import Fault, Place, did_you_mean
 
 MOST_SHOWN = 100
 BOUNDS: dict[str, Callable[[str], str]] = {

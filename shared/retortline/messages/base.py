@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict
 
 from retortline.languages.json_texts import texts_in, with_texts
 
@@ -21,15 +21,6 @@ class Message(BaseModel):
     def model_validate_json(cls, json_data: str | bytes | bytearray, **options: Any) -> Self:
         options.setdefault("context", texts_in(json_data))
         return super().model_validate_json(json_data, **options)
-
-
-def unless_unset(default: Any, description: str | None = None) -> Any:
-    """A field that is written only where it is given.
-
-    An event's id has a digest of its message, which a new field must not change: a message that
-    is sent again after an upgrade would count twice.
-    """
-    return Field(default, description=description, exclude_if=lambda value: value == default)
 
 
 class Outgoing(NamedTuple):

@@ -4,10 +4,9 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
-from retortline.messages.base import unless_unset
+from retortline.inputs.fields import Code, Minutes, Name, Number, Share, unless_unset
 from retortline.messages.inbound import Inbound
 from retortline.plant.quantities import Time
-from retortline.scheduling.fields import Code, Minutes, Name, Number, Share
 
 Label = Annotated[Name, AfterValidator(str.upper)]
 Reason = Annotated[str, Field(max_length=500)]
@@ -93,6 +92,15 @@ class GiveInitial(Authored):
     name: Literal["initial"] = "initial"
     retort: Name
     initial_c: Annotated[Number, Field(ge=-30, le=100)]
+
+
+class GiveVent(Authored):
+    """Give the vent of the cycle that a retort is running, as it was closed."""
+
+    name: Literal["vent"] = "vent"
+    retort: Name
+    vent_minutes: Annotated[Number, Field(ge=0, le=600)]
+    vent_c: Annotated[Number, Field(ge=0, le=150)]
 
 
 class Sign(Authored):
@@ -202,6 +210,7 @@ Command = (
     | Dispose
     | Vouch
     | GiveInitial
+    | GiveVent
     | Sign
     | PutOnHold
     | Lift

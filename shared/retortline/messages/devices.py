@@ -5,9 +5,10 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
+from retortline.inputs.fields import unless_unset
 from retortline.languages.json_texts import KeepsItsKey, Words
 from retortline.messages import topics
-from retortline.messages.base import Message, unless_unset
+from retortline.messages.base import Message
 from retortline.plant.devices import READ
 from retortline.plant.model import Plant
 

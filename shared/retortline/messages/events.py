@@ -3,17 +3,18 @@
 from datetime import datetime
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, PlainSerializer
 
+from retortline.inputs.fields import unless_unset
 from retortline.languages.json_texts import UnionReader, Words
-from retortline.messages.base import NEVER, Message, unless_unset
+from retortline.messages.base import NEVER, Message
 from retortline.messages.commands import Command
 from retortline.messages.devices import DeviceStatus
 from retortline.messages.inbound import Inbound, PhaseReport, Production, ThrottleAck
 from retortline.messages.outbound import AlarmKind, Throttle
 from retortline.plant.channels import Channel
 from retortline.plant.ids import Id
-from retortline.plant.model import PlantProduct
+from retortline.plant.products import ApprovedProduct
 from retortline.plant.quantities import Time
 from retortline.plant.work_orders import WorkOrder
 
@@ -108,7 +109,7 @@ class PhaseDoubted(EventBase):
 
 
 UNREADABLE = 1
-PROBE_FAULT: dict[Channel, int] = {"retort_c": 2, "core_c": 4, "reference_c": 8}
+PROBE_FAULT: dict[Channel, int] = {"retort_c": 2, "core_c": 4, "reference_c": 8, "pressure_bar": 16}
 """These are the bits of a row's `flaws`."""
 
 
@@ -123,6 +124,12 @@ class Row(NamedTuple):
     core_c: float | None = None
     flaws: int = 0
     reference_c: float | None = None
+    pressure_bar: float | None = None
+
+
+def as_logged(rows: tuple[Row, ...]) -> list[tuple[float | None, ...]]:
+    """Most retorts send no pressure, and rows are most of the log."""
+    return [row[:-1] if row.pressure_bar is None else tuple(row) for row in rows]
 
 
 class Readings(EventBase):
@@ -130,7 +137,7 @@ class Readings(EventBase):
 
     kind: Literal["readings"] = "readings"
     retort: str
-    rows: tuple[Row, ...]
+    rows: Annotated[tuple[Row, ...], PlainSerializer(as_logged, when_used="json")]
 
 
 class LoggedReading(Inbound):
@@ -218,8 +225,8 @@ class Trouble(EventBase):
 class ChangedProduct(Message):
     """As it was, and as it is. None for one that is new, or gone."""
 
-    before: PlantProduct | None
-    after: PlantProduct | None
+    before: ApprovedProduct | None
+    after: ApprovedProduct | None
 
 
 class PlantChanged(EventBase):

@@ -4,14 +4,26 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
-from retortline.messages.base import Message, unless_unset
+from retortline.inputs.fields import (
+    Code,
+    Minutes,
+    Name,
+    Number,
+    Share,
+    Whole,
+    digits_as_text,
+    unless_unset,
+)
+from retortline.messages.base import Message
 from retortline.plant.quantities import Pace, Time
-from retortline.scheduling.fields import Code, Minutes, Name, Number, Share, Whole, digits_as_text
+from retortline.recipes.processes import HIGHEST_BAR
 
 Phase = Literal["idle", "come_up", "plateau", "cooling", "done", "down"]
 Carts = Annotated[Whole, Field(ge=0, le=1_000_000)]
 COLDEST_C, HOTTEST_C = -30, 160
 Celsius = Annotated[Number, Field(ge=COLDEST_C, le=HOTTEST_C)]
+LOWEST_BAR = -1
+Bar = Annotated[Number, Field(ge=LOWEST_BAR, le=HIGHEST_BAR)]
 
 
 MessageId = Annotated[
@@ -85,6 +97,7 @@ class PhaseReport(Inbound):
     initial_c: Celsius | None = Field(None, description="Of the coldest can, at steam on.")
     vent_minutes: Minutes | None = Field(None, description="How long the vent stayed open.")
     vent_c: Celsius | None = Field(None, description="The retort's temperature as it closed.")
+    overpressure_bar: Bar | None = unless_unset(None, "The gauge pressure that it is set to.")
 
 
 class Reading(Inbound):
@@ -95,6 +108,7 @@ class Reading(Inbound):
         None, "Of several probes the coldest counts."
     )
     reference_c: Celsius | None = unless_unset(None, "The reference thermometer's.")
+    pressure_bar: Bar | None = unless_unset(None, "The gauge pressure.")
 
 
 class Clock(Message):

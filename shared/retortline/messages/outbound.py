@@ -3,9 +3,11 @@
 from datetime import datetime
 from typing import Literal
 
+from retortline.inputs.fields import unless_unset
 from retortline.languages.json_texts import Words
-from retortline.messages.base import NEVER, Message, unless_unset
+from retortline.messages.base import NEVER, Message
 from retortline.messages.inbound import Phase
+from retortline.recipes.processes import Setting
 from retortline.scheduling.plan import Late, Objective
 
 Status = Literal["waiting", "loaded", "processing", "held"]
@@ -58,6 +60,9 @@ AlarmKind = Literal[
     "bad_plant_file",
     "file_rebuilt",
     "data_lost",
+    "low_pressure",
+    "vent_needed",
+    "hold_longer",
 ]
 
 
@@ -152,6 +157,11 @@ class TimedBatch(Message):
     end: datetime
     carts: tuple[str, ...]
     beside: int = 0
+    overpressure_bar: float | None = unless_unset(None)
+
+    @property
+    def setting(self) -> Setting:
+        return Setting(self.temperature_c, self.overpressure_bar or 0)
 
 
 class TimedRelief(Message):
@@ -224,6 +234,9 @@ class Throttle(Message):
     rate: float
     expires_at: datetime
     reason: Words
+    last_call: datetime | None = unless_unset(
+        None, "The last cart before the hall closes must leave the line by then, full or not."
+    )
 
 
 class Route(Message):
@@ -245,6 +258,8 @@ class Order(Message):
     temperature_c: float | None = None
     plateau_minutes: float | None = None
     program: str | None = None
+    overpressure_bar: float | None = unless_unset(None)
+    reference: str | None = unless_unset(None, "The approval of its process.")
     awaited: int = 0
     reason: Words = ""
     expires_at: datetime = NEVER

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import Field, GetJsonSchemaHandler
 
-from retortline.messages.base import Message, unless_unset
+from retortline.inputs.fields import unless_unset
+from retortline.messages.base import Message
 from retortline.messages.inbound import Inbound
 from retortline.plant.work_orders import WorkOrder
 

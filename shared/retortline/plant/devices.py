@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from retortline.inputs.fields import Fault, Frozen, Name, Number, Whole, did_you_mean, refuse
 from retortline.plant.channels import CHANNELS, fields_of
 from retortline.plant.device_places import (
     LOGIX_TAG,
@@ -17,11 +18,10 @@ from retortline.plant.device_places import (
     place_of,
 )
 from retortline.plant.ids import Id
-from retortline.scheduling.fields import Fault, Frozen, Name, Number, Whole, did_you_mean, refuse
 
 HEARTBEAT = "heartbeat"
 """Not a topic. Its field `bridge` is written, and its field `plc` must keep changing."""
-_SETTINGS = ("temperature_c", "temperature_f", "plateau_minutes", "program")
+_SETTINGS = ("temperature_c", "temperature_f", "plateau_minutes", "program", "overpressure_bar")
 _START = ("initial_c", "initial_f", "vent_minutes", "vent_c", "vent_f")
 _READINGS = tuple(field for channel in CHANNELS for field in fields_of(channel))
 READ = {
@@ -103,7 +103,7 @@ class Point(Frozen):
 
     @property
     def is_process(self) -> bool:
-        return self.field in ("temperature_c", "temperature_f", "plateau_minutes")
+        return self.field in _SETTINGS and self.field != "program"
 
     @property
     def changes_count(self) -> bool:

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from retortline.scheduling.fields import Frozen, Minutes, Name, Number, Whole
+from retortline.inputs.fields import Frozen, Minutes, Name, Number, Whole
 
 Price = Annotated[Number, Field(ge=0, le=1e12)]
 

@@ -10,19 +10,21 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ValidationError
 
+from retortline.inputs.fields import Fault, Frozen, Name, Place, did_you_mean
 from retortline.inputs.problems import BadInputError, faults_of, place_text
 from retortline.inputs.text import decode, has_unknown_letters, read_bytes
 from retortline.plant.model import Plant, bad_references
 from retortline.plant.order_books import Tell, names_of, orders_of, read_orders
 from retortline.plant.quantities import Time
-from retortline.plant.table_columns import ARRIVALS, POINTS, PRODUCTION_PLAN, PRODUCTS
-from retortline.scheduling.fields import Fault, Frozen, Name, Place, did_you_mean
+from retortline.plant.table_columns import ARRIVALS, POINTS, PROCESSES, PRODUCTION_PLAN, PRODUCTS
 from retortline.scheduling.snapshot import Snapshot
 from retortline.tables import sheets
 from retortline.tables.columns import Table
 from retortline.tables.sheets import Names, Sheet, Source
 
 REFERENCE_PLANT = Path(__file__).with_name("reference.json")
+TWO_TYPES_PLANT = REFERENCE_PLANT.with_name("two-types.json")
+"""The same hall with steam and water-spray retorts, and with jars."""
 Parsed = TypeVar("Parsed", bound=BaseModel)
 
 
@@ -86,7 +88,9 @@ def read_snapshot(path: Path) -> Snapshot:
 
 def _tables_in(data: dict[str, Any]) -> Iterator[tuple[Place, dict[str, Any], Table]]:
     """Each place that may name a table, and the object that has it as its key."""
-    yield ("products",), data, PRODUCTS
+    own = ("plateau_minutes", "temperature_c") if data.get("processes") else ()
+    yield ("products",), data, PRODUCTS.without_needing(*own)
+    yield ("processes",), data, PROCESSES
     yield ("production_plan",), data, PRODUCTION_PLAN
     for index, device in enumerate(
         data["devices"] if isinstance(data.get("devices"), list) else ()

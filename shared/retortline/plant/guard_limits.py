@@ -4,11 +4,12 @@ from typing import Annotated
 
 from pydantic import Field
 
-from retortline.scheduling.fields import Frozen, Number
+from retortline.inputs.fields import Frozen, Number, unless_unset
 
 
 class GuardLimits(Frozen):
     allowed_below_c: Annotated[Number, Field(ge=0, le=5)] = 0.05
+    allowed_below_bar: Annotated[Number, Field(ge=0, le=1)] = unless_unset(0.05)
     allowed_short_minutes: Annotated[Number, Field(ge=0, le=10)] = 0.1
     allowed_above_c: Annotated[Number, Field(ge=0, le=20)] = 2
     allowed_overshoot_c: Annotated[Number, Field(ge=0, le=50)] = 5

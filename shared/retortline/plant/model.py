@@ -10,15 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
-from retortline.languages.catalogue import codes
-from retortline.plant.devices import Device, clashes
-from retortline.plant.economy import FixedPacing, Prices
-from retortline.plant.guard_limits import GuardLimits
-from retortline.plant.ids import Id
-from retortline.plant.quantities import Count, Pace, Positive, Time, TimeOfDay
-from retortline.plant.work_orders import Changeover, Shift, WorkOrder, worked
-from retortline.scheduling import rules, snapshot
-from retortline.scheduling.fields import (
+from retortline.inputs.fields import (
     Code,
     Fault,
     Frozen,
@@ -29,7 +21,21 @@ from retortline.scheduling.fields import (
     lookalike_headers,
     refuse,
     repeated_ids,
+    unless_unset,
 )
+from retortline.languages.catalogue import codes
+from retortline.plant.calendar import YEAR, Break, Holiday, Hours, Shift, Span, daily, gaps
+from retortline.plant.devices import Device, clashes
+from retortline.plant.economy import FixedPacing, Prices
+from retortline.plant.guard_limits import GuardLimits
+from retortline.plant.ids import Id
+from retortline.plant.products import ApprovedProduct, PlantProduct
+from retortline.plant.quantities import Count, Pace, Positive, Time
+from retortline.plant.work_orders import Changeover, WorkOrder
+from retortline.recipes.book import Recipes
+from retortline.recipes.processes import Process, RetortType, Setting, bad_processes
+from retortline.recipes.products import without_a_process
+from retortline.scheduling import rules, snapshot
 from retortline.scheduling.plan import Objective
 
 
@@ -43,43 +49,6 @@ class PlantRules(rules.Rules):
         if self.forecast_minutes < self.commit_horizon_minutes:
             raise ValueError("forecast_minutes cannot be less than commit_horizon_minutes")
         return self
-
-
-class PlantProduct(rules.Product):
-    name: Name | None = None
-    family: Name | None = None
-    max_wait_minutes: Positive
-    max_exposure_minutes: Positive | None = None
-    f0_target_minutes: Annotated[Number, Field(gt=0, le=1000)] | None = None
-    container: Name | None = None
-    cans_per_cart: Count | None = None
-    min_initial_c: Annotated[Number, Field(ge=-30, le=100)] | None = None
-    heating_rate_minutes: Annotated[Number, Field(ge=0.1, le=1000)] | None = None
-    heating_lag: Annotated[Number, Field(gt=0, le=5)] | None = None
-    program: Code | None = None
-
-    @model_validator(mode="after")
-    def _both_heating_factors(self) -> Self:
-        if (self.heating_rate_minutes is None) != (self.heating_lag is None):
-            raise ValueError("give both heating_rate_minutes and heating_lag, or neither")
-        return self
-
-    @property
-    def process(self) -> tuple[object, ...]:
-        """Equal for two products if a cycle that proves the one proves the other."""
-        limits = (self.late_extension_minutes, self.min_initial_c, self.f0_target_minutes)
-        return (self.plateaus(), *limits)
-
-    def deadline(self, waits_from: datetime, exposed_at: datetime | None) -> datetime:
-        """For steam on: the earlier of its wait's end and its exposure's."""
-        waited = waits_from + timedelta(minutes=self.max_wait_minutes)
-        if exposed_at is None or self.max_exposure_minutes is None:
-            return waited
-        return min(waited, exposed_at + timedelta(minutes=self.max_exposure_minutes))
-
-    def runs_on(self, program: str) -> bool:
-        """A PLC that holds a program as a number has lost its leading zeros."""
-        return (self.program or "-").casefold().lstrip("0") == program.casefold().lstrip("0")
 
 
 class PlantLine(snapshot.Line):
@@ -102,6 +71,7 @@ class PlantRetort(Frozen):
     capacity: snapshot.Capacity
     lines: tuple[Id, ...]
     steam_header: Name = "main"
+    type: Code | None = unless_unset(None, "With one, it knows only `processes`.")
     maintenance: tuple[Maintenance, ...] = ()
     readings: Literal["optional", "required", "none"] = "optional"
     phases: Literal["reported", "derived"] = "reported"
@@ -114,13 +84,6 @@ class Limits(Frozen):
     """All the carts that the section has, full or empty."""
     waiting_carts: Count | None = None
     """Floor space, in carts."""
-
-
-class Break(Frozen):
-    """Every day, in the plant's own time. Nobody starts a retort in it."""
-
-    start: TimeOfDay
-    minutes: Annotated[Positive, Field(le=720)]
 
 
 class Scanner(Frozen):
@@ -186,9 +149,8 @@ class Plant(Frozen):
     learning: bool = True
     late_cart_worth: Annotated[Number, Field(ge=0, le=10_000)] = 10
     """In carts of output."""
-    # These two are written only where they are given, so that an older plant keeps its digest.
-    prices: Prices = Field(Prices(), exclude_if=lambda prices: prices == Prices())
-    pacing: FixedPacing = Field(FixedPacing(), exclude_if=lambda fixed: fixed == FixedPacing())
+    prices: Prices = unless_unset(Prices())
+    pacing: FixedPacing = unless_unset(FixedPacing())
     rules: PlantRules
     breaks: Annotated[tuple[Break, ...], Field(max_length=48)] = ()
     limits: Limits = Limits()
@@ -196,6 +158,12 @@ class Plant(Frozen):
     lines: Annotated[tuple[PlantLine, ...], Field(min_length=1, max_length=2_000)]
     retorts: Annotated[tuple[PlantRetort, ...], Field(min_length=1, max_length=4_000)]
     products: Annotated[tuple[PlantProduct, ...], Field(min_length=1, max_length=20_000)]
+    processes: Annotated[tuple[Process, ...], Field(max_length=snapshot.PROCESS_LIMIT)] = (
+        unless_unset(())
+    )
+    retort_types: tuple[RetortType, ...] = unless_unset(())
+    hall_hours: Annotated[tuple[Hours, ...], Field(max_length=200)] = unless_unset(())
+    holidays: Annotated[tuple[Holiday, ...], Field(max_length=2_000)] = unless_unset(())
     production_plan: tuple[PlannedRun, ...] = ()
     work_orders: tuple[WorkOrder, ...] = Field((), exclude=True)
     """No part of the digest or the log's plant: they change while the services run."""
@@ -232,7 +200,15 @@ class Plant(Frozen):
         refuse("Plant", bad_references(self.model_dump()))
         known = {"station": {*self.stations}, "line": {*self.line}, "retort": {*self.retort}}
         repeated = repeated_ids("devices", (device.id for device in self.devices))
-        refuse("Plant", [*repeated, *clashes(self.devices, known)])
+        types, products = [r.type for r in self.retorts], [p.id for p in self.products]
+        faults = (
+            *repeated,
+            *clashes(self.devices, known),
+            *bad_processes(self.processes, products, self.retort_types, types),
+            *without_a_process(self.products, self.processes),
+            *snapshot.too_many_types(types),
+        )
+        refuse("Plant", faults)
         return self
 
     @cached_property
@@ -240,13 +216,66 @@ class Plant(Frozen):
         return digest_of(self.model_dump_json())
 
     @cached_property
-    def product(self) -> dict[str, PlantProduct]:
-        return {product.id: product for product in self.products}
+    def recipes(self) -> Recipes:
+        gentle = self.objective == "energy"
+        return Recipes(self.rules, self.products, self.processes, self.retort_types, gentle)
+
+    @cached_property
+    def product(self) -> dict[str, ApprovedProduct]:
+        rows = self.recipes.rows
+        return {
+            each.id: ApprovedProduct.model_construct(
+                **dict(each), processes=tuple(rows.get(each.id, ()))
+            )
+            for each in self.products
+        }
+
+    @cached_property
+    def types(self) -> tuple[str | None, ...]:
+        """Of its retorts. None stands for those without one."""
+        return tuple(dict.fromkeys(retort.type for retort in self.retorts))
 
     @cached_property
     def approved_temperatures(self) -> tuple[float, ...]:
-        """Of all its products, the coolest first."""
-        return tuple(sorted({each for product in self.products for each in product.plateaus()}))
+        """Of all its processes, the coolest first."""
+        own = (each for product in self.products for each in product.plateaus())
+        return tuple(sorted({*own, *(row.temperature_c for row in self.processes)}))
+
+    @cached_property
+    def approved_pressures(self) -> tuple[float, ...]:
+        return tuple(sorted({bar for row in self.processes if (bar := row.overpressure_bar)}))
+
+    @cached_property
+    def usual_processes(self) -> list[Process]:
+        """Each product's quickest here. For one that no retort cooks, any that it has."""
+        return [
+            self.recipes.quickest(name, self.types)
+            or [*each.processes_in(None), *each.processes][0]
+            for name, each in self.product.items()
+        ]
+
+    def settings(self, products: Iterable[str], retort: str) -> list[Setting]:
+        """At which these products may share a batch in it, the preferred one first."""
+        return self.recipes.shared(products, self.retort[retort].type)
+
+    def cooks(self, retort: str, product: str | None) -> bool:
+        """Whether it has a planned process for the product."""
+        return bool(self.recipes.planned(product or "", self.retort[retort].type))
+
+    def able(self, line: str | None, product: str | None) -> list[PlantRetort]:
+        """The retorts that the line reaches, and that cook the product."""
+        return [r for r in self.retorts if line in r.lines and self.cooks(r.id, product)]
+
+    def makes(self, line: str) -> list[str]:
+        """The products that it can get cooked. For a line that can get none cooked, all."""
+        types = {retort.type for retort in self.retorts if line in retort.lines}
+        cooked = [p for p in self.product if any(self.recipes.planned(p, t) for t in types)]
+        return cooked or list(self.product)
+
+    def takes(self, retort: str | None, line: str | None, product: str | None) -> bool:
+        """Whether such a cart may be sent to it."""
+        listed = self.retort.get(retort or "")
+        return listed is not None and line in listed.lines and self.cooks(listed.id, product)
 
     @cached_property
     def line(self) -> dict[str, PlantLine]:
@@ -278,24 +307,27 @@ class Plant(Frozen):
                 if first < (end := start + timedelta(minutes=each.minutes)) and start <= last:
                     yield start, end
 
-    def shifts_of(
-        self, line: str, first: datetime, last: datetime
-    ) -> Iterator[tuple[datetime, datetime]]:
+    def _outside(self, hours: Iterable[Hours], first: datetime, last: datetime) -> Iterator[Span]:
+        spans = daily(hours, self.holidays, ZoneInfo(self.timezone), first, last + YEAR)
+        return gaps(spans, first, last)
+
+    def closings(self, first: datetime, last: datetime) -> Iterator[Span]:
+        """Of the hall, those that begin by `last`. One that is under way begins at `first`."""
+        return self._outside(self.hall_hours, first, last) if self.hall_hours else iter(())
+
+    def off_shift(self, line: str, first: datetime, last: datetime) -> Iterator[Span]:
+        """The same for a line's time outside its shifts."""
         own = (shift for shift in self.shifts if not shift.lines or line in shift.lines)
-        return worked(own, ZoneInfo(self.timezone), first, last)
+        return self._outside(own, first, last) if self.shifts else iter(())
 
     def after_work(self, line: str, start: datetime, minutes: float) -> datetime:
         """When the line has worked so long. If it has no shift, that is in a year."""
-        left, last = timedelta(minutes=minutes), start + timedelta(days=366)
-        if not self.shifts:
-            return start + left
-        for days in (2, 366):  # Work round the clock is one stretch, which takes long to find.
-            rest = left
-            for begins, ends in self.shifts_of(line, start, start + timedelta(days=days)):
-                if (begins := max(begins, start)) + rest <= ends:
-                    return begins + rest
-                rest -= ends - begins
-        return last
+        end, last = start + timedelta(minutes=minutes), start + YEAR
+        while (gap := next(self.off_shift(line, start, end), None)) and gap.start < end:
+            start, end = gap.end, end + (gap.end - gap.start)
+            if end > last:
+                return last
+        return end
 
     @cached_property
     def _pauses(self) -> dict[tuple[str | None, str | None], float]:
@@ -308,11 +340,6 @@ class Plant(Frozen):
             if found := [self._pauses[pair] for pair in pairs if pair in self._pauses]:
                 return max(found)
         return self.rules.changeover_minutes
-
-    def temperatures(self, products: set[str]) -> list[float]:
-        """The temperatures at which these products may share a retort."""
-        mix: list[rules.Product] = [self.product[name] for name in sorted(products)]
-        return rules.shared_temperatures(mix, self.rules, gentle=self.objective == "energy")
 
 
 def digest_of(plant_json: str) -> str:

@@ -9,11 +9,11 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
+from retortline.inputs.fields import Fault, Place, did_you_mean
 from retortline.inputs.problems import BadInputError, faults_of
 from retortline.plant.model import Plant
 from retortline.plant.table_columns import WORK_ORDERS
 from retortline.plant.work_orders import MOST_CARTS, MOST_ORDERS, WorkOrder, in_running_order
-from retortline.scheduling.fields import Fault, Place, did_you_mean
 from retortline.tables import sheets
 from retortline.tables.sheets import Names, Sheet, Source
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field
 
-from retortline.scheduling.fields import Minutes, Number, Whole
+from retortline.inputs.fields import Minutes, Number, Whole
 
 
 def _in_utc(moment: datetime) -> datetime:

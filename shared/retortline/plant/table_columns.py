@@ -15,6 +15,8 @@ _TIME = r"time|tiempo|duration|duracion"
 _TEMPERATURE = r"temperature|temperatura|temp|t|ta"
 _MOST, _LEAST = r"max|maximum|maxima|maximo|longest", r"min|minimum|minima|minimo|least"
 _MOMENT = r"time|hora|date ?time|fecha hora|timestamp|at"
+_RETORT = r"retort|autoclave|sterili[sz]er|esterilizador|vessel|chamber|camara"
+_RETORT_TYPE = rf"({_RETORT}) (type|kind|system)|(type|kind|tipo|sistema) ({_RETORT})"
 _DAY = Column("day", r"(date|day|fecha|dia)( (arrival|llegada|start|inicio))?|(arrival|start) date")
 
 PRODUCTS = Table(
@@ -71,10 +73,48 @@ PRODUCTS = Table(
         "cooling_minutes": Column(
             "minutes", rf"(({_TIME}) )?(cooling|enfriamiento|enfriado)( ({_TIME}))?"
         ),
+        "load_group": Column("text", r"(load|batch) group|grupo carga", hints="load group"),
     },
     may_list_bare_ids=True,
     never_ignores=rf"(?=.*\b(({_MOST}|{_LEAST}|limit|limite|critical|critic[oa]) \w|max$|limite?$))"
-    rf".*(\b({_TEMPERATURE}|{_TIME}|pressure|presion|vent\w*|purga|hours?|horas?)\b|°)",
+    rf".*(\b({_TEMPERATURE}|{_TIME}|pressure|presion|vent\w*|purga|hours?|horas?)\b|°)"
+    rf"|.*(pressure|presion|\b({_RETORT_TYPE})$|\bvent(ing|eo)?\b)",
+    instead="If it is part of a process, it belongs in the plant file's processes. ",
+)
+PROCESSES = Table(
+    {
+        "product": Column(
+            "text", rf"(({_CODE}) )?({_PRODUCT})( ({_CODE}))?|id|code|codigo|sku", True
+        ),
+        "retort_type": Column("text", rf"{_RETORT_TYPE}|type|tipo|{_RETORT}", True),
+        **{name: PRODUCTS.columns[name] for name in ("temperature_c", "plateau_minutes")},
+        **{n: PRODUCTS.columns[n] for n in ("min_initial_c", "cooling_minutes", "program")},
+        "overpressure_bar": Column(
+            "bar",
+            rf"(({_LEAST}|air|{_PROCESS}) )?((over|counter|back|overriding|gauge) ?)?pressure"
+            rf"( ({_LEAST}))?|(sobre|contra)? ?presion( (aire|{_LEAST}|{_PROCESS}))?",
+            hints="pressure|presion",
+        ),
+        "use": Column(
+            "text",
+            r"use|usage|uso",
+            hints=r"deviat|desvia",
+            words={
+                "planned": r"planned|scheduled|normal|(planifica|programa)d[oa]|previst[oa]",
+                "deviation": r"deviations?( only)?|(solo )?desviacion(es)?|desvio",
+            },
+        ),
+        "reference": Column(
+            "text", r"((process|approval) )?(ref|reference|referencia)|approval|aprobacion|dictamen"
+        ),
+    },
+    # Almost any figure beside a process may be part of it.
+    never_ignores=rf".*(°|pressure|presion|\b({_MOST}|{_LEAST}|{_TEMPERATURE}|{_TIME}|limite?|critic\w+"
+    r"|vent\w*|purga|come ?up|cut|subida|f ?[0o]|lethal\w*|letal\w*|ph|rpm|rotat\w*|rotacion"
+    r"|weight|peso|head ?space|flow|caudal|vacuum|vacio|viscosi\w+|speed|velocidad)\b)",
+    grouped_by="retort_type",
+    shared_or_own=("min_initial_c",),
+    may_say_none=True,
 )
 _ORDER = (
     r"((work|production|manufacturing|process|prod) )?order|"
@@ -175,7 +215,6 @@ POINTS = Table(
     may_list_unused=("topic", "field"),
 )
 
-_RETORT = r"retort|autoclave|sterili[sz]er|esterilizador|vessel|chamber|camara"
 _MEASURED = rf"{_RETORT}|process|proceso|actual|real|measured|medida|pv"
 _CORE = r"core|can|cold ?spot|product|probe|nucleo|corazon|centro|producto|sonda( producto)?"
 _REFERENCE = r"reference|ref|referencia|patron|mig|tid"
@@ -201,6 +240,14 @@ LOG = Table(
             rf"({_REFERENCE}) ({_TEMPERATURE}|thermometer|°?[cf])|mig|tid"
             rf"|({_TEMPERATURE}|termometro) ({_REFERENCE})",
             hints="thermometer|termometro",
+        ),
+        "pressure_bar": Column(
+            "bar",
+            rf"(({_MEASURED}|gauge) )?((over ?)?pressure|press|(sobre)?presion)( ({_MEASURED}))?",
+        ),
+        "vent_minutes": Column("minutes", rf"vent(ing)? ({_TIME})|({_TIME}) (purga|venteo)"),
+        "vent_c": Column(
+            "celsius", rf"vent(ing)? ({_TEMPERATURE})|({_TEMPERATURE}) (purga|venteo)"
         ),
         "set_c": Column(
             "celsius", rf"({_SET}) ({_TEMPERATURE})|({_TEMPERATURE}) ({_SET})|({_SET})( °?[cf])?"

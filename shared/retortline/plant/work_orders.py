@@ -1,18 +1,16 @@
-"""Work orders, and the changeovers and shifts that lines run them by."""
+"""Work orders, and the changeovers between them."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, datetime, timedelta, tzinfo
-from typing import Annotated, Any
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Annotated
 
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
-from retortline.plant.quantities import Count, Pace, Time, TimeOfDay
-from retortline.scheduling.fields import Code, Frozen, Minutes, Name
+from retortline.inputs.fields import Code, Frozen, Minutes, Name
+from retortline.plant.quantities import Count, Pace, Time
 
 MOST_ORDERS, MOST_CARTS = 2_000, 200_000
 """In one book."""
-DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
-_SPANISH_DAYS = ("lun", "mar", "mié", "jue", "vie", "sáb", "dom")
 
 
 class WorkOrder(Frozen):
@@ -71,41 +69,3 @@ class Changeover(Frozen):
     before: Name = Field(alias="from")
     to: Name
     minutes: Minutes
-
-
-def _day(given: Any) -> str:
-    word = str(given).strip().casefold()
-    for number, names in enumerate(zip(DAYS, _SPANISH_DAYS, strict=True), 1):
-        if word == str(number) or word.startswith(names):
-            return names[0]
-    raise ValueError(f"should be one of {', '.join(DAYS)}")
-
-
-class Shift(Frozen):
-    """In the plant's own time. One that ends no later than it starts ends on the next day."""
-
-    start: TimeOfDay
-    end: TimeOfDay
-    days: Annotated[tuple[Annotated[str, BeforeValidator(_day)], ...], Field(min_length=1)] = DAYS
-    """Those on which it starts."""
-    lines: tuple[Name, ...] = ()
-    """None is all."""
-
-
-def worked(
-    shifts: Iterable[Shift], zone: tzinfo, first: datetime, last: datetime
-) -> Iterator[tuple[datetime, datetime]]:
-    """The spans of work that touch this time, in order. Shifts that meet make one span."""
-    listed, stretch = sorted(shifts, key=lambda shift: shift.start), None
-    for days in range(-1, (last - first).days + 2) if listed else ():
-        day = first.astimezone(zone).date() + timedelta(days=days)
-        for shift in (each for each in listed if DAYS[day.weekday()] in each.days):
-            last_day = day + timedelta(days=shift.end <= shift.start)
-            start = datetime.combine(day, shift.start, zone).astimezone(UTC)
-            end = datetime.combine(last_day, shift.end, zone).astimezone(UTC)
-            if stretch and start <= stretch[1]:
-                stretch = stretch[0], max(stretch[1], end)
-            elif end > first:
-                yield from filter(None, [stretch])
-                stretch = start, end
-    yield from filter(None, [stretch])

@@ -48,7 +48,8 @@ class Chance:
     ) -> tuple[Array, Array]:
         """The arrival and product of each of a line's carts, in each future.
 
-        A run whose end is not announced ends as others have. Any product may follow it.
+        A run whose end is not announced ends as others have. Any product that the line can get
+        cooked may follow it.
         """
         gaps = np.diff([0, *(cart.arrival for cart in forecast)])
         made = np.array([products[cart.product] for cart in forecast])
@@ -64,7 +65,8 @@ class Chance:
         if not is_open:
             return arrivals, np.broadcast_to(made, arrivals.shape)
         runs = self._runs(line, len(gaps))
-        following = self._random.integers(len(products), size=(self.futures, MOST_RUNS_A_LINE + 1))
+        possible = [products[name] for name in self.times.plant.makes(line.id)]
+        following = self._random.choice(possible, size=(self.futures, MOST_RUNS_A_LINE + 1))
         made = np.where(runs == 0, made, np.take_along_axis(following, runs, axis=1))
         return arrivals + runs * self.times.changeover(), made
 

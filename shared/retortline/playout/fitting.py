@@ -65,7 +65,7 @@ def fitted_pacing(times: Times, floor: Floor, snapshot: Snapshot, start: Pacing)
         return None
     idle = {"free_at": 0.0, "heating_until": None, "started_at": None}
     retorts = tuple(retort.model_copy(update=idle) for retort in snapshot.retorts)
-    empty = snapshot.model_copy(update={"carts": to_come, "retorts": retorts})
+    empty = snapshot.model_copy(update={"carts": to_come, "retorts": retorts, "closed": ()})
     carts_a_day = len(to_come) * FITTING.day_minutes / times.rules.forecast_minutes
     days = Futures(times.plant, floor, empty, days_for(carts_a_day), FITTING.day_minutes)
     days.draws = days.draws._replace(counts_room=False)

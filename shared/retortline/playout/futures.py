@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from retortline.floor.planning import product_as_timed
+from retortline.floor.planning import products_as_timed
 from retortline.floor.state import Floor
 from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.plant.model import Plant
@@ -40,20 +40,28 @@ class RatesOutcome:
 
 
 class Futures:
-    """`count` of them, in which the lines run until `horizon`."""
+    """`count` of them, in which the lines run until `horizon`, or until their minute in `ends`."""
 
     def __init__(
-        self, plant: Plant, floor: Floor, snapshot: Snapshot, count: int, horizon: float
+        self,
+        plant: Plant,
+        floor: Floor,
+        snapshot: Snapshot,
+        count: int,
+        horizon: float,
+        ends: Mapping[str, float] | None = None,
     ) -> None:
         times = Times(plant, floor.timings)
         self.carts = sorted(snapshot.carts, key=lambda cart: (not cart.loaded, cart.arrival))
         self._lines = list(dict.fromkeys(cart.line for cart in self.carts)) or [""]
-        products = tuple(product_as_timed(times, name) for name in plant.product)
+        timed = products_as_timed(times, plant.product)
+        products = timed["products"]
         self._plant, self._waiting = plant, [cart for cart in self.carts if cart.arrival <= 0]
         self._cooking = Counter(c.inside for c in floor.carts.values() if not c.needs_cycle)
         chance, numbers = Chance(times, floor, count), {p.id: n for n, p in enumerate(products)}
         self.draws = Draws(
             **self._to_come(floor, chance, numbers, horizon),
+            ends=np.array([(ends or {}).get(line, NEVER) for line in self._lines], float),
             waits=np.array([product.max_wait_minutes for product in products], float),
             delays=chance.delays(),
             come_ups=chance.come_ups(),
@@ -62,7 +70,7 @@ class Futures:
             horizon=float(horizon),
             counts_room=bool(plant.limits.carts or plant.limits.waiting_carts),
         )
-        self._set_in(snapshot.model_copy(update={"products": products}))
+        self._set_in(snapshot.model_copy(update=timed))
 
     def _set_in(self, snapshot: Snapshot) -> None:
         self.snapshot, plant = snapshot, self._plant
@@ -123,7 +131,7 @@ class Futures:
                     filling=number == 0 and bool(draws.filling[row]),
                 )
                 for number, (arrival, made, name) in enumerate(zip(*drawn, strict=True))
-                if arrival <= draws.horizon
+                if arrival <= min(draws.horizon, draws.ends[row])
             )
         return self.snapshot.model_copy(update={"carts": tuple(carts)})
 

@@ -1,11 +1,10 @@
 """Lower bounds that need no solver."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass
 from itertools import accumulate, combinations
 
-from retortline.scheduling.fields import EPSILON
+from retortline.inputs.fields import EPSILON
 from retortline.scheduling.objectives import shortfall, value
 from retortline.scheduling.plan import Plan
 from retortline.scheduling.problem import Problem
@@ -56,12 +55,21 @@ def bounds(problem: Problem, lateness_allowed: float) -> Bounds:
 
 
 def earliest_end(problem: Problem, cart: Cart) -> float:
-    cycle = problem.rules.come_up_minutes + _after_come_up(problem, cart)
-    return problem.earliest_start(cart) + cycle
+    return problem.earliest_start(cart) + _come_up(problem) + _after_come_up(problem, cart)
+
+
+def _come_up(problem: Problem) -> float:
+    """In the quickest type of retort."""
+    return min(problem.recipes.times(each).come_up_minutes for each in problem.types)
 
 
 def _after_come_up(problem: Problem, cart: Cart) -> float:
-    return problem.products[cart.product].plateau_minutes + problem.cooling_minutes([cart.product])
+    """The least. A slower type's longer come-up counts here, so that it is not lost."""
+    recipes = problem.recipes
+    return min(
+        recipes.occupied_minutes(row) - recipes.times(row.retort_type).turnaround_minutes
+        for row in problem.processes(cart)
+    ) - _come_up(problem)
 
 
 def _latest_end(problem: Problem) -> float:
@@ -78,11 +86,10 @@ def _latest_end(problem: Problem) -> float:
 def _end_of_all_work(problem: Problem) -> float:
     """When the retorts would finish with every batch full, and the work shared out evenly."""
     room = max(retort.capacity for retort in problem.retorts.values())
-    counts = Counter(cart.product for cart in problem.due)
-    work = sum(count * problem.occupied_minutes(name) / room for name, count in counts.items())
+    work = sum(map(problem.occupied_minutes, problem.due)) / room
     free = sorted(max(0, retort.free_at) for retort in problem.retorts.values())
     levels = ((work + idle) / used for used, idle in enumerate(accumulate(free), 1))
-    return min(levels) - problem.rules.turnaround_minutes
+    return min(levels) - max(problem.recipes.times(t).turnaround_minutes for t in problem.types)
 
 
 def _end_of_both(problem: Problem, first: Cart, second: Cart) -> float:
@@ -93,16 +100,17 @@ def _end_of_both(problem: Problem, first: Cart, second: Cart) -> float:
     def end(gap: float, stretch: float) -> float:
         then = max(start + gap, problem.earliest_start(second))
         tails = (start + _after_come_up(problem, first), then + _after_come_up(problem, second))
-        return max(tails) + rules.come_up_minutes + stretch
+        return max(tails) + _come_up(problem) + stretch
 
-    return min(end(0, least_stretch), end(rules.come_up_minutes, 0))
+    return min(end(0, least_stretch), end(_come_up(problem), 0))
 
 
 def _apart(problem: Problem, a: Cart, b: Cart, lateness_allowed: float) -> bool:
     """Whether no plan with at most that lateness has both carts in one batch."""
-    if not problem.temperatures((a.product, b.product)):
+    types = [t for t in problem.types if problem.recipes.shared((a.product, b.product), t)]
+    if not types:
         return True
-    reached = {retort.id for retort in problem.options(a)}
+    reached = {retort.id for retort in problem.options(a) if retort.type in types}
     free = [retort.free_at for retort in problem.options(b) if retort.id in reached]
     if not free:
         return True
@@ -114,7 +122,7 @@ def _families(problem: Problem) -> list[list[Cart]]:
     """The due carts, split so that no batch can mix two families."""
     families: list[set[str]] = []
     for product in dict.fromkeys(cart.product for cart in problem.due):
-        joined = [f for f in families if any(problem.temperatures((product, p)) for p in f)]
+        joined = [f for f in families if any(problem.may_share(product, p) for p in f)]
         families = [f for f in families if f not in joined] + [{product}.union(*joined)]
     return [[cart for cart in problem.due if cart.product in family] for family in families]
 
@@ -134,10 +142,12 @@ def _fewest_batches(problem: Problem, lateness_allowed: float) -> int:
 
 def _least_steam(problem: Problem, batches: int) -> float:
     """Every cart heated to its gentlest temperature, in the fewest and cheapest cycles."""
-    use, come_up = problem.rules.utilities, problem.rules.come_up_minutes
-    profiles = [problem.products[cart.product].plateaus() for cart in problem.due]
-    empty_cycle = min(
-        (use.steam_kg(t, 0, come_up + plateau) for p in profiles for t, plateau in p.items()),
-        default=0,
+    use, come_up = problem.rules.utilities, _come_up(problem) if problem.types else 0
+    each = [problem.processes(cart) for cart in problem.due]
+    empty_cycles = (
+        use.steam_kg(row.temperature_c, 0, come_up + row.plateau_minutes)
+        for rows in each
+        for row in rows
     )
-    return batches * empty_cycle + sum(use.cart_kg_per_c * (min(p) - use.cold_c) for p in profiles)
+    rises = (min(row.temperature_c for row in rows) - use.cold_c for rows in each)
+    return batches * min(empty_cycles, default=0) + use.cart_kg_per_c * sum(rises)

@@ -2,8 +2,8 @@
 
 from bisect import bisect
 
+from retortline.inputs.fields import EPSILON
 from retortline.languages.texts import say
-from retortline.scheduling.fields import EPSILON
 from retortline.scheduling.plan import Batch, Cause, Plan
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.snapshot import Cart
@@ -25,12 +25,14 @@ class _Usage:
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self.batch_of = {name: batch for batch in plan.batches for name in batch.carts}
+        windows_of = problem.snapshot.windows_of
         self._busy: dict[str, list[tuple[float, float, Batch | None]]] = {
-            r.id: [(-1.0, r.free_at, None), *((w.start, w.end, None) for w in r.maintenance)]
+            r.id: [(-1.0, r.free_at, None), *((w.start, w.end, None) for w in windows_of(r))]
             for r in problem.retorts.values()
         }
         for b in plan.batches:
-            self._busy[b.retort].append((b.start, b.end + problem.rules.turnaround_minutes, b))
+            free_at = b.end + problem.times(b.retort).turnaround_minutes
+            self._busy[b.retort].append((b.start, free_at, b))
         for spans in self._busy.values():
             spans.sort(key=lambda span: span[:2])
         past = (r.started_at for r in problem.retorts.values() if r.started_at is not None)
@@ -54,8 +56,10 @@ def _what_binds(problem: Problem, cart: Cart, usage: _Usage) -> tuple[Cause, str
     own, rules = usage.batch_of[cart.id], problem.rules
     if cart.deadline < 0:
         return "overdue", "its wait has already run out"
-    needed = problem.occupied_minutes(cart.product)
-    free = [r.id for r in problem.reach[cart.line] if usage.is_free_in_time(r.id, cart, needed)]
+    needed = problem.occupied_minutes(cart)
+    if own.start > problem.closes_after(max(0, cart.arrival)):
+        return "no_retort", "no cycle for it can end before the hall closes"
+    free = [r.id for r in problem.able(cart) if usage.is_free_in_time(r.id, cart, needed)]
     if free and cart.retort in problem.retorts and cart.retort not in free:
         return "pin", say("it is pinned to {}, though {} is free in time", cart.retort, free[0])
     last = max((problem.carts[name] for name in own.carts), key=lambda mate: mate.arrival)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from retortline.scheduling.fields import EPSILON
+from retortline.inputs.fields import EPSILON
 from retortline.scheduling.plan import Batch, Plan
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.snapshot import Cart
@@ -45,10 +45,10 @@ def cart_worth(problem: Problem) -> dict[str, float]:
             gap = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else times[0]
             room = max(retort.capacity for retort in problem.options(cart))
             fill = min(room, 1 + (safe_deadline(problem, cart) - cart.arrival) / max(gap, EPSILON))
-            product, use = problem.products[cart.product], problem.rules.utilities
-            hot = problem.rules.come_up_minutes + product.plateau_minutes
-            empty, one = (use.steam_kg(product.temperature_c, n, hot) for n in (0, 1))
-            cycle = _cycle_cost(problem, problem.occupied_minutes(cart.product), empty)
+            row, use = problem.quickest(cart), problem.rules.utilities
+            hot = problem.recipes.times(row.retort_type).come_up_minutes + row.plateau_minutes
+            empty, one = (use.steam_kg(row.temperature_c, n, hot) for n in (0, 1))
+            cycle = _cycle_cost(problem, problem.occupied_minutes(cart), empty)
             own_steam = problem.snapshot.allowances.steam_kg_price * (one - empty)
             worth[cart.id] = LIVE.later_cart * cycle / fill + own_steam
     return worth
@@ -58,13 +58,18 @@ def _live_cost(problem: Problem, batch: Batch, worth: dict[str, float]) -> float
     rules, reserve = problem.rules, problem.snapshot.allowances.reserve_minutes
     carts = [problem.carts[name] for name in batch.carts]
     moved = sum(c.routed_to in problem.retorts and c.routed_to != batch.retort for c in carts)
-    past_safe = batch.start - min(safe_deadline(problem, cart) for cart in carts)
+    times, margin = problem.times(batch.retort), problem.snapshot.allowances.margin_minutes
+    free_at = batch.end + times.turnaround_minutes
+    past_safe = max(
+        batch.start - min(safe_deadline(problem, cart) for cart in carts),
+        free_at + margin - problem.closes_after(batch.start),
+    )
     hot = batch.come_up_minutes + batch.plateau_minutes
     steam_kg = rules.utilities.steam_kg(batch.temperature_c, len(carts), hot)
     inside_margin, inside_reserve = margin_prices(problem)
     return (
-        _cycle_cost(problem, batch.end + rules.turnaround_minutes - batch.start, steam_kg)
-        + LIVE.stretch * (batch.come_up_minutes - rules.come_up_minutes)
+        _cycle_cost(problem, free_at - batch.start, steam_kg)
+        + LIVE.stretch * (batch.come_up_minutes - times.come_up_minutes)
         + inside_margin * max(0, past_safe)
         + inside_reserve * max(0, past_safe + reserve)
         + LIVE.route_change * moved

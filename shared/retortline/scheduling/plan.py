@@ -2,8 +2,9 @@
 
 from typing import Literal, NamedTuple
 
+from retortline.inputs.fields import Frozen, unless_unset
 from retortline.languages.json_texts import Words
-from retortline.scheduling.fields import Frozen
+from retortline.recipes.processes import Setting
 
 Objective = Literal["live", "makespan", "cycles", "throughput", "energy"]
 Engine = Literal["auto", "search", "milp", "rule"]
@@ -18,6 +19,11 @@ class Draft(NamedTuple):
     start: float
     carts: tuple[str, ...]
     temperature_c: float
+    overpressure_bar: float = 0
+
+    @property
+    def setting(self) -> Setting:
+        return Setting(self.temperature_c, self.overpressure_bar)
 
 
 class Batch(Frozen):
@@ -30,10 +36,12 @@ class Batch(Frozen):
     carts: tuple[str, ...]
     beside: int = 0
     """How many retorts on its header are in come-up when it starts."""
+    overpressure_bar: float | None = unless_unset(None)
 
     @property
     def draft(self) -> Draft:
-        return Draft(self.retort, self.start, self.carts, self.temperature_c)
+        pressure = self.overpressure_bar or 0
+        return Draft(self.retort, self.start, self.carts, self.temperature_c, pressure)
 
 
 class Late(Frozen):

@@ -1,10 +1,12 @@
 """A snapshot and an objective, indexed for the engines."""
 
 from collections.abc import Iterable
+from math import inf
 
-from retortline.scheduling.fields import EPSILON
-from retortline.scheduling.plan import Objective
-from retortline.scheduling.rules import cooling_minutes, shared_temperatures
+from retortline.inputs.fields import EPSILON
+from retortline.recipes.book import TypeTimes
+from retortline.recipes.processes import Process, Setting
+from retortline.scheduling.plan import Draft, Objective
 from retortline.scheduling.snapshot import Cart, Retort, Snapshot
 
 
@@ -14,7 +16,8 @@ class Problem:
         self.objective = objective
         self.rules = snapshot.rules
         self.gentle = objective == "energy"
-        self.products = {product.id: product for product in snapshot.products}
+        self.recipes = snapshot.recipes(self.gentle)
+        self.products = self.recipes.products
         self.retorts = {retort.id: retort for retort in snapshot.retorts}
         self.breaks = sorted(snapshot.breaks, key=lambda window: window.start)
         self.has_slow_retorts = any(
@@ -23,18 +26,18 @@ class Problem:
         )
         self.carts = {cart.id: cart for cart in snapshot.carts}
         self.reach: dict[str, list[Retort]] = {}
+        """By line, whatever it makes."""
         for retort in snapshot.retorts:
             for line in dict.fromkeys(retort.lines):
                 self.reach.setdefault(line, []).append(retort)
-        self._first_free: dict[tuple[str, str | None], float] = {}
-        self._cooling: dict[tuple[str, ...], float] = {}
-        self._temperatures: dict[frozenset[str], list[float]] = {}
+        self.types = list(dict.fromkeys(retort.type for retort in snapshot.retorts))
+        self._able: dict[tuple[str, str], list[Retort]] = {}
+        self._first_free: dict[tuple[str, str, str | None], float] = {}
+        self._quickest: dict[tuple[str, str], Process] = {}
 
+        served = sorted(filter(self.able, snapshot.carts), key=lambda cart: cart.arrival)
         self.stranded = tuple(
-            cart.id for cart in snapshot.carts if self.is_due(cart) and cart.line not in self.reach
-        )
-        served = sorted(
-            (cart for cart in snapshot.carts if cart.line in self.reach), key=lambda c: c.arrival
+            cart.id for cart in snapshot.carts if self.is_due(cart) and not self.able(cart)
         )
         self.due = [cart for cart in served if self.is_due(cart)]
         later_carts_help = objective in ("live", "throughput") or self.rules.min_carts > 1
@@ -44,30 +47,48 @@ class Problem:
         """Whether every plan must place it (eq. 14)."""
         return cart.arrival < self.rules.commit_horizon_minutes
 
+    def able(self, cart: Cart) -> list[Retort]:
+        """The retorts that its line reaches, and that have a planned process for it (rule 1)."""
+        if (key := (cart.line, cart.product)) not in self._able:
+            reached = self.reach.get(cart.line, ())
+            self._able[key] = [r for r in reached if self.recipes.planned(cart.product, r.type)]
+        return self._able[key]
+
     def options(self, cart: Cart) -> list[Retort]:
         """The retorts that may take the cart (rule 3)."""
-        if cart.retort in self.retorts:
-            return [self.retorts[cart.retort]]
-        return self.reach.get(cart.line, [])
+        return [self.retorts[cart.retort]] if cart.retort in self.retorts else self.able(cart)
 
-    def temperatures(self, products: Iterable[str]) -> list[float]:
-        """The temperatures at which these products may share a batch; none if they may not."""
-        mix = frozenset(products)
-        if mix not in self._temperatures:
-            members = [self.products[name] for name in sorted(mix)]
-            self._temperatures[mix] = shared_temperatures(members, self.rules, self.gentle)
-        return self._temperatures[mix]
+    def settings(self, products: Iterable[str], retort: str) -> list[Setting]:
+        """At which these products may share a batch in it, the preferred one first."""
+        return self.recipes.shared(products, self.retorts[retort].type)
 
-    def cooling_minutes(self, products: Iterable[str]) -> float:
-        mix = tuple(products)
-        if mix not in self._cooling:
-            self._cooling[mix] = cooling_minutes(map(self.products.__getitem__, mix), self.rules)
-        return self._cooling[mix]
+    def may_share(self, a: str, b: str) -> bool:
+        """In any type of retort."""
+        return any(self.recipes.shared((a, b), each) for each in self.types)
 
-    def occupied_minutes(self, product: str) -> float:
-        """From start to free, for a batch of this product alone with steam to itself."""
-        cooling = self.cooling_minutes([product]) - self.rules.cooling_minutes
-        return self.rules.occupied_minutes(self.products[product].plateau_minutes) + cooling
+    def process(self, product: str, draft: Draft) -> Process:
+        return self.recipes.planned(product, self.retorts[draft.retort].type)[draft.setting]
+
+    def processes(self, cart: Cart) -> list[Process]:
+        """All that a plan could give it."""
+        types = dict.fromkeys(retort.type for retort in self.able(cart))
+        return [row for t in types for row in self.recipes.planned(cart.product, t).values()]
+
+    def quickest(self, cart: Cart) -> Process:
+        if (key := (cart.line, cart.product)) not in self._quickest:
+            self._quickest[key] = min(self.processes(cart), key=self.recipes.occupied_minutes)
+        return self._quickest[key]
+
+    def occupied_minutes(self, cart: Cart) -> float:
+        """The least from start to free, for a batch of this cart with steam to itself."""
+        return self.recipes.occupied_minutes(self.quickest(cart))
+
+    def times(self, retort: str) -> TypeTimes:
+        return self.recipes.times(self.retorts[retort].type)
+
+    def closes_after(self, start: float) -> float:
+        """When the hall next closes."""
+        return min((w.start for w in self.snapshot.closed if w.end > start + EPSILON), default=inf)
 
     def after_breaks(self, start: float) -> float:
         for window in self.breaks:
@@ -76,7 +97,7 @@ class Problem:
         return start
 
     def earliest_start(self, cart: Cart) -> float:
-        place = (cart.line, cart.retort)
+        place = (cart.line, cart.product, cart.retort)
         if place not in self._first_free:
             self._first_free[place] = min(retort.free_at for retort in self.options(cart))
         return max(0, cart.arrival, self._first_free[place])

@@ -95,7 +95,7 @@ class Rationing:
         problem = Problem(self.snapshot, "makespan")
         pressure = dict.fromkeys(problem.retorts, 1e-3)
         for late in trial.plan.late:
-            for retort in problem.reach[late.line]:
+            for retort in problem.able(problem.carts[late.cart]):
                 pressure[retort.id] += late.minutes
         blame = dict.fromkeys(self.lines, 0.0)
         for batch in trial.plan.batches:

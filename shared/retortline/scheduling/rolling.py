@@ -6,8 +6,8 @@ next starts would give way to a crowd that never comes.
 
 from collections.abc import Sequence
 
+from retortline.inputs.fields import YEAR_MINUTES
 from retortline.scheduling.bounds import PROOF_TOLERANCE, Bounds, bounds
-from retortline.scheduling.fields import YEAR_MINUTES
 from retortline.scheduling.plan import Batch, Plan
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.search.engine import Effort, search
@@ -35,7 +35,7 @@ def copes(snapshot: Snapshot, spare: float, steps: int, last: Sequence[Batch]) -
     Each must start `spare` minutes before its deadline, as in a plan that people can follow.
     """
     live = Problem(snapshot, "live")
-    if any(cart.forecast and cart.line not in live.reach for cart in snapshot.carts):
+    if any(cart.forecast and not live.able(cart) for cart in snapshot.carts):
         return False
 
     def hurried(cart: Cart) -> Cart:
@@ -64,7 +64,7 @@ def copes(snapshot: Snapshot, spare: float, steps: int, last: Sequence[Batch]) -
 def _too_many(problem: Problem) -> bool:
     """Even full retorts, on the shortest cycle and with free steam, could not start them all."""
     last = max((cart.deadline for cart in problem.due), default=0)
-    cycle = min(map(problem.occupied_minutes, problem.products), default=1)
+    cycle = min(map(problem.occupied_minutes, problem.due), default=1)
     free = (r for r in problem.retorts.values() if r.free_at <= last)
     return len(problem.due) > sum(
         r.capacity * (1 + (last - max(0, r.free_at)) // cycle) for r in free

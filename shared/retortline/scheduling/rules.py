@@ -1,15 +1,11 @@
-"""The plant's scheduling rules and its products' approved processes."""
+"""The plant's scheduling rules."""
 
-from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from retortline.scheduling.fields import EPSILON, Frozen, Minutes, Name, Number, Share, Whole
-
-Temperature = Annotated[Number, Field(ge=60, le=150)]
-Plateau = Annotated[Number, Field(ge=1, le=600)]
+from retortline.inputs.fields import EPSILON, Frozen, Minutes, Number, Share, Whole
 
 
 class Division(Frozen):
@@ -104,61 +100,3 @@ class Rules(Frozen):
         return (
             self.come_up_minutes + plateau_minutes + self.cooling_minutes + self.turnaround_minutes
         )
-
-
-class Profile(Frozen):
-    plateau_minutes: Plateau
-    temperature_c: Temperature
-
-
-class Product(Frozen):
-    id: Name
-    plateau_minutes: Plateau
-    temperature_c: Temperature
-    gentler_profiles: Annotated[tuple[Profile, ...], Field(max_length=8)] = ()
-    late_extension_minutes: Annotated[Minutes, Field(le=600)] = 0
-    cooling_minutes: Annotated[Minutes, Field(le=600)] | None = None
-
-    @model_validator(mode="after")
-    def _gentler_is_cooler_and_longer(self) -> Self:
-        ladder = sorted(
-            [(self.temperature_c, self.plateau_minutes)]
-            + [(p.temperature_c, p.plateau_minutes) for p in self.gentler_profiles]
-        )
-        if ladder[-1][0] > self.temperature_c or any(
-            cooler[0] == hotter[0] or cooler[1] <= hotter[1] for cooler, hotter in pairwise(ladder)
-        ):
-            raise ValueError("each gentler profile needs a lower temperature and a longer plateau")
-        return self
-
-    def plateaus(self, gentle: bool = True) -> dict[float, float]:
-        """The approved plateau at each temperature, the standard one first."""
-        approved = {self.temperature_c: self.plateau_minutes}
-        if gentle:
-            approved.update((p.temperature_c, p.plateau_minutes) for p in self.gentler_profiles)
-        return approved
-
-    def plateau_at(self, temperature_c: float, late: bool) -> float:
-        return self.plateaus()[temperature_c] + (self.late_extension_minutes if late else 0)
-
-
-def cooling_minutes(products: Iterable[Product], rules: Rules) -> float:
-    """A batch cools for as long as its slowest product."""
-    each = (
-        rules.cooling_minutes if p.cooling_minutes is None else p.cooling_minutes for p in products
-    )
-    return max(each, default=rules.cooling_minutes)
-
-
-def shared_temperatures(products: list[Product], rules: Rules, gentle: bool) -> list[float]:
-    """The temperatures at which these distinct products may share a batch (rule 2)."""
-    if len(products) > rules.max_products:
-        return []
-    approved = [product.plateaus(gentle) for product in products]
-    shared = []
-    for temperature in approved[0]:
-        plateaus = [each[temperature] for each in approved if temperature in each]
-        spread = max(plateaus) - min(plateaus)
-        if len(plateaus) == len(products) and spread <= rules.plateau_tolerance_minutes + EPSILON:
-            shared.append(temperature)
-    return shared

@@ -1,11 +1,12 @@
 """One planning problem. Times are minutes from now."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from retortline.scheduling.fields import (
+from retortline.inputs.fields import (
+    Code,
     Fault,
     Frozen,
     Minutes,
@@ -18,10 +19,14 @@ from retortline.scheduling.fields import (
     lookalike_headers,
     refuse,
     repeated_ids,
+    unless_unset,
 )
-from retortline.scheduling.rules import Product, Rules, shared_temperatures
+from retortline.recipes.book import Recipes
+from retortline.recipes.processes import Process, RetortType, bad_processes
+from retortline.recipes.products import Product, without_a_process
+from retortline.scheduling.rules import Rules
 
-CART_LIMIT = 20_000
+CART_LIMIT, PROCESS_LIMIT, TYPE_LIMIT = 20_000, 100_000, 30
 Capacity = Annotated[Whole, Field(ge=1, le=200)]
 
 
@@ -41,6 +46,7 @@ class Retort(Frozen):
     capacity: Capacity
     lines: tuple[Name, ...]
     steam_header: Name = "main"
+    type: Code | None = unless_unset(None, "With one, it knows only `processes`.")
     free_at: Moment = 0
     heating_until: Moment | None = None
     started_at: Annotated[Moment, Field(le=0)] | None = None
@@ -115,6 +121,12 @@ class Allowances(Frozen):
     """These three are in one unit, in which a cycle should cost about its minutes."""
 
 
+def too_many_types(types: Iterable[str | None]) -> Iterator[Fault]:
+    """The compiled engines hold a set of types in one integer."""
+    if len(set(types)) > TYPE_LIMIT:
+        yield ("retorts",), f"has more than {TYPE_LIMIT} types"
+
+
 class Snapshot(Frozen):
     format: Literal[1] = 1
     rules: Rules
@@ -125,6 +137,17 @@ class Snapshot(Frozen):
     breaks: Annotated[tuple[Window, ...], Field(max_length=1_000)] = ()
     """No batch starts inside one."""
     allowances: Allowances = Allowances()
+    processes: Annotated[tuple[Process, ...], Field(max_length=PROCESS_LIMIT)] = unless_unset(())
+    retort_types: tuple[RetortType, ...] = unless_unset(())
+    closed: Annotated[tuple[Window, ...], Field(max_length=1_000)] = unless_unset(())
+    """The hall's. Each is like maintenance on every retort."""
+
+    def recipes(self, gentle: bool) -> Recipes:
+        return Recipes(self.rules, self.products, self.processes, self.retort_types, gentle)
+
+    def windows_of(self, retort: Retort) -> list[Window]:
+        """In which it must be free, in order."""
+        return sorted((*retort.maintenance, *self.closed), key=lambda w: (w.start, w.end))
 
     @field_validator("carts", mode="before")
     @classmethod
@@ -143,7 +166,11 @@ class Snapshot(Frozen):
             yield from repeated_ids(section, (item.id for item in getattr(self, section)))
         yield from lookalike_headers(retort.steam_header for retort in self.retorts)
         products = {product.id for product in self.products}
-        retorts = {retort.id: retort for retort in self.retorts}
+        types = [retort.type for retort in self.retorts]
+        yield from bad_processes(self.processes, products, self.retort_types, types)
+        yield from without_a_process(self.products, self.processes)
+        yield from too_many_types(types)
+        retorts, recipes = {retort.id: retort for retort in self.retorts}, self.recipes(True)
         for index, cart in enumerate(self.carts):
             if cart.product not in products:
                 hint = did_you_mean(cart.product, products)
@@ -151,19 +178,20 @@ class Snapshot(Frozen):
             pinned = retorts.get(cart.retort or "")
             if pinned and cart.line not in pinned.lines:
                 yield ("carts", index, "retort"), f"line {cart.line} does not reach {pinned.id}"
+            elif pinned and not recipes.planned(cart.product, pinned.type):
+                yield ("carts", index, "retort"), f"{cart.product} has no process in {pinned.id}"
             if cart.loaded and (not pinned or cart.arrival > 0):
                 yield ("carts", index, "loaded"), "needs a listed retort, and an arrival up to 0"
 
     def _bad_loads(self) -> Iterator[Fault]:
-        products = {product.id: product for product in self.products}
+        recipes = self.recipes(gentle=True)
         loads: dict[str | None, list[Cart]] = {}
         for cart in self.carts:
             if cart.loaded:
                 loads.setdefault(cart.retort, []).append(cart)
         for index, retort in enumerate(self.retorts):
             load = loads.get(retort.id, [])
-            mix = [products[name] for name in {cart.product for cart in load}]
             if len(load) > retort.capacity:
                 yield ("retorts", index), f"{len(load)} carts are loaded, more than it holds"
-            elif load and not shared_temperatures(mix, self.rules, gentle=True):
+            elif load and not recipes.shared((cart.product for cart in load), retort.type):
                 yield ("retorts", index), "the carts loaded in it cannot share a batch"

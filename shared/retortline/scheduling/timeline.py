@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from retortline.scheduling.fields import EPSILON
+from retortline.inputs.fields import EPSILON
 from retortline.scheduling.plan import Batch, Draft, Late, Plan
 from retortline.scheduling.problem import Problem
 
@@ -52,24 +52,15 @@ class SteamTimeline:
             return 0
         return self.starts[-crew.retorts] + crew.loading_minutes
 
-    def plateau_minutes(self, draft: Draft) -> float:
-        carts = (self.problem.carts[name] for name in draft.carts)
-        needs = {(cart.product, draft.start > cart.deadline + EPSILON) for cart in carts}
-        return max(
-            self.problem.products[product].plateau_at(draft.temperature_c, late)
-            for product, late in needs
-        )
-
-    def cooling_minutes(self, draft: Draft) -> float:
-        products = {self.problem.carts[name].product for name in draft.carts}
-        extra = self.problem.retorts[draft.retort].extra_cooling_minutes
-        return self.problem.cooling_minutes(products) + extra
-
-    def occupied_minutes(self, draft: Draft) -> float:
-        """From start to free, with steam to itself."""
-        rules, extra = self.problem.rules, self.problem.retorts[draft.retort].extra_come_up_minutes
-        hot = rules.come_up_minutes + extra + self.plateau_minutes(draft)
-        return hot + self.cooling_minutes(draft) + rules.turnaround_minutes
+    def plateau_and_cooling(self, draft: Draft) -> tuple[float, float]:
+        """The longest of each applies."""
+        problem, carts = self.problem, map(self.problem.carts.__getitem__, draft.carts)
+        plateau = cooling = 0.0
+        for name, late in {(cart.product, draft.start > cart.deadline + EPSILON) for cart in carts}:
+            process = problem.process(name, draft)
+            plateau = max(plateau, process.plateau_minutes + problem.products[name].extension(late))
+            cooling = max(cooling, problem.recipes.cooling_minutes(process))
+        return plateau, cooling + problem.retorts[draft.retort].extra_cooling_minutes
 
     def add(self, draft: Draft) -> None:
         rules, retort = self.problem.rules, self.problem.retorts[draft.retort]
@@ -83,10 +74,11 @@ class SteamTimeline:
             other.heated_at += growth
             other.free_at += growth
             overlaps += overlap
-        plateau = self.plateau_minutes(draft)
-        heated_at = draft.start + rules.come_up_minutes + retort.extra_come_up_minutes
+        plateau, cooling = self.plateau_and_cooling(draft)
+        times = self.problem.times(draft.retort)
+        heated_at = draft.start + times.come_up_minutes + retort.extra_come_up_minutes
         heated_at += retort.stretch_factor * rules.stretch(overlaps)
-        free_at = heated_at + plateau + self.cooling_minutes(draft) + rules.turnaround_minutes
+        free_at = heated_at + plateau + cooling + times.turnaround_minutes
         cycle = PlannedCycle(
             heated_at, free_at, overlaps, plateau, len(heating), retort.stretch_factor
         )
@@ -102,9 +94,10 @@ class SteamTimeline:
                 come_up_minutes=round(cycle.heated_at - draft.start, 6),
                 plateau_minutes=cycle.plateau_minutes,
                 temperature_c=draft.temperature_c,
-                end=round(cycle.free_at - self.problem.rules.turnaround_minutes, 6),
+                end=round(cycle.free_at - self.problem.times(draft.retort).turnaround_minutes, 6),
                 carts=draft.carts,
                 beside=cycle.beside,
+                overpressure_bar=draft.overpressure_bar or None,
             )
             for draft, cycle in self.added
         )

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from retortline.scheduling.fields import EPSILON
+from retortline.inputs.fields import EPSILON
 from retortline.scheduling.plan import Batch, Plan
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.snapshot import Snapshot
@@ -74,8 +74,10 @@ def _unsound_loads(problem: Problem, plan: Plan) -> Iterator[str]:
         carts = [problem.carts[name] for name in batch.carts]
         if len(carts) > retort.capacity:
             yield f"{_name(batch)} holds more than {retort.capacity} carts"
-        if batch.temperature_c not in problem.temperatures(cart.product for cart in carts):
-            yield f"{_name(batch)} has products that cannot share {batch.temperature_c:g} °C"
+        if batch.draft.setting not in problem.settings((c.product for c in carts), retort.id):
+            pressure = f" at {batch.overpressure_bar:g} bar" if batch.overpressure_bar else ""
+            setting = f"{batch.temperature_c:g} °C{pressure}"
+            yield f"{_name(batch)} has products that cannot share {setting}"
         for cart in carts:
             if cart.line not in retort.lines:
                 yield f"cart {cart.id} cannot reach {retort.id}"
@@ -87,7 +89,7 @@ def _unsound_loads(problem: Problem, plan: Plan) -> Iterator[str]:
 
 
 def _bad_times(problem: Problem, plan: Plan) -> Iterator[str]:
-    """Rules 4 to 6, the crew and maintenance."""
+    """Rules 4 to 6, the crew, maintenance and closing."""
     timeline = SteamTimeline(problem)
     batches = sorted(plan.batches, key=lambda batch: batch.start)
     for batch in batches:
@@ -105,10 +107,11 @@ def _bad_times(problem: Problem, plan: Plan) -> Iterator[str]:
             tolerance = EPSILON if figure == "plateau_minutes" else FIGURE_TOLERANCE
             if abs(getattr(batch, figure) - getattr(actual, figure)) > tolerance:
                 yield f"{_name(batch)} should have {figure} {getattr(actual, figure):g}"
-        free_at = actual.end + problem.rules.turnaround_minutes
-        for window in problem.retorts[batch.retort].maintenance:
+        free_at = actual.end + problem.times(batch.retort).turnaround_minutes
+        for window in problem.snapshot.windows_of(problem.retorts[batch.retort]):
             if batch.start < window.end - EPSILON and free_at > window.start + EPSILON:
-                yield f"{_name(batch)} runs into maintenance"
+                what = "closing" if window in problem.snapshot.closed else "maintenance"
+                yield f"{_name(batch)} runs into {what}"
 
 
 def _bad_figures(problem: Problem, plan: Plan, whole: bool) -> Iterator[str]:

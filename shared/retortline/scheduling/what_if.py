@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Mapping
 
+from retortline.inputs.fields import YEAR_MINUTES, did_you_mean
 from retortline.languages.texts import say
-from retortline.scheduling.fields import YEAR_MINUTES, did_you_mean
 from retortline.scheduling.snapshot import Snapshot
 
 

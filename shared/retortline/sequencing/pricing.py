@@ -49,7 +49,8 @@ class Pricer:
         empty = empty_snapshot(times, self.products, start, span, self.down)
         self._numbering = Numbering(empty, self.lines, times.plant.objective == "energy", in_arrays)
         self.section = self._numbering.section(times.rules.forecast_minutes, for_people=True)
-        self.book.may_run[:] &= np.any(self.section.reaches, axis=1)
+        types = np.array(self.section.types)[self.book.product]
+        self.book.may_run[:] &= types[:, None] & np.array(self.section.types_in_reach) > 0
         self.prices = costs_of(times)
         self._rooms: dict[int, Scratch] = {}
         self.pacing = self.pacing or self._cheapest_pacing()

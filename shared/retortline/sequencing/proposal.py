@@ -96,6 +96,6 @@ def compile_sequencing(plant: Plant) -> None:
         carts=1,
         minutes_per_cart=1,
     )
-    plain = plant.model_copy(update={"shifts": ()})
+    plain = plant.model_copy(update={"shifts": (), "hall_hours": ()})
     pricer = Pricer(Timetable(plain, [order], datetime.now().astimezone()), Times(plain, {}))
     walked(pricer, SequenceEffort(steps=1, threads=1), pricer.encoded([order]), pricer.days(1, 0))

@@ -3,7 +3,7 @@
 import hashlib
 from datetime import datetime
 
-from retortline.floor.orders import last_run_on, pace_of, queue_of
+from retortline.floor.orders import Booked, last_run_on, pace_of, queue_of
 from retortline.floor.state import Floor
 from retortline.messages.sequences import StandingProposal, queues_of
 from retortline.plant.model import Plant
@@ -19,11 +19,16 @@ SEED = 1
 
 
 def what_is_left(plant: Plant, floor: Floor, now: datetime) -> Pricer | None:
-    """A line is left out if it reaches no retort in service, or an order of it has no pace."""
+    """A line is left out if an order of it has no pace, or no retort in service to cook it."""
     down = {name for name in plant.retort if not floor.in_service(name)}
     served = {line for retort in plant.retorts if retort.id not in down for line in retort.lines}
     queues = {name: queue_of(floor.orders, name) for name in plant.line if name in served}
-    queues = {n: q for n, q in queues.items() if all(pace_of(floor.orders, each) for each in q)}
+
+    def can_run(line: str, each: Booked) -> bool:
+        able = {retort.id for retort in plant.able(line, each.work.product)}
+        return bool(able - down and pace_of(floor.orders, each))
+
+    queues = {n: q for n, q in queues.items() if all(can_run(n, each) for each in q)}
     orders, last_products = list[WorkOrder](), {}
     for name, queue in queues.items():
         line, last = floor.lines[name], last_run_on(floor.orders, name)

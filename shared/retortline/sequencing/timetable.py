@@ -1,4 +1,4 @@
-"""When each order of a sequence runs at its stated pace, by the plant's changeovers and shifts."""
+"""When each order of a sequence runs at its stated pace, by the changeovers and the calendar."""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -6,10 +6,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
+from heapq import merge
 
+from retortline.floor.last_calls import too_late
 from retortline.messages.base import minutes, minutes_between
+from retortline.plant.calendar import gaps
 from retortline.plant.model import Plant
 from retortline.plant.work_orders import WorkOrder
+from retortline.timings.times import Times
 
 SAME_MINUTES = 1e-6
 MOST_DAYS = 400
@@ -32,19 +36,29 @@ class Slot:
 
 @dataclass
 class WorkTime:
-    """One line's. It counts only the minutes of its shifts."""
+    """One line's. It counts only the minutes of its shifts, until each day's first last call."""
 
     starts: list[float]
     """Of each shift, in work time; and last, the end of the last."""
     on_the_clock: list[float]
 
     @classmethod
-    def of(cls, plant: Plant, line: str, start: datetime, least: float, until: float) -> "WorkTime":
+    def of(
+        cls,
+        plant: Plant,
+        line: str,
+        products: set[str],
+        start: datetime,
+        least: float,
+        until: float,
+    ) -> "WorkTime":
         """With `least` minutes of work after the minute `until`, if its shifts have as many."""
-        if not plant.shifts:
+        if not (plant.shifts or plant.hall_hours):
             return cls([0, math.inf], [0])
         found, worked = cls([0], []), 0.0
-        for begins, ends in plant.shifts_of(line, start, start + minutes(1440 * MOST_DAYS)):
+        times, end = Times(plant, {}), start + minutes(1440 * MOST_DAYS)
+        stops = [too_late(times, line, product, start, end) for product in sorted(products)]
+        for begins, ends in gaps(merge(plant.off_shift(line, start, end), *stops), start, end):
             first, last = max(0, minutes_between(start, begins)), minutes_between(start, ends)
             found.on_the_clock.append(first)
             found.starts.append(found.starts[-1] + last - first)
@@ -87,7 +101,9 @@ class Timetable:
         for line in plant.line:
             own = [order for order in self.orders if line in (order.line, *order.lines)]
             least = sum(2 * order.minutes + pause for order in own)
-            work[line] = WorkTime.of(plant, line, self.start, least, minute)
+            work[line] = WorkTime.of(
+                plant, line, {order.product for order in own}, self.start, least, minute
+            )
         return work
 
     def minute(self, moment: datetime | None) -> float:
@@ -111,8 +127,9 @@ class Timetable:
                     order, work.clock(start, True), work.clock(ends[order.line]), pause, wait
                 )
             except ShiftsEndError:
+                hours = "shifts and hall hours" if self.plant.hall_hours else "shifts"
                 raise ShiftsEndError(
-                    f"the shifts of {order.line} have no time for order {order.order}"
+                    f"the {hours} of {order.line} have no time for order {order.order}"
                 ) from None
 
     def put_off(self, orders: Sequence[WorkOrder], waits: Mapping[str, float]) -> list[WorkOrder]:
@@ -138,7 +155,8 @@ class Timetable:
         was = {slot.order.order: slot for slot in given}
         for slot in proposed:
             order, before = slot.order, was[slot.order.order]
-            if order.line not in (before.order.line, *before.order.lines):
+            is_cooked = self.plant.able(order.line, order.product)
+            if order.line not in (before.order.line, *before.order.lines) or not is_cooked:
                 yield f"{order.line} cannot make order {order.order}"
             if slot.wait < 0:
                 yield f"order {order.order} starts before its earliest"

@@ -26,7 +26,8 @@ def _with_retorts(pricer: Pricer, retorts: Sequence[PlantRetort]) -> Pricer:
 
 def _kinds(plant: Plant) -> list[PlantRetort]:
     """One of each kind of retort."""
-    return list({(r.lines, r.capacity, r.steam_header): r for r in plant.retorts[::-1]}.values())
+    kinds = {(r.lines, r.capacity, r.steam_header, r.type): r for r in plant.retorts[::-1]}
+    return list(kinds.values())
 
 
 def _more_retorts(pricer: Pricer) -> Iterator[tuple[str, Pricer]]:

@@ -7,10 +7,11 @@ from typing import Any
 
 from retortline.inputs.text import as_western, is_western
 from retortline.tables.grids import PaddedNumber
-from retortline.tables.units import MINUTES_IN, TIME_UNITS, Unit, plain, unit_of
+from retortline.tables.units import BAR_IN, MINUTES_IN, TIME_UNITS, Unit, plain, unit_of
 
 _YES = ("yes", "y", "true", "1", "x", "si", "s", "verdadero", "fixed", "fijo", "fija", "\u2713")
 _NO = ("no", "n", "false", "0", "-", "falso")
+_NONE = re.compile(r"[-\u2013\u2014]*|n/?a|n\.a\.|none|ningun[oa]|no aplica|no procede")
 
 
 def as_text(cell: Any) -> str:
@@ -102,6 +103,23 @@ def as_celsius(cell: Any, unit: Unit | None) -> float:
     if unit not in (None, "celsius", "fahrenheit"):
         raise ValueError(f"should be a temperature, and not {unit}")
     return round((as_number(cell) - 32) / 1.8, 2) if unit == "fahrenheit" else as_number(cell)
+
+
+def as_bar(cell: Any, unit: Unit | None) -> float:
+    """A gauge pressure."""
+    if isinstance(cell, str):
+        parts = re.fullmatch(r"([-+\d.,\s]*\d)\s*([^\d\s,.].*)", as_western(cell))
+        if parts and (own := unit_of(parts[2])):
+            cell, unit = parts[1], own
+    if unit == "absolute":
+        raise ValueError("is an absolute pressure; give what the gauge shows")
+    if unit and unit not in BAR_IN:
+        raise ValueError(f"should be a pressure, and not {unit}")
+    return round(as_number(cell) * BAR_IN[unit or "bar"], 3)
+
+
+def says_none(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_NONE.fullmatch(plain(cell)))
 
 
 def as_label(cell: Any) -> str:

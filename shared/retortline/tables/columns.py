@@ -1,6 +1,7 @@
 """How a kind of table is described: its columns, and what people may call them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 Kind = Literal[
@@ -9,6 +10,7 @@ Kind = Literal[
     "whole",
     "minutes",
     "celsius",
+    "bar",
     "time",
     "day",
     "codes",
@@ -28,6 +30,8 @@ class Column:
     hints: str = ""
     """A header that has this in it may mean the column, and is not passed over without asking."""
     several: bool = False
+    words: Mapping[str, str] = field(default_factory=dict)
+    """For each value that it may have, a pattern for what people write."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,18 @@ class Table:
     needs_one_of: tuple[str, ...] = ()
     numbers_each_line: bool = False
     """Whether two lines may both have an order of one number."""
+    grouped_by: str = ""
+    """A column whose values may head groups of the other columns, in place of having its own."""
+    shared_or_own: tuple[str, ...] = ()
+    """Columns that must leave no doubt whether they are one group's or every group's."""
+    may_say_none: bool = False
+    """Whether a dash or `n/a` in a column that is not required is an empty cell."""
+    instead: str = ""
+    """What else to do with a column that looks like a limit."""
+
+    def without_needing(self, *names: str) -> "Table":
+        relaxed = {name: replace(self.columns[name], required=False) for name in names}
+        return replace(self, columns=self.columns | relaxed)
 
     @property
     def days(self) -> dict[str, str]:

@@ -8,12 +8,12 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
+from retortline.inputs.fields import did_you_mean
 from retortline.inputs.problems import BadInputError
 from retortline.inputs.text import as_western
-from retortline.scheduling.fields import did_you_mean
 from retortline.tables.columns import Table
 from retortline.tables.grids import Grid, column_letters
-from retortline.tables.units import Unit, plain, unit_of
+from retortline.tables.units import BAR_IN, Unit, plain, unit_of
 
 HEADER_WITHIN_ROWS = 30
 _FILLERS = {"de", "del", "el", "la", "por", "en", "y", "of", "the", "per", "in", "and"}
@@ -44,6 +44,8 @@ def _heading(text: str) -> Heading:
     if len(outside) > 1 and outside[-2] not in ("f", "j") and (unit := unit_of(outside[-1])):
         units.append(unit)
         names.append(" ".join(word for word in outside[:-1] if word != "°"))
+    if re.search(r"pres.*\b(abs|(bar|psi|kpa) ?\(?a\b)", bare):
+        units.insert(0, "absolute")
     key = re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
     return Heading(
         as_western(" ".join(text.split())), key, tuple(names), units[0] if units else None
@@ -80,7 +82,7 @@ class Header:
         return [n for n, heading in enumerate(self.headings) if heading.key and n not in used]
 
 
-def _matched(grid: Grid, row: int, table: Table, given: Mapping[str, str]) -> Header:
+def matched(grid: Grid, row: int, table: Table, given: Mapping[str, str]) -> Header:
     """What the plant file names goes first, then our own names, and then what people write."""
     header = Header(grid, row, headings_of(grid.rows[row]))
     free = {n: heading for n, heading in enumerate(header.headings) if heading.key}
@@ -124,7 +126,7 @@ def find_header(
         return len(found), sum(header.headings[n].key in table.required for n in found)
 
     headers = [
-        _matched(grid, row, table, given)
+        matched(grid, row, table, given)
         for grid in grids
         for row, cells in enumerate(grid.rows[:HEADER_WITHIN_ROWS])
         if any(heading.key for heading in headings_of(cells))
@@ -190,8 +192,10 @@ def refuse_unread_limits(
         is_waived = heading.key in allowed or any(
             h and re.search(h, heading.names[0]) for h in hints
         )
+        words += " pressure" * (heading.unit in BAR_IN)
         if re.match(table.never_ignores, words) and not is_waived:
             raise BadInputError(
                 f"{path}: row {header.row + 1}: {header.shown(index)} looks like a limit, and "
-                f'would not be kept. Name it under columns, or write ignore = ["{heading.text}"]'
+                f"would not be kept. {table.instead}Name it under columns, or write "
+                f'ignore = ["{heading.text}"]'
             )

@@ -13,6 +13,11 @@ CACHE_LIMIT = 200_000
 _NO_VALUE = re.compile(r"[-\u2013\u2014]*|n/?a|null|none", re.IGNORECASE)
 
 
+def _with_plain_decimals(cell: Any) -> Any:
+    """No reading has thousands, so three decimals are decimals."""
+    return re.sub(r"([.,]\d{3})(?!\d)", r"\g<1>0", cell) if isinstance(cell, str) else cell
+
+
 class CellReader(dict[Any, float]):
     """Look a cell up, and it is read if it is new."""
 
@@ -58,9 +63,16 @@ class Temperatures(CellReader):
         return degrees
 
     def read(self, cell: Any) -> float:
-        if isinstance(cell, str):  # No temperature has thousands, so three decimals are decimals.
-            cell = re.sub(r"([.,]\d{3})(?!\d)", r"\g<1>0", cell)
-        return cells.as_celsius(cell, self._unit)
+        return cells.as_celsius(_with_plain_decimals(cell), self._unit)
+
+
+class Pressures(CellReader):
+    def __init__(self, unit: Unit | None) -> None:
+        super().__init__()
+        self._unit = unit
+
+    def read(self, cell: Any) -> float:
+        return cells.as_bar(_with_plain_decimals(cell), self._unit)
 
 
 class Durations(CellReader):

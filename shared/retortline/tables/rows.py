@@ -9,6 +9,7 @@ from typing import Any
 
 from retortline.inputs.problems import BadInputError
 from retortline.inputs.text import as_western
+from retortline.tables.cells import says_none
 from retortline.tables.columns import Table
 from retortline.tables.grids import column_letters
 from retortline.tables.headers import Header, headings_of
@@ -18,7 +19,7 @@ _TOTAL = re.compile(
     r"((sub|grand? )?total(s|es)?( general)?|suma?|average|promedio)\s*:?( [\d(].*)?"
 )
 _UNSEEN = str.maketrans("\udca0", " ", "\u200b\ufeff")
-_NUMBER_KINDS = ("number", "whole", "minutes", "celsius", "pace")
+_NUMBER_KINDS = ("number", "whole", "minutes", "celsius", "bar", "pace")
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ def add_row(
         return
     body.left_out += _side_notes(f"{path}: row {number}", header, table, cells, number)
     known = {n: cells[at] for n, at in places.items() if at < len(cells) and cells[at] != ""}
+    if table.may_say_none:
+        known = {n: cell for n, cell in known.items() if n in table.required or not says_none(cell)}
     meant = {name: cell for name, cell in known.items() if table.columns[name].kind != "label"}
     if not meant:
         return
@@ -109,7 +112,7 @@ def _units(table: Table, known: dict[str, Any]) -> dict[str, Unit | None]:
     units: dict[str, Unit | None] = {
         n: unit for n, cell in numeric.items() if (unit := unit_of(cell))
     }
-    required = (n for n in numeric if table.columns[n].kind in ("minutes", "celsius", "pace"))
+    required = (n for n in numeric if table.columns[n].kind not in ("number", "whole"))
     return units if all(n in units or numeric[n] in ("-", "\u2013") for n in required) else {}
 
 

@@ -9,12 +9,13 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
+from retortline.inputs.fields import Frozen, Place
 from retortline.inputs.problems import BadInputError
 from retortline.inputs.text import has_unknown_letters
-from retortline.scheduling.fields import Frozen, Place
 from retortline.tables import cells, times
 from retortline.tables.columns import Kind, Table
-from retortline.tables.grids import Uncomputed, read_grids
+from retortline.tables.grids import Grid, Uncomputed, read_grids
+from retortline.tables.groups import groups_of
 from retortline.tables.headers import (
     Header,
     find_header,
@@ -26,7 +27,7 @@ from retortline.tables.paces import CanMinutes, as_pace
 from retortline.tables.rows import Body, TableRow, body_of, trimmed
 from retortline.tables.spellings import Spellings
 from retortline.tables.statuses import leave_out_those_over
-from retortline.tables.units import Unit
+from retortline.tables.units import Unit, plain
 
 NOTES_SHOWN = 20
 PADDED_FROM_DIGITS = 10
@@ -60,13 +61,13 @@ class Names:
     @classmethod
     def of(cls, plant: Mapping[str, Any]) -> "Names":
         """Takes raw data, since a plant's tables are read before it is checked."""
-        rows = {
-            kind: [r for r in given if isinstance(r, dict) and isinstance(r.get("id"), str)]
-            for kind in ("line", "product")
-            for given in [
-                plant[f"{kind}s"] if isinstance(plant.get(f"{kind}s"), list | tuple) else ()
-            ]
-        }
+
+        def listed_in(section: str, key: str) -> list[dict[str, Any]]:
+            given = plant[section] if isinstance(plant.get(section), list | tuple) else ()
+            return [row for row in given if isinstance(row, dict) and isinstance(row.get(key), str)]
+
+        rows = {kind: listed_in(f"{kind}s", "id") for kind in ("line", "product")}
+        rows["retort_type"] = [{"id": row["type"]} for row in listed_in("retorts", "type")]
         spellings = {
             kind: Spellings((row["id"], row.get("name") and str(row["name"])) for row in listed)
             for kind, listed in rows.items()
@@ -102,7 +103,36 @@ def read_sheet(
 ) -> Sheet:
     """`flag` is how columns are named, where that is not in the plant file."""
     path = folder / source.file
-    header = find_header(path, read_grids(path, source.encoding), table, source.columns, flag)
+    grids = read_grids(path, source.encoding)
+    groups = list(groups_of(path, grids, table, source.columns)) if table.grouped_by else []
+    if not groups:
+        return _read(path, grids, source, table, zone, names, flag)
+    whole, of_a_group = Sheet(path), table.without_needing(table.grouped_by)
+    for name, grid in groups:
+        try:
+            part = _read(path, [grid], source, of_a_group, zone, names, flag)
+        except BadInputError as error:
+            raise BadInputError(*(f"{each} (under {name!r})" for each in error.problems)) from None
+        first, kind = len(whole.rows), {table.grouped_by: _spelt(table.grouped_by, name, names)}
+        whole.unreadable |= {
+            (first + int(n), *at): why for (n, *at), why in part.unreadable.items()
+        }
+        whole.rows += (row | kind for row in part.rows)
+        whole.numbers += part.numbers
+        whole.notes += (f"{note} (under {name!r})" for note in part.notes)
+    return whole
+
+
+def _read(
+    path: Path,
+    grids: list[Grid],
+    source: Source,
+    table: Table,
+    zone: ZoneInfo,
+    names: Names,
+    flag: str,
+) -> Sheet:
+    header = find_header(path, grids, table, source.columns, flag)
     if table.needs_one_of and not header.candidates.keys() & set(table.needs_one_of):
         last, either = table.needs_one_of[-1], " or ".join(map(repr, table.needs_one_of))
         remedy = f"name it, as {flag} {last}=HEADER" if flag else in_the_plant_file(last)
@@ -153,6 +183,8 @@ def _filled(
                     )
                 if kind == "time":
                     values[name] = moments.read(name, cell)
+                elif kind and columns[name].words:
+                    values[name] = _one_of(columns[name].words, cell)
                 elif kind == "pace":
                     pace = as_pace(cell, headings.get(name, ""), unit)
                     values[name] = _for_a_cart(pace, values.get("product"), names)
@@ -166,6 +198,13 @@ def _filled(
             first = sheet.row(firsts[key])
             sheet.unreadable[index, "order"] = f"{order!r} is listed twice, first in {first}"
     return sheet
+
+
+def _one_of(words: Mapping[str, str], cell: Any) -> str:
+    said = plain(cells.as_text(cell))
+    if found := [value for value, pattern in words.items() if re.fullmatch(pattern, said)]:
+        return found[0]
+    raise ValueError(f"{said[:40]!a} should be {' or '.join(words)}")
 
 
 def _for_a_cart(pace: float | CanMinutes, product: Any, names: Names) -> float:
@@ -192,6 +231,8 @@ def _value(kind: Kind, cell: Any, unit: Unit | None) -> Any:
             return cells.as_minutes(cell, unit)
         case "celsius":
             return cells.as_celsius(cell, unit)
+        case "bar":
+            return cells.as_bar(cell, unit)
         case "whole":
             return cells.as_whole(cell)
         case "number":
@@ -209,8 +250,8 @@ def _value(kind: Kind, cell: Any, unit: Unit | None) -> Any:
 
 def account(header: Header, table: Table, body: Body) -> Iterator[str]:
     def how(name: str, index: int) -> str:
-        is_quantity = table.columns[name].kind in ("minutes", "celsius", "pace")
-        converted = is_quantity and body.units[name] not in (None, "minutes", "celsius")
+        is_quantity = table.columns[name].kind in ("minutes", "celsius", "bar", "pace")
+        converted = is_quantity and body.units[name] not in (None, "minutes", "celsius", "bar")
         converted &= table.columns[name].kind != "pace" or "/" not in header.headings[index].text
         return f"{header.shown(index)} as {name}" + f", from {body.units[name]}" * converted
 

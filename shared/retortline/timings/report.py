@@ -37,18 +37,19 @@ def estimates(times: Times) -> Iterator[Timing]:
         yield row(
             "retort_cooling_minutes",
             name,
-            rules.cooling_minutes,
-            times.cooling(name, ()),
+            plant.recipes.times(plant.retort[name].type).cooling_minutes,
+            times.cooling(name, (), None),
             seen_cooling,
         )
         if extra := times.extra_come_up(name):
             yield row(
                 "extra_come_up_minutes", name, 0, extra, times.series(t.EXTRA_COME_UP, name).values
             )
-    for name in plant.product:
+    approved = (plant.recipes.approved(p, kind) for p in plant.product for kind in plant.types)
+    for name, process in {t.subject_of(each): each for own in approved for each in own}.items():
         if cooled := times.series(t.PRODUCT_COOLING, name).values:
-            filed = times.filed_cooling([name])
-            yield row("product_cooling_minutes", name, filed, times.product_cooling(name), cooled)
+            filed, learned = plant.recipes.cooling_minutes(process), times.process_cooling(process)
+            yield row("product_cooling_minutes", name, filed, learned, cooled)
     runs = times.series(t.RUN).values
     for name, kind, in_file, value in (
         ("overrun_minutes", t.OVERRUN, 0, times.overrun),

@@ -5,7 +5,8 @@ from functools import cached_property
 from statistics import median
 
 from retortline.plant.model import Plant
-from retortline.scheduling.rules import Crew, cooling_minutes
+from retortline.recipes.processes import Process
+from retortline.scheduling.rules import Crew
 from retortline.timings.series import EMPTY, Series, middle, quantile
 from retortline.timings.steam import Steam, fitted
 from retortline.tuning import LEARNING, ORDERS
@@ -19,6 +20,13 @@ TENDED = "tended"
 
 def key(kind: str, subject: str = "") -> str:
     return f"{kind}/{subject}" if subject else kind
+
+
+def subject_of(process: Process) -> str:
+    """A product cools in its own way in each type of retort, and from each temperature."""
+    if not process.retort_type:
+        return process.product
+    return f"{process.product}, {process.retort_type}, {process.temperature_c:g} °C"
 
 
 class Times:
@@ -57,28 +65,45 @@ class Times:
             return self.rules.stretch(overlaps)
         return self.steam(header).stretch_minutes * self.in_steps(overlaps)
 
+    def type_come_up(self, retort_type: str | None, alone: float) -> float:
+        """`alone` is by the rules. A type keeps its filed proportion to that."""
+        filed = self.plant.recipes.times(retort_type).come_up_minutes
+        return alone * (filed / self.rules.come_up_minutes)
+
     def come_up(self, retort: str, overlaps: float = 0) -> float:
-        alone = self.steam(self.plant.retort[retort].steam_header).come_up_minutes
+        listed = self.plant.retort[retort]
+        alone = self.type_come_up(listed.type, self.steam(listed.steam_header).come_up_minutes)
         return alone + self.extra_come_up(retort) + self.stretch(retort, overlaps)
 
-    def filed_cooling(self, products: Iterable[str]) -> float:
-        known = self.plant.product
-        return cooling_minutes((known[name] for name in products if name in known), self.rules)
+    def _cooling(self, subject: str, filed: float) -> float:
+        """Until it has been seen, it is taken to be as far off its file as the others."""
+        guess = max(0.0, filed + self._middle(COOLING, "", 0))
+        return self._middle(PRODUCT_COOLING, subject, guess)
 
-    def product_cooling(self, product: str) -> float:
-        """Until a product has been seen, it is taken to be as far off its file as the others."""
-        guess = max(0.0, self.filed_cooling([product]) + self._middle(COOLING, "", 0))
-        return self._middle(PRODUCT_COOLING, product, guess)
+    def usual_cooling(self, retort_type: str | None = None) -> float:
+        return self._cooling("", self.plant.recipes.times(retort_type).cooling_minutes)
+
+    def process_cooling(self, process: Process) -> float:
+        return self._cooling(subject_of(process), self.plant.recipes.cooling_minutes(process))
 
     def extra_cooling(self, retort: str) -> float:
         extra = self._middle(EXTRA_COOLING, retort, 0)
         return extra if extra > LEARNING.least_difference_minutes else 0
 
-    def load_cooling(self, products: Iterable[str]) -> float:
-        return max(map(self.product_cooling, products), default=self.product_cooling(""))
+    def cooling(self, retort: str, products: Iterable[str], temperature_c: float | None) -> float:
+        kind = self.plant.retort[retort].type
+        each = map(
+            self.process_cooling, self.plant.recipes.being_run(products, kind, temperature_c)
+        )
+        return max(each, default=self.usual_cooling(kind)) + self.extra_cooling(retort)
 
-    def cooling(self, retort: str, products: Iterable[str]) -> float:
-        return self.load_cooling(products) + self.extra_cooling(retort)
+    def cycle_minutes(
+        self, retort: str, products: Iterable[str], temperature_c: float, plateau_minutes: float
+    ) -> float:
+        """From start to free, with steam to itself."""
+        hot = self.come_up(retort) + plateau_minutes + self.overrun
+        turnaround = self.turnaround_of(self.plant.retort[retort].type)
+        return hot + self.cooling(retort, products, temperature_c) + turnaround
 
     @cached_property
     def overrun(self) -> float:
@@ -88,6 +113,13 @@ class Times:
     @cached_property
     def turnaround(self) -> float:
         return self._middle(TURNAROUND, "", self.rules.turnaround_minutes)
+
+    def extra_turnaround(self, retort_type: str | None) -> float:
+        filed = self.plant.recipes.times(retort_type).turnaround_minutes
+        return filed - self.rules.turnaround_minutes
+
+    def turnaround_of(self, retort_type: str | None) -> float:
+        return max(0.0, self.turnaround + self.extra_turnaround(retort_type))
 
     def delays(self, kind: str) -> tuple[float, ...]:
         """What has been seen, filled up with cautious guesses until there is enough."""

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from retortline.charts.curves import process_chart, stacked
 from retortline.cli.admin.check import tell
 from retortline.guard.proof import Proof
+from retortline.inputs.fields import did_you_mean
 from retortline.inputs.problems import BadInputError
 from retortline.judging.logs import Log, read_logs
 from retortline.judging.two_cores import shown
@@ -20,7 +21,6 @@ from retortline.judging.verdicts import Judge, Judged
 from retortline.languages.english import with_singulars
 from retortline.plant.files import read_plant
 from retortline.plant.model import Plant, PlantRetort
-from retortline.scheduling.fields import did_you_mean
 from retortline.tables.cells import as_codes
 from retortline.tables.sheets import Source
 
@@ -69,10 +69,25 @@ def _judges(options: Namespace, plant: Plant) -> Iterator[Judge]:
         listed = [
             each for each in plant.retorts if each.id.casefold() == (log.retort or "").casefold()
         ]
-        unlisted = PlantRetort.model_construct(id=log.retort or "retort", capacity=1, lines=())
-        retort = chosen or next(iter(listed), None if log.retort else only) or unlisted
+        retort = chosen or next(iter(listed), None if log.retort else only)
+        if retort is None and len(plant.types) > 1:
+            which = (
+                f"the plant has no retort {log.retort!r}" if log.retort else "it names no retort"
+            )
+            raise BadInputError(
+                f"{options.log}: {which}, and the processes depend on the retort's type. "
+                + ("Add it to the plant file." if log.retort else "Give --retort.")
+            )
+        retort = retort or PlantRetort.model_construct(
+            id=log.retort or "retort", capacity=1, lines=(), type=plant.types[0]
+        )
         is_plain = len(plant.products) == 1 and "product" not in log.columns
-        yield Judge(plant, log, retort, product or (plant.products[0] if is_plain else None))
+        yield Judge(
+            plant,
+            log,
+            retort,
+            product or (plant.product[plant.products[0].id] if is_plain else None),
+        )
 
 
 def _as_json(plant: Plant, judged: Judged) -> dict[str, Any]:
@@ -101,6 +116,8 @@ def _as_json(plant: Plant, judged: Judged) -> dict[str, Any]:
         "estimated_f0_minutes": rounded(cycle.estimated_f0_minutes),
         "retort_f0_minutes": rounded(judged.retort_f0_minutes),
         "basis": cycle.basis,
+        "processes": {n: p.process.model_dump() for n, p in proofs.items() if p.process},
+        "deviations": sorted({proof.deviation for proof in proofs.values() if proof.deviation}),
         "grounds": {
             name: [asdict(g) for g in proof.grounds if g.condition not in ("inside", "wait")]
             for name, proof in proofs.items()
@@ -112,6 +129,8 @@ def _row(plant: Plant, judged: Judged) -> tuple[str, ...]:
     cycle, verdict = judged.cycle, "proven"
     if not judged.is_proven:
         verdict = f"NOT PROVEN: {'; '.join(judged.reasons)}"
+    elif met := [p for p in judged.verdicts.values() if isinstance(p, Proof) and p.deviation]:
+        verdict += f", by a process for deviations: {met[0].deviation}"
     if judged.would_prove:
         verdict += f"; it meets the process of {', '.join(judged.would_prove)}"
     if cycle.f0_minutes is not None:

@@ -8,6 +8,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from retortline.cli.running.serve import broker_login
+from retortline.inputs.fields import did_you_mean
 from retortline.inputs.problems import BadInputError
 from retortline.messages import topics
 from retortline.plant.devices import Device
@@ -15,7 +16,6 @@ from retortline.plant.files import read_plant
 from retortline.plant.model import Plant
 from retortline.plc_bridge import probing
 from retortline.plc_bridge.protocols import DeviceError, Site
-from retortline.scheduling.fields import did_you_mean
 
 BROWSABLE = ("opc.tcp", "enip", "sparkplug")
 

@@ -63,7 +63,8 @@ def _table(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
             f"{b.start:7.1f} {b.come_up_minutes:8.1f} {b.plateau_minutes:8g} "
             f"{b.temperature_c:5g} {b.end:7.1f}"
         )
-        yield f"{b.retort:8} {times} {len(b.carts):6}  {products}"
+        pressure = f", at {b.overpressure_bar:g} bar" if b.overpressure_bar else ""
+        yield f"{b.retort:8} {times} {len(b.carts):6}  {products}{pressure}"
     verdict = "proven optimal" if plan.status == "optimal" else "not proven optimal"
     if plan.status != "optimal" and plan.bound is not None:
         verdict += f" (lower bound {plan.bound:g})"
@@ -75,7 +76,7 @@ def _table(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     for late in plan.late:
         yield f"Late: {late.cart} by {late.minutes:.1f} min ({late.action}), as {late.reason}."
     if plan.stranded:
-        yield f"Stranded, with no retort in reach: {', '.join(plan.stranded)}."
+        yield f"Stranded, with no retort in reach that can cook them: {', '.join(plan.stranded)}."
     if plan.relief:
         rates = ", ".join(f"{line} to {rate:.0%}" for line, rate in plan.relief.rates.items())
         yield (f"Relief: slow {rates}, and lateness falls to {plan.relief.lateness:.1f} min.")

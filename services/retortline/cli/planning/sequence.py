@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import zip_longest
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from retortline.charts.sequences import both_days
 from retortline.cli.admin.check import tell
 from retortline.cli.planning.proposal_sheets import ENDINGS, write_proposal
+from retortline.cli.planning.starts import given_start
 from retortline.inputs.problems import BadInputError
 from retortline.messages.sequences import Answer, Expectation, Proposal, TimedOrder
 from retortline.plant.files import read_plant
@@ -25,7 +25,6 @@ from retortline.sequencing.search import SequenceEffort
 from retortline.sequencing.timetable import ShiftsEndError, Timetable
 from retortline.sequencing.what_if import answers
 from retortline.tables.sheets import Source
-from retortline.tables.times import as_day, as_time
 from retortline.timings.times import Times
 
 FIGURES = (
@@ -45,6 +44,14 @@ def run(options: Namespace) -> None:
         raise BadInputError(f"{options.orders}: has no order that is still to run")
     if stranded := sorted({o.line for o in given} - {n for r in plant.retorts for n in r.lines}):
         raise BadInputError(f"{options.plant}: no retort serves line {', '.join(stranded)}")
+    if uncooked := [order for order in given if not plant.able(order.line, order.product)]:
+        raise BadInputError(
+            *(
+                f"{options.orders}: order {o.order}: no retort that {o.line} reaches has a "
+                f"process for {o.product}"
+                for o in uncooked
+            )
+        )
     times = Times(plant, {})
     if options.learned:
         from retortline.cli.admin.store import opened
@@ -91,11 +98,7 @@ def _start(options: Namespace, plant: Plant, orders: Sequence[WorkOrder]) -> dat
     if not options.start:
         now = datetime.now(UTC).replace(second=0, microsecond=0)
         return min((order.start for order in orders if order.start), default=now)
-    try:
-        day = as_day(options.start, options.dates)
-        return as_time(day or options.start, ZoneInfo(plant.timezone), options.dates)
-    except (ValueError, OverflowError) as error:
-        raise BadInputError(f"--start: {error}") from None
+    return given_start(options, plant)
 
 
 def _side_by_side(proposal: Proposal) -> Iterator[str]:

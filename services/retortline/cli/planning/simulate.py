@@ -11,11 +11,12 @@ from pathlib import Path
 from retortline.cli.admin.check import arrivals_source, tell
 from retortline.cli.admin.store import opened
 from retortline.cli.planning.plan import announce_first_compile
+from retortline.cli.planning.starts import given_start
 from retortline.clocks import Every
 from retortline.inputs.problems import BadInputError
 from retortline.messages.base import minutes, minutes_between
 from retortline.optimizer.policy import named
-from retortline.plant.files import REFERENCE_PLANT, read_arrivals, read_plant
+from retortline.plant.files import REFERENCE_PLANT, TWO_TYPES_PLANT, read_arrivals, read_plant
 from retortline.plant.model import Plant
 from retortline.plant.order_books import with_paces
 from retortline.plant.work_orders import WorkOrder
@@ -44,6 +45,9 @@ ROWS = (
     ("Carts lost to throttles", "carts_lost_to_throttles", ".0f"),
     ("Carts held", "held_carts", "d"),
     ("Routes changed", "routes_changed", "d"),
+    ("Orders not finished", "orders_unfinished", "d"),
+    ("Carts left overnight", "carts_left_overnight", "d"),
+    ("Cycles while closed", "cycles_while_closed", "d"),
 )
 
 
@@ -63,6 +67,8 @@ def _unmeasured(figures: Figures) -> tuple[str, ...]:
 def table(results: dict[str, Figures]) -> Iterator[str]:
     yield f"{'Simulated':26}" + "".join(f"{name:>12}" for name in results)
     for name, key, form in ROWS:
+        if any(getattr(figures, key) is None for figures in results.values()):
+            continue
         cells = (
             "-" if key in _unmeasured(f) else f"{getattr(f, key):{form}}" for f in results.values()
         )
@@ -109,10 +115,15 @@ def _hours_of(plant: Plant, book: Sequence[WorkOrder], start: datetime) -> float
     if not book:
         return HOURS
     try:
-        return (
-            LINES_RUN_OVER * max(s.end for s in Timetable(plant, book, start).slots(book)) / 60
-            + HOURS_TO_DRAIN
-        )
+        if not (plant.shifts or plant.hall_hours):
+            end = LINES_RUN_OVER * max(s.end for s in Timetable(plant, book, start).slots(book))
+        else:  # Work that runs over may have to wait for a night or a weekend.
+            slower = [
+                o.model_copy(update={"minutes_per_cart": LINES_RUN_OVER * o.minutes / o.carts})
+                for o in book
+            ]
+            end = max(slot.end for slot in Timetable(plant, slower, start).slots(slower))
+        return end / 60 + HOURS_TO_DRAIN
     except ShiftsEndError as error:
         raise BadInputError(str(error)) from None
 
@@ -123,12 +134,18 @@ def run(options: Namespace) -> None:
         return
     if options.page:
         raise BadInputError("--page: needs --day")
-    plant = read_plant(options.plant or REFERENCE_PLANT, with_orders=True)
+    if options.two_types and options.plant:
+        raise BadInputError("--two-types: is a plant of its own, and cannot go with --plant")
+    if options.start and options.arrivals:
+        raise BadInputError("--start: the log of --arrivals has its own times")
+    built_in = TWO_TYPES_PLANT if options.two_types else REFERENCE_PLANT
+    plant = read_plant(options.plant or built_in, with_orders=True)
     log = read_arrivals(arrivals_source(options), plant, tell) if options.arrivals else []
     book = [] if log else _book(plant, options.load)
     # The twin's lines report for themselves, so no row of a plan has to be confirmed.
     plant = Plant.model_validate(plant.model_dump(exclude={"production_plan"}))
     start = log[0].time - minutes(60) if log else _start_of(book)
+    start = given_start(options, plant) if options.start else start
     hours = options.hours or (
         minutes_between(start, log[-1].time) / 60 + HOURS_TO_DRAIN
         if log

@@ -25,7 +25,7 @@ from retortline.hosting.stack import Stack
 from retortline.inputs.addresses import mqtt_address, redis_address
 from retortline.inputs.problems import BadInputError
 from retortline.messages import topics
-from retortline.plant.files import REFERENCE_PLANT, read_plant
+from retortline.plant.files import REFERENCE_PLANT, TWO_TYPES_PLANT, read_plant
 from retortline.plant.model import Plant
 from retortline.simulation.accounts import account
 from retortline.storage.archive import Archive
@@ -47,8 +47,9 @@ def run(options: Namespace) -> int:
         tempfile.TemporaryDirectory(prefix="retortline-demo-") as name,
         contextlib.ExitStack() as ending,
     ):
+        built_in = TWO_TYPES_PLANT if options.two_types else REFERENCE_PLANT
         data, password = Path(name), secrets.token_hex(5)
-        plant, plcs = with_changeovers(read_plant(REFERENCE_PLANT)), None
+        plant, plcs = with_changeovers(read_plant(built_in)), None
         if options.plc:
             # Imported here, since its servers take a second to load.
             from retortline.twin.plcs import Plcs, devices

@@ -84,8 +84,10 @@ def _saving(plant: Plant, floor: Floor, span: Span, cycles: list[CycleRecord]) -
     planned = sum(len(batch.carts) for batch in batches)
     if not planned:
         return None
-    turnaround = plant.rules.turnaround_minutes
-    by_the_rule = sum(batch.end - batch.start + turnaround for batch in batches) / planned
+    turnarounds = (
+        plant.recipes.times(plant.retort[b.retort].type).turnaround_minutes for b in batches
+    )
+    by_the_rule = (sum(batch.end - batch.start for batch in batches) + sum(turnarounds)) / planned
     real = sum(retort_minutes(plant, record) for record in cycles) / sum(
         len(r.carts) for r in cycles
     )

@@ -9,7 +9,7 @@ from flask.typing import ResponseReturnValue
 from retortline.console.accounts.access import backend, needs, notify
 from retortline.console.backend import NotConfirmedError, Scene
 from retortline.console.operators.photos import code_in
-from retortline.floor.objections import objection
+from retortline.floor.objections import no_process, objection
 from retortline.languages.texts import say, sentence
 from retortline.messages import topics
 from retortline.messages.base import minutes
@@ -39,12 +39,14 @@ def door_objection(plant: Plant, scene: Scene, label: str, retort: str) -> str |
         return sentence(cart.hold_reason)
     if not cart.needs_cycle:
         return "This cart has had its cycle, or is in one."
+    if not plant.cooks(retort, cart.product):
+        return sentence(no_process(plant, floor, cart, retort))
     if not floor.in_service(retort) or floor.retorts[retort].cycle:
         return say("{} cannot be loaded now.", retort)
     others = [other for other in floor.inside(retort) if other.needs_cycle and other.id != label]
     if len(others) >= plant.retort[retort].capacity:
         return say("{} is full.", retort)
-    if not plant.temperatures({each.product for each in (cart, *others) if each.product}):
+    if not plant.settings({each.product for each in (cart, *others) if each.product}, retort):
         return say("{} cannot share the process of the load in {}.", cart.product, retort)
     return None
 

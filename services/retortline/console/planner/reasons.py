@@ -17,6 +17,7 @@ class Reasons:
         self, plant: Plant, scene: Scene, snapshot: Snapshot, batches: list[Batch]
     ) -> None:
         self.plant, self.scene, self.batches = plant, scene, batches
+        self.closed = snapshot.closed
         self.carts = {cart.id: cart for cart in snapshot.carts}
         self.retorts = {retort.id: retort for retort in snapshot.retorts}
 
@@ -43,9 +44,13 @@ class Reasons:
             batch.plateau_minutes,
             batch.temperature_c,
         )
+        if batch.overpressure_bar:
+            yield say("It needs an overpressure of {:g} bar.", batch.overpressure_bar)
         last, first = max(carts, key=lambda c: c.arrival), min(carts, key=lambda c: c.deadline)
         before = [b for b in self.batches if b.start < batch.start]
-        turnaround = self.plant.rules.turnaround_minutes
+        turnaround = self.plant.recipes.times(
+            self.plant.retort[batch.retort].type
+        ).turnaround_minutes
         free_at = max(
             [
                 self.retorts[batch.retort].free_at,
@@ -61,6 +66,8 @@ class Reasons:
             )
         elif free_at > max(0, soonest):
             yield say("It waits for {} to be free.", batch.retort)
+        elif any(abs(w.end - batch.start) <= SAME_MOMENT_MINUTES for w in self.closed):
+            yield "It waits for the hall to open."
         elif soonest > 0:
             yield "It waits for its turn at the steam, so that come-ups stretch each other less."
         else:

@@ -116,6 +116,8 @@ class Deviation:
                 "remove": "removed",
             }
             return ends.get(decision.outcome, "requeued")
+        if any(cart.trip == trip and cart.deviation_met for cart in self.record.carts):
+            return "met another process"
         return "withdrawn" if trip in self.withdrawn else "open"
 
     @property

@@ -30,6 +30,7 @@ COLUMNS = [
     "signed_by", "signed_at", "reviewed_by", "reviewed_at", "record", "seal",
     "come_up_minutes", "vent_minutes", "vent_c", "initial_from", "estimated_f0_minutes",
     "evidence", "evaluation", "vouched_by", "exposed_at", "proven_minutes", "proof",
+    "retort_type", "overpressure_bar", "proven_by", "process_reference",
 ]  # fmt: skip
 
 
@@ -73,6 +74,7 @@ def write_csv(
             cart, end = entry.cart, page.decisions.get(entry.cart.trip)
             times = (cart.scanned_at, cycle.steam_on, cycle.temperature_up, cycle.steam_off)
             core, vouched = cycle.cores.get(cart.product or ""), page.vouched.get(cart.trip)
+            row_met = cart.proof.process if isinstance(cart.proof, Proof) else None
             row = (
                 cycle.id, page.record.retort, cart.id, cart.line, cart.product, cart.lot,
                 entry.container, cart.cans, *(_local(plant, moment) for moment in times),
@@ -85,7 +87,8 @@ def write_csv(
                 core and core.f0_minutes, " ".join(cycle.basis),
                 end and end.evaluation, vouched and vouched.author,
                 _local(plant, cart.exposed_at), getattr(cart.proof, "proven_minutes", None),
-                _grounds(cart),
+                _grounds(cart), cycle.retort_type, cycle.overpressure_bar,
+                row_met and row_met.summary, row_met and row_met.reference,
             )  # fmt: skip
             writer.writerow(map(safe_cell, row))
     for end in uncooked:

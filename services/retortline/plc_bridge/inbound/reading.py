@@ -154,7 +154,9 @@ class Reader:
         last = self._last.get(topic)
         if last and last.fields.keys() == good.keys() and abs(now - last.at) < READING_EVERY:
             steps = {n: float(good[n] or 0) - float(last.fields[n] or 0) for n in good}
-            falls = any(step < 0 for name, step in steps.items() if name.startswith("retort"))
+            falls = any(
+                step < 0 for n, step in steps.items() if n.startswith(("retort", "pressure"))
+            )
             if not falls and all(abs(step) <= LARGE_STEP for step in steps.values()):
                 return
         self._last[topic] = _Last(good, now)

@@ -23,7 +23,8 @@ class HeardOrder:
 
 
 def _gist(order: Order) -> tuple[object, ...]:
-    return order.action, order.carts, order.temperature_c, order.plateau_minutes, order.program
+    process = order.temperature_c, order.plateau_minutes, order.program, order.overpressure_bar
+    return order.action, order.carts, *process
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from retortline.plant.devices import Point
 from retortline.plc_bridge.meanings import Meaning, Value, as_code, raw_of
 
 EXACT = 1e-4
-ROUNDED_UP_BY = 1
-"""A PLC may itself round a figure up to a whole degree or minute."""
+ROUNDED_UP_BY, ROUNDED_UP_BY_BAR = 1, 0.1
+"""A PLC may itself round a figure up to a whole degree or minute, or a tenth of a bar."""
 FIRST_RETRY_SECONDS = 0.5
 
 
@@ -69,7 +69,8 @@ class WrittenTag:
             return False
         step = abs(point.scale) if isinstance(seen.raw, int) else 0
         if point.is_process:
-            return -EXACT < seen.value - value <= max(step, ROUNDED_UP_BY) + EXACT
+            by = ROUNDED_UP_BY_BAR if point.field == "overpressure_bar" else ROUNDED_UP_BY
+            return -EXACT < seen.value - value <= max(step, by) + EXACT
         return point.field != "carts" and abs(seen.value - value) <= step / 2 + EXACT
 
     def holds(self, value: Value) -> bool:

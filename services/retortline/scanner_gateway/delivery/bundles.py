@@ -32,7 +32,7 @@ class Bundles:
 
     def __init__(self, plant: Plant, waiting: Iterable[Readings] = ()) -> None:
         self._retorts: dict[str, _Retort] = {}
-        self._coolest_c = min(min(product.plateaus()) for product in plant.products)
+        self._coolest_c = plant.approved_temperatures[0]
         self._ids: OrderedDict[str, None] = OrderedDict()
         for event in waiting:
             self._retorts.setdefault(event.retort, _Retort()).waiting.append(event)

@@ -11,12 +11,12 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ValidationError
 
+from retortline.inputs.fields import did_you_mean
 from retortline.inputs.problems import faults_of
 from retortline.languages.texts import joined, say
 from retortline.messages.inbound import Phase, Run
 from retortline.plant.model import Plant
 from retortline.scanner_gateway.parsing.payloads import DAMAGED, PADDING, TwoValues
-from retortline.scheduling.fields import did_you_mean
 
 Parsed = TypeVar("Parsed", bound=BaseModel)
 
@@ -27,7 +27,17 @@ MILLISECONDS_FROM = 1e11
 _PHASES: dict[str, str] = {phase.replace("_", ""): phase for phase in get_args(Phase)}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf|infinity)", re.I | re.A)
 _TIMES = ("at", "until", "sealed_at", "exposed_at")
-_NUMBERS = ("_c", "minutes", "minutes_per_cart", "rate", "cans", "carts", "carts_left", "_per_kg")
+_NUMBERS = (
+    "_c",
+    "_bar",
+    "minutes",
+    "minutes_per_cart",
+    "rate",
+    "cans",
+    "carts",
+    "carts_left",
+    "_per_kg",
+)
 
 
 class TwoWaysError(ValueError):

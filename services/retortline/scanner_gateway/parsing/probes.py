@@ -1,12 +1,14 @@
-"""A message's temperatures as rows. A probe's fault value says that the probe has failed."""
+"""A message's readings as rows. A probe's fault value says that the probe has failed."""
 
 from typing import Any
 
 from retortline.languages.texts import joined, say
 from retortline.messages.events import PROBE_FAULT, UNREADABLE, Row
-from retortline.messages.inbound import COLDEST_C, HOTTEST_C
+from retortline.messages.inbound import COLDEST_C, HOTTEST_C, LOWEST_BAR
 from retortline.plant.channels import CHANNELS, fields_of
-from retortline.scanner_gateway.parsing.fields import TwoWaysError, celsius_of
+from retortline.recipes.processes import HIGHEST_BAR
+from retortline.scanner_gateway.parsing.fields import TwoWaysError, as_number, celsius_of, is_empty
+from retortline.scanner_gateway.parsing.payloads import TwoValues
 
 MOST_PROBES = 32
 
@@ -27,6 +29,16 @@ def _cores(values: dict[str, Any]) -> list[float]:
     each = ({key: some[n] for key, some in lists.items() if n < len(some)} for n in range(count))
     read = (_believable(celsius_of(probe, "core_c")) for probe in each)
     return sorted(degrees for degrees in read if degrees is not None)
+
+
+def _pressure(values: dict[str, Any]) -> float | None:
+    if isinstance(given := values.get("pressure_bar"), TwoValues):
+        raise TwoWaysError("is given twice, with different values")
+    if is_empty(given):
+        return None
+    if not LOWEST_BAR <= (bar := as_number(given)) <= HIGHEST_BAR:
+        raise ValueError(say("{} is a probe's fault value", bar))
+    return round(bar, 4)
 
 
 def rows_of(values: dict[str, Any], dropped: dict[str, ValueError]) -> tuple[Row, ...]:
@@ -51,5 +63,10 @@ def rows_of(values: dict[str, Any], dropped: dict[str, ValueError]) -> tuple[Row
     except ValueError as error:
         dropped["reference_c"] = error
         flaws |= UNREADABLE if isinstance(error, TwoWaysError) else PROBE_FAULT["reference_c"]
-    first = Row(0, retort_c, cores[0] if cores else None, flaws, reference_c)
+    try:
+        pressure_bar = _pressure(values)
+    except ValueError as error:
+        dropped["pressure_bar"], pressure_bar = error, None
+        flaws |= UNREADABLE if isinstance(error, TwoWaysError) else PROBE_FAULT["pressure_bar"]
+    first = Row(0, retort_c, cores[0] if cores else None, flaws, reference_c, pressure_bar)
     return (first, *(Row(0, None, degrees) for degrees in cores[-1:] if degrees != cores[0]))

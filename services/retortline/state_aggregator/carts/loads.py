@@ -1,6 +1,7 @@
 """Whether a cart belongs with the load that it has joined."""
 
 from retortline.floor.carts import FloorCart
+from retortline.floor.objections import no_process
 from retortline.languages.texts import say
 from retortline.state_aggregator.step import Step
 
@@ -11,7 +12,10 @@ def hold_if_unsound(step: Step, cart: FloorCart, retort: str) -> None:
     load = [c for c in inside if c.stage != "processing" and not c.held_by("floor", "guard")]
     if len(load) > step.plant.retort[retort].capacity:
         step.doubt(cart, "wrong_load", say("{} is one more cart than {} holds", cart.id, retort))
-    elif not step.plant.temperatures({other.product for other in load if other.product}):
+    elif not step.plant.cooks(retort, cart.product):
+        why = no_process(step.plant, step.floor, cart, retort)
+        step.doubt(cart, "wrong_load", say("{} is held: {}", cart.id, why))
+    elif not step.plant.settings({other.product for other in load if other.product}, retort):
         text = say(
             "{} holds {}, which cannot share the process of the load in {}",
             cart.id,

@@ -9,11 +9,14 @@ from typing import NamedTuple
 from retortline.floor.lines import Expected, FloorLine
 from retortline.floor.orders import Booked, Orders, last_run_on, pace_of, queue_of
 from retortline.messages.base import minutes
+from retortline.plant.model import Plant
 from retortline.state_aggregator.step import Step
 from retortline.timings.times import Times
 from retortline.tuning import LEARNING
 
 CART_LIMIT = 400
+LEAST_FILL = 0.1
+"""A line is taken to begin no cart that its shift leaves less of its time than this."""
 
 
 def slowness(line: FloorLine) -> float:
@@ -52,7 +55,7 @@ def _runs(times: Times, orders: Orders, line: FloorLine) -> Iterator[_Run]:
         if left is None and running:
             left = running.left
         elif left is None and last and last.work.product == line.product:
-            left = 0 if queue or last.made == last.work.carts else None
+            left = 0 if queue or last.made == last.work.carts + int(last.unfilled) else None
         if left is None:
             left = times.carts_left(line.made - (line.run_began_at or 0)) or CART_LIMIT
         run = _Run(line.product, line.minutes_per_cart, left)
@@ -73,6 +76,16 @@ def _runs(times: Times, orders: Orders, line: FloorLine) -> Iterator[_Run]:
         yield _Run(before, pace, each.left, pause, each.work.earliest)
 
 
+def _leaves_at(plant: Plant, line: str, since: datetime, takes: float, pace: float) -> datetime:
+    """A cart leaves when it is full, or part-filled when its shift ends. It `takes` so many
+    minutes of work, with the changeover before it."""
+    full = plant.after_work(line, since, takes)
+    if not plant.shifts:
+        return full
+    begun = plant.after_work(line, since, max(LEAST_FILL * takes, takes - (1 - LEAST_FILL) * pace))
+    return next((off.start for off in plant.off_shift(line, begun, full)), full)
+
+
 def _expected(times: Times, orders: Orders, line: FloorLine) -> Iterator[Expected]:
     plant, factor, at, made = times.plant, slowness(line), line.filling_since, line.made
     first: datetime | None = None
@@ -81,7 +94,7 @@ def _expected(times: Times, orders: Orders, line: FloorLine) -> Iterator[Expecte
             gap = run.minutes_per_cart * factor + run.pause_minutes * (number == 0)
             if line.filling and not first:
                 gap /= max(0.01, line.filling_rate)
-            at = plant.after_work(line.id, at, gap)
+            at = _leaves_at(plant, line.id, at, gap, run.minutes_per_cart)
             if run.earliest and number == 0:
                 at = max(at, plant.after_work(line.id, run.earliest, run.minutes_per_cart))
             first, made = first or at, made + 1

@@ -2,10 +2,12 @@
 
 from datetime import datetime
 
+from retortline.floor.arrivals import LAST_CART_WITHIN
 from retortline.floor.lines import FloorLine
 from retortline.languages.texts import say
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.events import Planned, ThrottleAcknowledged
+from retortline.plant.calendar import YEAR
 from retortline.state_aggregator.lines.forecast import put_line, slowness
 from retortline.state_aggregator.step import Step
 
@@ -21,7 +23,8 @@ def on_cart(step: Step, line: FloorLine, product: str | None) -> tuple[str | Non
     if at < line.filling_since:
         return None, 0
     expected = line.forecast[0] if line.forecast else None
-    if line.product and line.minutes_per_cart and line.carts_left != 0:
+    is_whole = not any(step.plant.off_shift(line.id, max(line.filling_since, at - YEAR), at))
+    if line.product and line.minutes_per_cart and line.carts_left != 0 and is_whole:
         line = _learn(step, line, minutes_between(line.filling_since, at) / line.minutes_per_cart)
     line = line.at_rate(line.rate, at)
     put_line(step, line.cart_made(at))
@@ -101,7 +104,11 @@ def on_tick(step: Step, now: datetime) -> None:
                 line = _disobeying(step, line, "has not acknowledged it")
             elif overdue and line.rate > throttle.rate + 0.01:
                 line = _disobeying(step, line, say("took {:.0%}", line.rate))
-        if line.forecast and line.filling_rate > 0 and not line.silent and line.rate > 0:
+        is_overdue = line.forecast and line.forecast[0].at < now
+        off = is_overdue and next(step.plant.off_shift(line.id, now - LAST_CART_WITHIN, now), None)
+        if off and off.start <= now - LAST_CART_WITHIN < now < off.end:
+            line = line.shift_over(now)
+        elif line.forecast and line.filling_rate > 0 and not line.silent and line.rate > 0:
             first = line.forecast[0].at
             if line.rate_changes:
                 # A line may have stopped with a cart in hand, which it goes on with only now.

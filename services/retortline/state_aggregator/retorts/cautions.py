@@ -3,16 +3,22 @@
 from datetime import datetime
 
 from retortline.floor.retorts import FloorRetort
+from retortline.guard.cycle.conditions import lacks_its_vent
 from retortline.guard.cycle.evidence import Evidence
 from retortline.guard.cycle.plateau import Plateau
 from retortline.guard.cycle.runs import within
 from retortline.languages.texts import say
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.outbound import AlarmKind
-from retortline.state_aggregator.retorts.verdicts import cooling_of
 from retortline.state_aggregator.step import Step
 
-OF_A_RUNNING_CYCLE: tuple[AlarmKind, ...] = ("initial_needed", "sensor_silent", "long_come_up")
+OF_A_RUNNING_CYCLE: tuple[AlarmKind, ...] = (
+    "initial_needed",
+    "vent_needed",
+    "sensor_silent",
+    "long_come_up",
+    "hold_longer",
+)
 FAR_LONGER_SHARE, FAR_LONGER_MINUTES = 0.25, 10
 BUNDLED_MINUTES = 1
 """Readings may be this long on their way."""
@@ -26,8 +32,7 @@ def _warn_once(step: Step, retort: str, kind: AlarmKind, text: str) -> None:
 
 
 def _plateau(step: Step, evidence: Evidence) -> Plateau | None:
-    cycle = step.cycle(evidence.retort)
-    return cycle.plateau_in(evidence, cooling_of(step, cycle))
+    return step.cycle(evidence.retort).plateau_in(evidence)
 
 
 def give(step: Step, evidence: Evidence) -> None:
@@ -40,16 +45,26 @@ def give(step: Step, evidence: Evidence) -> None:
     if within(timeline.runs("unreadable"), cycle.steam_on, evidence.until):
         _warn_once(step, name, "unreadable_report", say("a reading of {} could not be read", name))
 
-    products = (step.plant.product[each] for each in cycle.products)
+    running = step.plant.recipes.being_run(cycle.products, cycle.retort_type, cycle.temperature_c)
     if cycle.initial_c is not None:
         step.close(("initial_needed",), retort=name)
-    elif cycle.temperature_up and any(each.min_initial_c is not None for each in products):
+    elif cycle.temperature_up and any(each.min_initial_c is not None for each in running):
         text = say("give the cans' initial temperature in {}, or its load will be held", name)
         _warn_once(step, name, "initial_needed", text)
+    if not lacks_its_vent(evidence):
+        step.close(("vent_needed",), retort=name)
+    elif cycle.temperature_up:
+        text = say("give the vent's minutes and temperature in {}, or its load will be held", name)
+        _warn_once(step, name, "vent_needed", text)
 
     held = plateau.minutes if plateau and cycle.ended_at else 0
     longest, needed = max(cycle.set_minutes or 0, held), cycle.needed_minutes
-    if needed and longest - needed > max(FAR_LONGER_MINUTES, FAR_LONGER_SHARE * needed):
+    is_remedy = any(cart.deviation_met for cart in step.floor.inside(name))
+    if (
+        needed
+        and not is_remedy
+        and longest - needed > max(FAR_LONGER_MINUTES, FAR_LONGER_SHARE * needed)
+    ):
         text = say(
             "{} has a plateau of {:.0f} minutes, where its load needs {:g}", name, longest, needed
         )

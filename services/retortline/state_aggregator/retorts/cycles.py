@@ -7,6 +7,7 @@ from retortline.floor.cycles import Cycle
 from retortline.guard.cycle.evidence import Evidence, cycle_in
 from retortline.guard.cycle.periods import FLICKER
 from retortline.guard.cycle.setup import least_c
+from retortline.messages.commands import GiveVent
 from retortline.state_aggregator.carts import departures
 from retortline.state_aggregator.retorts import cautions, estimates, steam, verdicts
 from retortline.state_aggregator.step import Step, short_id
@@ -58,10 +59,16 @@ def give_initial(step: Step, name: str, initial_c: float, author: str) -> None:
     follow(step, name)
 
 
-def _ordered_temperature(step: Step, load: list[FloorCart]) -> float | None:
+def give_vent(step: Step, vent: GiveVent) -> None:
+    timeline = step.floor.retorts[vent.retort].watch.timeline
+    step.put_timeline(vent.retort, timeline.with_vent(vent.vent_minutes, vent.vent_c, vent.author))
+    follow(step, vent.retort)
+
+
+def _ordered_temperature(step: Step, name: str, load: list[FloorCart]) -> float | None:
     """What the order must have said, for a retort that does not report its process."""
     products = {cart.product for cart in load if cart.product}
-    shared = step.plant.temperatures(products) if products else []
+    shared = [setting.temperature_c for setting in step.plant.settings(products, name)]
     routed = {cart.route.temperature_c for cart in load if cart.route}
     return routed.pop() if len(routed) == 1 and routed <= {*shared} else max(shared, default=None)
 
@@ -69,7 +76,7 @@ def _ordered_temperature(step: Step, load: list[FloorCart]) -> float | None:
 def aim_c(step: Step, name: str) -> float:
     """The lowest reading that meets the process of what is in the retort."""
     inside = step.floor.inside(name)
-    ordered = _ordered_temperature(step, [c for c in inside if not c.sterilized] or inside)
+    ordered = _ordered_temperature(step, name, [c for c in inside if not c.sterilized] or inside)
     return least_c(ordered, step.plant.guard) if ordered else step.setup(name).coolest_c
 
 
@@ -87,7 +94,7 @@ def _begin(step: Step, evidence: Evidence) -> None:
         retort=name,
         steam_on=at,
         carts=len(load),
-        ordered_c=_ordered_temperature(step, load),
+        ordered_c=_ordered_temperature(step, name, load),
         was_ordered=any(cart.product for cart in load),
     )
     step.put_retort(step.floor.retorts[name].began(cycle))

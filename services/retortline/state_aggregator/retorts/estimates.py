@@ -9,7 +9,6 @@ from retortline.guard.cycle.core_estimate import Core, Goal, Heating
 from retortline.guard.cycle.evidence import Evidence
 from retortline.languages.texts import say
 from retortline.messages.base import minutes_between
-from retortline.state_aggregator.retorts.verdicts import cooling_of
 from retortline.state_aggregator.step import Step
 
 TOLD_AGAIN_AFTER_MINUTES = 2
@@ -37,8 +36,8 @@ def advise(step: Step, before: Cycle, evidence: Evidence) -> None:
     cycle = step.cycle(retort)
     if not (cycle.faults and cycle.cores and cycle.cores != before.cores) or cycle.steam_off:
         return
-    plateau, temperature = cycle.plateau_in(evidence, cooling_of(step, cycle)), cycle.temperature_c
-    if not (plateau and plateau.lapse and temperature):
+    plateau, temperature = cycle.plateau_in(evidence), cycle.temperature_c
+    if cycle.remedy or not (plateau and plateau.lapse and temperature):
         return
     cores, needs = {}, []
     for name in cycle.cores:

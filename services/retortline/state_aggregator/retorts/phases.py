@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from retortline.guard.cycle.periods import Period
+from retortline.guard.cycle.setup import Setup
 from retortline.guard.cycle.timeline import Jump, Timeline
 from retortline.guard.proof import Proof
 from retortline.languages.texts import say
@@ -70,6 +71,16 @@ def _until(event: PhaseReported) -> datetime | None:
     return event.at + minutes(left) if 0 <= left <= LONGEST_ESTIMATE_MINUTES else None
 
 
+def _vents_enough(report: Period, setup: Setup) -> bool:
+    wanted = setup.vented_type
+    pairs = (
+        ((report.vent_minutes, wanted.vent_minutes), (report.vent_c, wanted.vent_c))
+        if wanted
+        else ()
+    )
+    return all(given is None or given >= (least or 0) for given, least in pairs)
+
+
 def _of_an_ended_cycle(step: Step, name: str, report: Period) -> None:
     def with_it(timeline: Timeline) -> Timeline:
         return timeline.with_report(report, step.setup(name))
@@ -77,7 +88,9 @@ def _of_an_ended_cycle(step: Step, name: str, report: Period) -> None:
     def is_harmless(proof: Proof) -> bool:
         phase = "come_up" if report.start < proof.plateau_start else "plateau"
         is_hot_enough = report.set_c is None or report.set_c >= proof.temperature_c
-        return report.phase == phase and is_hot_enough and not report.initial_c
+        is_pressed = report.set_bar is None or report.set_bar >= proof.overpressure_bar
+        is_news = report.initial_c or not _vents_enough(report, step.setup(name))
+        return report.phase == phase and is_hot_enough and is_pressed and not is_news
 
     for cycle in verdicts.kept(step, name):
         if cycle.ended_at and cycle.steam_on <= report.start < cycle.ended_at:

@@ -7,7 +7,7 @@ from retortline.floor.cycles import Cycle
 from retortline.guard.cycle.measurements import Measurements
 from retortline.guard.cycle.periods import Period
 from retortline.guard.cycle.runs import moment
-from retortline.guard.cycle.setup import least_c
+from retortline.guard.cycle.setup import least_bar, least_c
 from retortline.guard.cycle.timeline import WATCHED_AFTER_THE_END, Jump, Timeline
 from retortline.guard.proof import Proof
 from retortline.messages.events import Readings, Row, TemperatureRead
@@ -79,10 +79,14 @@ def _is_harmless(step: Step, at: float, reading: Measurements, proof: Proof) -> 
     """Without its cycle's other readings, one of a core cannot be weighed."""
     values, limits = reading.values, step.plant.guard
     product = step.plant.product.get(proof.product)
-    if values["core_c"] and product and (product.f0_target_minutes or product.min_initial_c):
+    is_cored = product and (product.f0_target_minutes or (proof.process or product).min_initial_c)
+    if values["core_c"] and is_cored:
         return False
     least = least_c(proof.temperature_c, limits)
     highest = proof.temperature_c + limits.allowed_overshoot_c
     read = (*values["retort_c"], *values["reference_c"])
     is_sound = all(least <= degrees <= highest for _, degrees in read) and not reading.unreadable
+    if proof.overpressure_bar:
+        lowest = least_bar(proof.overpressure_bar, limits)
+        is_sound &= all(bar >= lowest for _, bar in values["pressure_bar"])
     return moment(at) < proof.plateau_start or is_sound

@@ -8,12 +8,12 @@ from retortline.floor.objections import thawing_known
 from retortline.floor.records import CartInCycle, CycleRecord
 from retortline.guard.cycle.evidence import Evidence, cycle_in
 from retortline.guard.cycle.timeline import Timeline
-from retortline.guard.proof import Process, Proof, Shortfall, Trip
+from retortline.guard.proof import Cooking, Proof, Shortfall, Trip
 from retortline.guard.prove import prove
 from retortline.messages.base import minutes_between
-from retortline.plant.model import PlantProduct
-from retortline.scheduling.rules import cooling_minutes
+from retortline.plant.products import ApprovedProduct
 from retortline.state_aggregator.carts import departures, deviations
+from retortline.state_aggregator.retorts import remedies
 from retortline.state_aggregator.step import Step
 
 FORGOTTEN = Shortfall("unproven_cycle", "the evidence of its cycle is no longer at hand")
@@ -29,12 +29,8 @@ def kept(step: Step, retort: str) -> list[Cycle]:
     return [cycle for _, cycle in sorted(step.floor.cycles.items()) if cycle.retort == retort]
 
 
-def _products(step: Step, names: Sequence[str | None]) -> list[PlantProduct]:
+def _products(step: Step, names: Sequence[str | None]) -> list[ApprovedProduct]:
     return [step.plant.product[name] for name in names if name and name in step.plant.product]
-
-
-def cooling_of(step: Step, cycle: Cycle) -> float:
-    return cooling_minutes(_products(step, cycle.products), step.plant.rules)
 
 
 def _verdict(
@@ -50,13 +46,19 @@ def _verdict(
         thawing_known=thawing_known(step.plant, cart),
         vouched_by=cart.vouched_by,
     )
-    process = Process(
+    quickest = step.plant.recipes.quickest(product.id, [evidence.setup.retort.type])
+    cooking = Cooking(
         product=product,
         load=tuple(_products(step, cycle.products)),
-        ordered_c=cycle.ordered_c if cycle.was_ordered else product.temperature_c,
-        cooling_minutes=cooling_of(step, cycle),
+        ordered_c=cycle.ordered_c if cycle.was_ordered or not quickest else quickest.temperature_c,
     )
-    return prove(trip, evidence, process, step.plant.guard)
+    return prove(trip, evidence, cooking, step.plant.guard)
+
+
+def _faults(verdict: Proof | Shortfall) -> list[str]:
+    if isinstance(verdict, Proof):
+        return [verdict.deviation] if verdict.deviation else []
+    return [] if verdict.pending else [verdict.reason]
 
 
 def _judged(step: Step, cart: FloorCart, cycle: Cycle, verdict: Proof | Shortfall) -> FloorCart:
@@ -81,21 +83,19 @@ def tell_of(step: Step, before: FloorCart, after: FloorCart) -> None:
 def of_the_load(step: Step, cycle: Cycle, evidence: Evidence) -> Cycle:
     """Judge the retort's own cycle as it stands. A cart that is in doubt can have no proof."""
     load = load_of(step, cycle.retort)
-    products = _products(step, [cart.product for cart in load])
-    cycle = cycle.showing(evidence, products, cooling_minutes(products, step.plant.rules))
-    faults, needed = [], 0.0
+    cycle = cycle.showing(evidence, _products(step, [cart.product for cart in load]))
+    faults, needs, offered = [], [0.0], []
     for cart in load:
         if cart.cycle == cycle.id and not cart.held_by("floor"):
             verdict = _verdict(step, cart, cycle, evidence)
-            faults += (
-                [verdict.reason] if isinstance(verdict, Shortfall) and not verdict.pending else []
-            )
+            faults += _faults(verdict)
+            offered += [verdict.remedy] if isinstance(verdict, Shortfall) and verdict.remedy else []
             before, cart = cart, step.put(_judged(step, cart, cycle, verdict))
             tell_of(step, before, cart)
-        product = cycle.product_of_its_time(step.plant, cart.product)
-        if product and cycle.temperature_c and cycle.temperature_c in product.plateaus():
-            needed = max(needed, product.plateau_at(cycle.temperature_c, cart.late_minutes > 0))
-    return cycle.judged(needed, faults)
+        if product := cycle.product_of_its_time(step.plant, cart.product):
+            needs.append(cycle.needed_by(product, late=cart.late_minutes > 0))
+    needs += (remedy.minutes for remedy in offered)
+    return remedies.advise(step, cycle.judged(max(needs), faults), offered)
 
 
 def _evidence(step: Step, cycle: Cycle, timeline: Timeline | None = None) -> Evidence | None:
@@ -137,24 +137,25 @@ def _amend(step: Step, cycle: Cycle, changed: Sequence[FloorCart], faults: Seque
             departures.leave_if_free(step, step.floor.carts[cart.id])
 
 
+def _standing(cart: FloorCart) -> tuple[bool, ...]:
+    return cart.sterilized, cart.awaits_histamine, bool(cart.deviation_met)
+
+
 def on_news(step: Step, cycle: Cycle, with_it: Callable[[Timeline], Timeline]) -> None:
     """A message about a cycle that has ended counts at its own time, for or against."""
     timeline = cycle.whole_timeline
     if not (timeline and (evidence := _evidence(step, cycle, with_it(timeline)))):
         return
-    cycle = cycle.showing(evidence, _products(step, cycle.products), cooling_of(step, cycle))
+    cycle = cycle.showing(evidence, _products(step, cycle.products))
     step.floor.cycles = step.floor.cycles | {cycle.id: cycle}
     changed, faults = [], []
     for cart in _members(step, cycle):
         is_open = not cart.sterilized and not departures.departure_of(step, cart)
         if (isinstance(cart.proof, Proof) or is_open) and not cart.held_by("floor"):
             verdict = _verdict(step, cart, cycle, evidence)
-            faults += [verdict.reason] if isinstance(verdict, Shortfall) else []
+            faults += _faults(verdict)
             judged = _judged(step, cart, cycle, verdict)
-            if (judged.sterilized, judged.awaits_histamine) != (
-                cart.sterilized,
-                cart.awaits_histamine,
-            ):
+            if _standing(judged) != _standing(cart):
                 changed.append(_put_back(step, cart, judged))
     if changed:
         _amend(step, cycle, changed, faults)
@@ -166,7 +167,7 @@ def after_correction(step: Step, cart: FloorCart, judge: bool) -> None:
     has_left = departures.departure_of(step, cart)
     if judge and (has_left or not cart.held_by("floor")):
         verdict = of_ended_cycle(step, cart)
-        faults = [verdict.reason] if isinstance(verdict, Shortfall) else []
+        faults = _faults(verdict)
         free = cart.lifted("person", "lot") if has_left else cart
         after = (
             _judged(step, free, cycle, verdict)
@@ -183,8 +184,9 @@ def after_correction(step: Step, cart: FloorCart, judge: bool) -> None:
 
 def record(step: Step, cycle: Cycle, carts: Sequence[FloorCart], partial: bool = False) -> None:
     deviation = None
-    here = [cart for cart in carts if not departures.departure_of(step, cart)]
-    if deviating := [cart for cart in here if cart.cycle == cycle.id and not cart.sterilized]:
+    failed = (c for c in carts if not c.sterilized and not departures.departure_of(step, c))
+    met = (cart for cart in carts if cart.deviation_met)
+    if deviating := [cart for cart in (*failed, *met) if cart.cycle == cycle.id]:
         reasons = cycle.faults or [cart.hold_reason for cart in deviating]
         deviation = deviations.opened(step, cycle.retort, cycle.id, reasons, deviating)
     marked = {cart.trip: cart for cart in deviation.carts} if deviation else {}

@@ -14,6 +14,7 @@ from retortline.guard.cycle.setup import COOLER_BY_C, ROUNDING, least_c
 from retortline.guard.proof import Ground, Shortfall
 from retortline.languages.texts import say
 from retortline.messages.base import minutes, minutes_between
+from retortline.recipes.processes import is_same_program
 
 COOLS_WITHIN, COOLS_SLOWLY_WITHIN = minutes(5), minutes(10)
 """The longer time is for a sensor that does fall in the end."""
@@ -22,17 +23,19 @@ TO_COME = Shortfall("unproven_cycle", "its cycle is not over", pending=True)
 
 def was_set_to_the_process(case: Case) -> Ground | Shortfall:
     """113.3, 113.87(a): the operating process equals or exceeds the scheduled one."""
-    cycle, product = case.cycle, case.process.product
+    cycle, own_program = case.cycle, case.process.program or case.cooking.product.program
+    if not case.process.is_planned:
+        return _set_for_a_deviation(case)
     if cycle.set_minutes is not None and case.falls_short(cycle.set_minutes):
         why = say("{} is set to a plateau of {:g} minutes", cycle.retort, cycle.set_minutes)
         return Shortfall("wrong_load", why)
     for run in within(cycle.timeline.runs("set_c"), cycle.steam_on, cycle.until):
-        if run.high_c > case.temperature_c + case.limits.allowed_above_c + ROUNDING:
-            why = say("{} was set to {:g} °C on its plateau", cycle.retort, run.high_c)
+        if run.high > case.temperature_c + case.limits.allowed_above_c + ROUNDING:
+            why = say("{} was set to {:g} °C on its plateau", cycle.retort, run.high)
             return Shortfall("wrong_load", why)
-    for program in cycle.programs if product.program else ():
+    for program in cycle.programs if own_program else ():
         if not _will_do(program, case):
-            why = say("{} runs program {}, not {}", cycle.retort, program, product.program)
+            why = say("{} runs program {}, not {}", cycle.retort, program, own_program)
             return Shortfall("wrong_load", why)
     if cycle.settings_unclear and not cycle.readings_due:
         why = say("the report of how {} was set is missing or could not be read", cycle.retort)
@@ -45,18 +48,57 @@ def was_set_to_the_process(case: Case) -> Ground | Shortfall:
     return Ground("settings", say("The retort was set to {:g} °C.", cycle.set_c), messages)
 
 
+def _set_for_a_deviation(case: Case) -> Ground | Shortfall:
+    """113.89: the plateau alone shows it. Without readings, that rests on the set point."""
+    if case.cycle.settings_unclear and not case.cycle.readings_due:
+        why = say("the report of how {} was set is missing or could not be read", case.cycle.retort)
+        return Shortfall("unproven_cycle", why)
+    return Ground("settings", "It met a process for deviations, whatever the retort was set to.")
+
+
 def _will_do(program: str, case: Case) -> bool:
     """The program of another product in the load will do, if it is no shorter."""
-    product, temperature = case.process.product, case.temperature_c
-    least = product.plateaus()[temperature]
     return any(
-        other.runs_on(program) and other.plateaus().get(temperature, 0) >= least
-        for other in (product, *case.process.load)
+        is_same_program(other.program or product.program, program)
+        and other.temperature_c == case.temperature_c
+        and other.plateau_minutes >= case.process.plateau_minutes
+        for product in (case.cooking.product, *case.cooking.load)
+        for other in product.processes_in(case.cycle.setup.retort.type)
     )
 
 
 def was_vented(case: Case) -> Ground | Shortfall:
     """113.40(a)(12): the air is driven out before the process is timed."""
+    came_up, wanted = _came_up_slowly_enough(case), case.cycle.setup.vented_type
+    if isinstance(came_up, Shortfall) or not wanted:
+        return came_up
+    cycle, (took, reached) = case.cycle, case.cycle.vent
+    needed = wanted.vent_minutes or 0
+    if took is not None and took + case.limits.allowed_short_minutes + ROUNDING < needed:
+        why = say("{} vented for {:g} minutes, and needs {:g}", cycle.retort, took, needed)
+        return Shortfall("not_vented", why)
+    if wanted.vent_c and reached is not None and reached < least_c(wanted.vent_c, case.limits):
+        why = say(
+            "the vent of {} closed at {:g} °C, below {:g} °C", cycle.retort, reached, wanted.vent_c
+        )
+        return Shortfall("not_vented", why)
+    if lacks_its_vent(cycle):
+        why = say("nobody gave the minutes and the temperature of the vent of {}", cycle.retort)
+        return Shortfall("not_vented", why, pending=not cycle.ended_at)
+    given = zip(cycle.vent, ("min", "°C"), strict=True)
+    figures = ", ".join(f"{figure:g} {unit}" for figure, unit in given if figure is not None)
+    shows = say("The vent met what its type asks: {}.", figures)
+    return Ground("vent", shows, (cycle.plateau[0].first_message,) if cycle.plateau else ())
+
+
+def lacks_its_vent(cycle: Evidence) -> bool:
+    """Whether a figure that its type asks for has not been given."""
+    wanted = cycle.setup.vented_type
+    asked = (wanted.vent_minutes, wanted.vent_c) if wanted else (None, None)
+    return any(limit and given is None for limit, given in zip(asked, cycle.vent, strict=True))
+
+
+def _came_up_slowly_enough(case: Case) -> Ground | Shortfall:
     cycle, least = case.cycle, case.limits.least_come_up_minutes
     if not case.plateau:
         return TO_COME
@@ -98,7 +140,7 @@ def initial_temperature(
 
 def began_warm_enough(case: Case) -> Ground | Shortfall:
     """113.87(c): the cans' initial temperature is no lower than the process assumes."""
-    cycle, least = case.cycle, case.process.product.min_initial_c
+    cycle, least = case.cycle, case.process.min_initial_c
     if least is None:
         return Ground("initial", "Its process sets no least initial temperature.")
     if not (initial := initial_temperature(cycle, case.core)):
@@ -144,7 +186,7 @@ def _without_a_plateau(case: Case) -> Shortfall:
     cycle = case.cycle
     if not (cycle.setup.derived and cycle.readings):
         return Shortfall("cycle_cut_short", say("{} reported no plateau", cycle.retort))
-    hottest = max(run.high_c for run in cycle.readings)
+    hottest = max(run.high for run in cycle.readings)
     why = say(
         "{} never held {:g} °C, and read {:g} °C at most", cycle.retort, case.temperature_c, hottest
     )
@@ -206,7 +248,7 @@ def was_read_throughout(case: Case) -> Ground | Shortfall:
         return Shortfall("unproven_cycle", why)
     count, lowest = (
         sum(r.readings for r in plateau.readings),
-        min(r.low_c for r in plateau.readings),
+        min(r.low for r in plateau.readings),
     )
     shows = say(
         "{:g} readings cover the plateau, the lowest at {:g} °C, with no gap over {:.1f} minutes.",
@@ -225,7 +267,7 @@ def followed_the_cooling(case: Case) -> Ground | Shortfall:
         return TO_COME
     cooled_c = least_c(case.temperature_c, case.limits) - COOLER_BY_C
     later = [run for run in cycle.timeline.readings if run.last >= plateau.steam_off]
-    hot = list(takewhile(lambda run: run.low_c >= cooled_c, later))
+    hot = list(takewhile(lambda run: run.low >= cooled_c, later))
     fall, ending = next(iter(later[len(hot) :]), None), cycle.after_plateau
     due_at = plateau.steam_off + (COOLS_SLOWLY_WITHIN if fall else COOLS_WITHIN)
     if (
@@ -235,7 +277,7 @@ def followed_the_cooling(case: Case) -> Ground | Shortfall:
         and not cycle.setup.derived
     ):
         # With no word of when it began, half of the cooling at least lies before its end.
-        due_at = min(due_at, ending.start - minutes(case.process.cooling_minutes / 2))
+        due_at = min(due_at, ending.start - minutes(case.cooling_minutes / 2))
     if (cycle.setup.derived and not fall) or any(run.last >= due_at for run in hot):
         why = say(
             "the sensor of {} did not follow the cooling, so it has proven nothing", cycle.retort
@@ -248,7 +290,7 @@ def followed_the_cooling(case: Case) -> Ground | Shortfall:
 
 def reached_its_f0(case: Case) -> Ground | Shortfall:
     """113.83: where core probes are used, the coldest shows the lethality that is meant."""
-    cycle, target = case.cycle, case.process.product.f0_target_minutes
+    cycle, target = case.cycle, case.cooking.product.f0_target_minutes
     if not cycle.ended_at:
         return TO_COME
     if not (core := case.core):

@@ -17,7 +17,7 @@ from typing import NamedTuple
 from retortline.guard.cycle.curves import CurvePoint
 from retortline.guard.cycle.lethality import f0_of_ramp
 from retortline.messages.base import minutes_between
-from retortline.plant.model import PlantProduct
+from retortline.plant.products import ApprovedProduct
 
 FAST_LAGS = (1 / 4, 1 / 9, 1 / 16, 1 / 25)
 LONGEST_STEP_MINUTES = 1
@@ -40,7 +40,7 @@ class Heating(NamedTuple):
     lag: float
 
     @classmethod
-    def of(cls, product: PlantProduct) -> "Heating | None":
+    def of(cls, product: ApprovedProduct) -> "Heating | None":
         rate, lag = product.heating_rate_minutes, product.heating_lag
         return cls(rate, lag) if rate and lag else None
 

@@ -83,7 +83,7 @@ def _believed(
     runs, hottest_c, faulted = list(reversed(cycle.readings)), float(BOILING_C), False
     for since, at, low_c, high_c in read:
         while runs and runs[-1].first <= since + minutes(0.99):
-            hottest_c = max(hottest_c, runs.pop().high_c)
+            hottest_c = max(hottest_c, runs.pop().high)
         ceiling_c = max(hottest_c, aim_c if at >= up else 0)
         before_c = points[-1].core_c if points else 0
         is_reset = POWER_ON_C in (low_c, high_c) and abs(POWER_ON_C - before_c) > POWER_ON_JUMP_C

@@ -20,7 +20,7 @@ class CurvePoint:
 
 
 class CorePoint(NamedTuple):
-    """A minute of all the core probes."""
+    """A minute of all the core probes, or of the pressure."""
 
     since: datetime
     at: datetime

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 
-from retortline.guard.cycle.periods import FLICKER, STOPPED, Period, either, without_flickers
+from retortline.guard.cycle.periods import FLICKER, STOPPED, Period, either, least, without_flickers
 from retortline.guard.cycle.runs import ReadingRun, within
 from retortline.guard.cycle.setup import COOL_C, Setup
 from retortline.guard.cycle.timeline import Timeline
@@ -85,6 +85,19 @@ class Evidence:
         return either(*(each.set_minutes for each in self.settings))
 
     @cached_property
+    def set_bar(self) -> float | None:
+        """The come-up's, or a lower one on the plateau."""
+        at_first = either(*(each.set_bar for each in self.settings))
+        return least(at_first, *(each.set_bar for each in self.plateau))
+
+    @cached_property
+    def vent(self) -> tuple[float | None, float | None]:
+        """Its minutes and degrees as it closed. Where sources disagree, the less safe counts."""
+        given = [(each.vent_minutes, each.vent_c) for each in self.plateau]
+        given += [each[:2] for each in [self.timeline.given_vent] if each]
+        return least(*(each[0] for each in given)), least(*(each[1] for each in given))
+
+    @cached_property
     def programs(self) -> list[str]:
         first = next((each.programs for each in self.settings if each.programs), ())
         return list(dict.fromkeys((*first, *(p for each in self.plateau for p in each.programs))))
@@ -122,13 +135,11 @@ class Evidence:
         earlier = within(timeline.readings, since, self.steam_on)
         if not self.come_up_seen:
             signs = [each.seen_until for each in self.before if each.phase in STOPPED]
-            return max(
-                (*signs, *(run.last for run in earlier if run.high_c < COOL_C)), default=None
-            )
+            return max((*signs, *(run.last for run in earlier if run.high < COOL_C)), default=None)
         # Whatever it reported, a retort that reads as hot as a process is not open.
         until = self.steam_on
         for run in reversed(earlier):
-            if run.low_c < self.setup.coolest_c or until - run.last > SAME_HEAT:
+            if run.low < self.setup.coolest_c or until - run.last > SAME_HEAT:
                 break
             until = run.first
         return until
@@ -139,7 +150,7 @@ class Evidence:
         if self.plateau:
             return False
         if self.setup.derived:
-            hot = (run for run in self.readings if run.low_c >= self.setup.hot_c)
+            hot = (run for run in self.readings if run.low >= self.setup.hot_c)
             return sum(minutes_between(r.first, r.last) for r in hot) < HOT_FOR_A_CYCLE_MINUTES
         ends = (each for each in (*self.own, *self.after[:1]) if each.phase in ("cooling", "done"))
         return (

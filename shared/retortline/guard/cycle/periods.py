@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 from statistics import median
+from typing import Annotated
 
 from retortline.guard.cycle.setup import LEAST_GAP_MINUTES
+from retortline.inputs.fields import unless_unset
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.inbound import Phase, PhaseReport
 
@@ -43,6 +45,7 @@ class Period:
     initial_c: float | None = None
     vent_minutes: float | None = None
     vent_c: float | None = None
+    set_bar: Annotated[float | None, unless_unset(None)] = None
 
     @classmethod
     def unknown(cls, at: datetime, message: str) -> "Period":
@@ -73,6 +76,7 @@ class Period:
             initial_c=report.initial_c,
             vent_minutes=report.vent_minutes,
             vent_c=report.vent_c,
+            set_bar=report.overpressure_bar,
         )
 
     @property
@@ -90,7 +94,7 @@ class Period:
         if interval >= 0.5 and not self.repeats_every_minutes:
             intervals = (*intervals, round(interval, 3))[-INTERVALS_FOR_A_HABIT:]
         last = later if later.seen_until >= self.seen_until else self
-        initials = [each.initial_c for each in (self, later) if each.initial_c is not None]
+        latest_or_least = either if self.phase == "come_up" else least
         return replace(
             self,
             seen_until=last.seen_until,
@@ -100,9 +104,10 @@ class Period:
             set_minutes=either(newer.set_minutes, older.set_minutes),
             programs=(later.programs or self.programs) if self.phase == "come_up" else programs,
             settings_unclear=self.settings_unclear or later.settings_unclear,
-            initial_c=min(initials, default=None),
-            vent_minutes=either(later.vent_minutes, self.vent_minutes),
-            vent_c=either(later.vent_c, self.vent_c),
+            initial_c=least(self.initial_c, later.initial_c),
+            vent_minutes=latest_or_least(later.vent_minutes, self.vent_minutes),
+            vent_c=latest_or_least(later.vent_c, self.vent_c),
+            set_bar=latest_or_least(later.set_bar, self.set_bar),
         )
 
 
@@ -112,6 +117,10 @@ Periods = tuple[Period, ...]
 def either(*values: float | None) -> float | None:
     """The first that is given."""
     return next((value for value in values if value is not None), None)
+
+
+def least(*values: float | None) -> float | None:
+    return min((value for value in values if value is not None), default=None)
 
 
 def with_report(periods: Periods, new: Period) -> Periods:

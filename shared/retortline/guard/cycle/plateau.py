@@ -65,8 +65,8 @@ def _lapses(
     """Each with its last moment."""
     for cause in CAUSES:
         for run in within(cycle.timeline.runs(cause), start, end):
-            if run.low_c < least:
-                yield Lapse(max(start, run.first), cause, run.low_c), run.last
+            if run.low < least:
+                yield Lapse(max(start, run.first), cause, run.low), run.last
 
 
 def _allowed_gap_minutes(cycle: Evidence, start: datetime, readings: Sequence[ReadingRun]) -> float:
@@ -82,7 +82,7 @@ def _allowed_gap_minutes(cycle: Evidence, start: datetime, readings: Sequence[Re
     return max(LEAST_GAP_MINUTES, INTERVALS_IN_A_GAP * min(usual, SLOWEST_LOGGER_MINUTES))
 
 
-def _longest_gap_minutes(readings: Sequence[ReadingRun], start: datetime, end: datetime) -> float:
+def longest_gap_minutes(readings: Sequence[ReadingRun], start: datetime, end: datetime) -> float:
     """Within a run only the mean is known. None there is long enough to matter."""
     longest, seen = 0.0, start
     for run in readings:
@@ -121,10 +121,10 @@ def _reported(cycle: Evidence, least: float, cooling_minutes: float) -> Plateau 
         start = max(start, last)
     limit = lapse.at if lapse else stop
     stand_ins = [
-        run for run in cycle.timeline.runs("stand_in_c") if run.high_c < least + 2 * COOLER_BY_C
+        run for run in cycle.timeline.runs("stand_in_c") if run.high < least + 2 * COOLER_BY_C
     ]
     sources = sorted(within((*cycle.timeline.readings, *stand_ins), start, limit))
-    readings = [run for run in sources if run.low_c >= least]
+    readings = [run for run in sources if run.low >= least]
     last_read = min(limit, max((run.last for run in readings), default=start))
 
     signs = _unbroken(cycle.plateau, readings)
@@ -156,9 +156,9 @@ def _reported(cycle: Evidence, least: float, cooling_minutes: float) -> Plateau 
         ending=ending,
         lapse=lapse,
         readings=readings,
-        lowest_c=min((run.low_c for run in on_it), default=None),
-        highest_c=max((run.high_c for run in on_it), default=None),
-        longest_gap_minutes=_longest_gap_minutes(readings, start, end),
+        lowest_c=min((run.low for run in on_it), default=None),
+        highest_c=max((run.high for run in on_it), default=None),
+        longest_gap_minutes=longest_gap_minutes(readings, start, end),
         allowed_gap_minutes=_allowed_gap_minutes(cycle, start, readings),
         messages=_messages(*signs, *[after] if after else [], *readings[:1], *readings[-1:]),
     )
@@ -166,7 +166,7 @@ def _reported(cycle: Evidence, least: float, cooling_minutes: float) -> Plateau 
 
 def _derived(cycle: Evidence, least: float) -> Plateau | None:
     """The longest time from a first to a last reading at temperature, with nothing between."""
-    hot = [run for run in cycle.readings if run.low_c >= least]
+    hot = [run for run in cycle.readings if run.low >= least]
     if not hot:
         return None
     allowed = _allowed_gap_minutes(cycle, hot[0].first, hot)
@@ -185,7 +185,7 @@ def _derived(cycle: Evidence, least: float) -> Plateau | None:
     # Noise may take it over the process and back as it comes up. That is no dip.
     settled = next((span[0].first for span in spans if _length(span) >= minutes(1)), top)
     dips = [each for each, _ in lapses if each.at > settled or each.cause != "retort_c"]
-    cooler = (run for run in cycle.timeline.readings if run.low_c < least - COOLER_BY_C)
+    cooler = (run for run in cycle.timeline.readings if run.low < least - COOLER_BY_C)
     has_cooled = any(run.last > top for run in cooler)
     whole = within(cycle.readings, min(start, settled), top + timedelta(microseconds=1))
     return Plateau(
@@ -198,9 +198,9 @@ def _derived(cycle: Evidence, least: float) -> Plateau | None:
         ending="cooling" if has_cooled else "last_sign",
         lapse=min(dips, key=lambda each: (each.cause == "unreadable", each.degrees), default=None),
         readings=best,
-        lowest_c=min((run.low_c for run in whole), default=None),
-        highest_c=max((run.high_c for run in whole), default=None),
-        longest_gap_minutes=_longest_gap_minutes(best, start, end),
+        lowest_c=min((run.low for run in whole), default=None),
+        highest_c=max((run.high for run in whole), default=None),
+        longest_gap_minutes=longest_gap_minutes(best, start, end),
         allowed_gap_minutes=allowed,
         messages=_messages(best[0], best[-1]),
     )

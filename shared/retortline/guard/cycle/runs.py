@@ -1,4 +1,4 @@
-"""A series of temperatures, condensed without losing anything that a verdict depends on.
+"""A channel's readings, condensed without losing anything that a verdict depends on.
 
 Readings in a row that meet the same processes make one run. A cycle with thousands of readings
 has a few dozen, and they serve for any product: a cart's may be corrected afterwards.
@@ -22,8 +22,8 @@ RUN_LIMIT = 2000
 class ReadingRun(NamedTuple):
     first: datetime
     last: datetime
-    low_c: float
-    high_c: float
+    low: float
+    high: float
     readings: int
     first_message: str
     last_message: str
@@ -40,8 +40,8 @@ def moment(seconds: float) -> datetime:
 class _Growing:
     first: float
     last: float
-    low_c: float
-    high_c: float
+    low: float
+    high: float
     readings: int
     first_message: str
     last_message: str
@@ -49,12 +49,12 @@ class _Growing:
 
     def absorb(self, later: "_Growing") -> None:
         self.last, self.last_message = later.last, later.last_message
-        self.low_c, self.high_c = min(self.low_c, later.low_c), max(self.high_c, later.high_c)
+        self.low, self.high = min(self.low, later.low), max(self.high, later.high)
         self.readings, self.level = self.readings + later.readings, min(self.level, later.level)
 
     def run(self) -> ReadingRun:
         return ReadingRun(
-            moment(self.first), moment(self.last), self.low_c, self.high_c, self.readings,
+            moment(self.first), moment(self.last), self.low, self.high, self.readings,
             self.first_message, self.last_message,
         )  # fmt: skip
 
@@ -68,7 +68,7 @@ class Condenser:
     """No run reaches across this moment."""
 
     def extended(self, runs: Runs, readings: Sequence[tuple[float, float]], message: str) -> Runs:
-        """`readings` are seconds since 1970 and degrees. A late one is put in its place."""
+        """`readings` are seconds since 1970 and values. A late one is put in its place."""
         if not readings or len(runs) >= RUN_LIMIT:
             return runs
         earliest = moment(min(readings)[0])
@@ -76,8 +76,8 @@ class Condenser:
         growing = [self._growing(run) for run in runs[kept:]]
         levels, gap, began = self.levels, self.longest_gap_seconds, self.phase_began
         newest = max((run.last for run in growing), default=-1.0)
-        for at, degrees in readings:
-            level = bisect_right(levels, degrees)
+        for at, value in readings:
+            level = bisect_right(levels, value)
             run = growing[-1] if growing else None
             if (
                 run
@@ -87,12 +87,12 @@ class Condenser:
             ):
                 run.last = newest = at
                 run.last_message, run.readings = message, run.readings + 1
-                if degrees < run.low_c:
-                    run.low_c = degrees
-                elif degrees > run.high_c:
-                    run.high_c = degrees
+                if value < run.low:
+                    run.low = value
+                elif value > run.high:
+                    run.high = value
                 continue
-            new = _Growing(at, at, degrees, degrees, 1, message, message, level)
+            new = _Growing(at, at, value, value, 1, message, message, level)
             if at <= newest:
                 _put_in_its_place(growing, new)
             else:
@@ -102,7 +102,7 @@ class Condenser:
         return (*runs[:kept], *(run.run() for run in growing))
 
     def _growing(self, run: ReadingRun) -> _Growing:
-        level = bisect_right(self.levels, run.low_c)
+        level = bisect_right(self.levels, run.low)
         return _Growing(run.first.timestamp(), run.last.timestamp(), *run[2:], level)
 
     def _joins(self, earlier: _Growing, later: _Growing) -> bool:
@@ -136,7 +136,7 @@ def _put_in_its_place(runs: list[_Growing], late: _Growing) -> None:
     """One that is colder than the readings around it is a run of its own, inside theirs."""
     for run in runs:
         if run.first <= late.first <= run.last and run.level <= late.level:
-            run.low_c, run.high_c = min(run.low_c, late.low_c), max(run.high_c, late.high_c)
+            run.low, run.high = min(run.low, late.low), max(run.high, late.high)
             return
     insort(runs, late, key=lambda run: run.first)
 

@@ -1,9 +1,12 @@
 """What the plant file says of how one retort is to be watched."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from retortline.plant.guard_limits import GuardLimits
 from retortline.plant.model import Plant, PlantRetort
+from retortline.recipes.book import Recipes
+from retortline.recipes.processes import RetortType
 
 ROUNDING = 1e-4
 """A 32-bit float holds 121.1 as 121.099998, so no comparison is finer than this."""
@@ -19,6 +22,10 @@ def least_c(temperature_c: float, limits: GuardLimits) -> float:
     return temperature_c - limits.allowed_below_c - ROUNDING
 
 
+def least_bar(overpressure_bar: float, limits: GuardLimits) -> float:
+    return overpressure_bar - limits.allowed_below_bar - ROUNDING
+
+
 @dataclass(frozen=True)
 class Setup:
     retort: PlantRetort
@@ -29,12 +36,26 @@ class Setup:
     """A retort above this is closed, and under steam."""
     levels: tuple[float, ...]
     """Every temperature that a reading is ever compared with."""
+    pressures: tuple[float, ...]
+    """The same for a pressure."""
+    recipes: Recipes
 
     @classmethod
     def of(cls, plant: Plant, retort: PlantRetort) -> "Setup":
         least = [least_c(each, plant.guard) for each in plant.approved_temperatures]
         hot_c = min(BOILING_C, least[0] - 5)
-        return cls(retort, plant.guard, least[0], hot_c, tuple(sorted({COOL_C, hot_c, *least})))
+        levels = tuple(sorted({COOL_C, hot_c, *least}))
+        pressures = tuple(least_bar(each, plant.guard) for each in plant.approved_pressures)
+        return cls(retort, plant.guard, least[0], hot_c, levels, pressures, plant.recipes)
+
+    @property
+    def vented_type(self) -> RetortType | None:
+        """Its type, if that states a vent."""
+        own = self.recipes.types.get(self.retort.type or "")
+        return own if own and own.is_vented else None
+
+    def cooling_minutes(self, products: Iterable[str], temperature_c: float | None) -> float:
+        return self.recipes.load_cooling_minutes(products, self.retort.type, temperature_c)
 
     @property
     def derived(self) -> bool:

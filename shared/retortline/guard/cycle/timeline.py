@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import model_validator
 
@@ -12,11 +12,12 @@ from retortline.guard.cycle.measurements import Measurements, Points
 from retortline.guard.cycle.periods import Period, Periods, with_report
 from retortline.guard.cycle.runs import Condenser, Runs, moment
 from retortline.guard.cycle.setup import COOLER_BY_C, Setup
+from retortline.inputs.fields import unless_unset
 from retortline.messages.base import minutes
 
-Trace = Literal["retort_c", "reference_c", "set_c", "stand_in_c", "unreadable"]
-"""What is kept as runs: two channels, the set points that were reported on the plateau, the core
-while the retort's own probe gave fault values, and the readings that could not be read."""
+Trace = Literal["retort_c", "reference_c", "pressure_bar", "set_c", "stand_in_c", "unreadable"]
+"""What is kept as runs: three channels, the set points that were reported on the plateau, the
+core while the retort's own probe gave fault values, and the readings that could not be read."""
 IN_FORMAT_3: dict[Trace, str] = {
     "retort_c": "readings",
     "reference_c": "references",
@@ -51,10 +52,15 @@ class Timeline:
     traces: dict[Trace, Runs] = field(default_factory=dict)
     samples: tuple[CurvePoint, ...] = ()
     cores: tuple[CorePoint, ...] = ()
+    pressures: Annotated[tuple[CorePoint, ...], unless_unset(())] = ()
+    """A point a minute, for the chart."""
     jumps: tuple[Jump, ...] = ()
     given_initial: tuple[float, str] | None = None
     """The cans' temperature at steam on, and the person who gave it."""
+    given_vent: Annotated[tuple[float, float, str] | None, unless_unset(None)] = None
+    """Its minutes, its degrees, and the person who gave them."""
     sends_readings: bool = False
+    sends_pressure: Annotated[bool, unless_unset(False)] = False
     reports_cooling: bool = False
     probe_failed_at: datetime | None = None
     gaps_unchecked: bool = False
@@ -81,15 +87,19 @@ class Timeline:
         return self.periods[-1].seen_until if self.periods else None
 
     def reads_hot(self, setup: Setup) -> bool:
-        return bool(self.readings) and self.readings[-1].low_c >= setup.coolest_c - COOLER_BY_C
+        return bool(self.readings) and self.readings[-1].low >= setup.coolest_c - COOLER_BY_C
 
     def _extended(
         self, added: Mapping[Trace, Points], message: str, setup: Setup
     ) -> dict[Trace, Runs]:
         began = self.periods[-1].start.timestamp() if self.periods and not setup.derived else 0
-        condenser = Condenser(setup.levels, setup.harmless_gap_seconds, began)
+
+        def condenser(trace: Trace) -> Condenser:
+            levels = setup.pressures if trace == "pressure_bar" else setup.levels
+            return Condenser(levels, setup.harmless_gap_seconds, began)
+
         return self.traces | {
-            trace: condenser.extended(self.runs(trace), points, message)
+            trace: condenser(trace).extended(self.runs(trace), points, message)
             for trace, points in added.items()
             if points
         }
@@ -109,12 +119,15 @@ class Timeline:
         added: dict[Trace, Points] = {
             "retort_c": read,
             "reference_c": values["reference_c"],
+            "pressure_bar": values["pressure_bar"],
             "stand_in_c": [(at, coldest[at]) for at in blind if at in coldest],
             "unreadable": [(at, 0.0) for at in measured.unreadable],
         }
-        is_heard = bool(read or blind or measured.unreadable) and (
-            self.ended_at is None or moment(min(measured.times())) < self.ended_at
+        is_within = self.ended_at is None or (
+            moment(min(measured.times(), default=0)) < self.ended_at
         )
+        is_heard = bool(read or blind or measured.unreadable) and is_within
+        is_gauged = bool(values["pressure_bar"] or faults["pressure_bar"]) and is_within
         failed = [*blind, *faults["reference_c"]]
         samples = [(at, degrees, coldest.get(at)) for at, degrees in read]
         cores = [*values["core_c"], *((at, None) for at in faults["core_c"])]
@@ -123,7 +136,9 @@ class Timeline:
             traces=self._extended(added, message, setup),
             samples=with_samples(self.samples, samples, setup.hot_c),
             cores=with_cores(self.cores, cores),
+            pressures=with_cores(self.pressures, values["pressure_bar"]),
             sends_readings=self.sends_readings or is_heard,
+            sends_pressure=self.sends_pressure or is_gauged,
             probe_failed_at=moment(max(failed)) if failed else self.probe_failed_at,
         )
 
@@ -139,6 +154,13 @@ class Timeline:
         if running and self.given_initial:
             given = min(given, self.given_initial)
         return replace(self, given_initial=given)
+
+    def with_vent(self, vent_minutes: float, vent_c: float, author: str) -> "Timeline":
+        """Of two entries the less safe counts."""
+        known = self.given_vent or (vent_minutes, vent_c)
+        return replace(
+            self, given_vent=(min(vent_minutes, known[0]), min(vent_c, known[1]), author)
+        )
 
     def jumped_minutes(self, start: datetime, end: datetime) -> float:
         """By which this time seems longer than it was. Both senders may share the one clock."""
@@ -159,7 +181,9 @@ class Timeline:
             },
             samples=self.samples[-points:],
             cores=self.cores[-points:],
+            pressures=self.pressures[-points:],
             jumps=self.jumps[-1:],
+            given_vent=None,
         )
 
     def split(

@@ -26,6 +26,7 @@ class Draws(NamedTuple):
     made: Array  # [future, line, cart], the product
     names: Array  # [line, cart], its place in the snapshot, or NONE beyond the forecast
     filling: Array  # [line], whether its first cart is begun, and so keeps its time
+    ends: Array  # [line], when its shift or its last call stops it
     waits: Array  # [product]
     delays: Array  # [future, draw], from order to steam
     come_ups: Array  # [future, draw], real over expected
@@ -44,14 +45,23 @@ class Played(NamedTuple):
 
 
 @kernel
-def comes_at(draws: Draws, future: int, line: int, cart: int, rate: float) -> float:
+def full_at(draws: Draws, future: int, line: int, cart: int, rate: float) -> float:
     at, origin = draws.arrivals[future, line, cart], 0.0
     if draws.filling[line]:
         origin = draws.arrivals[future, line, 0]
         if cart == 0:
             return float(at)
-    at = origin + (at - origin) / rate if rate > 0 else NEVER
-    return float(at) if at <= draws.horizon else NEVER
+    return float(origin + (at - origin) / rate) if rate > 0 and at < NEVER else NEVER
+
+
+@kernel
+def comes_at(draws: Draws, future: int, line: int, cart: int, rate: float) -> float:
+    """The cart that a line has in hand when it must stop leaves then, and is its last."""
+    at, end = full_at(draws, future, line, cart, rate), draws.ends[line]
+    if end < at < NEVER:
+        is_begun = cart == 0 or full_at(draws, future, line, cart - 1, rate) < end
+        at = end if is_begun else NEVER
+    return float(at) if at <= draws.horizon or (cart == 0 and draws.filling[line]) else NEVER
 
 
 @kernel

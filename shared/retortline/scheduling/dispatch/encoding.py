@@ -1,10 +1,12 @@
 """From a snapshot's names to the policy's tables."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate
 from typing import Any
 
+from retortline.recipes.heats import Heats
 from retortline.scheduling.dispatch.kernels.tables import (
     DUE,
     FIGURES,
@@ -15,8 +17,7 @@ from retortline.scheduling.dispatch.kernels.tables import (
     Section,
     Stream,
 )
-from retortline.scheduling.rules import cooling_minutes
-from retortline.scheduling.snapshot import Cart, Snapshot
+from retortline.scheduling.snapshot import Cart, Retort, Snapshot
 
 Store = Callable[[Sequence[Any], type, int | None], Any]
 """Keeps numbers of one type, in rows if it is given their width."""
@@ -34,6 +35,10 @@ def _numbered(names: Iterable[Any]) -> dict[Any, int]:
     return {name: number for number, name in enumerate(dict.fromkeys(names))}
 
 
+def _as_bits(numbers: Iterable[int]) -> int:
+    return sum(1 << number for number in set(numbers))
+
+
 class Numbering:
     """The sources are the given lines, and then a pin to each retort that has a pinned cart."""
 
@@ -45,8 +50,9 @@ class Numbering:
         self.retorts = _numbered(retort.id for retort in snapshot.retorts)
         self.products = _numbered(product.id for product in snapshot.products)
         self._pins = _numbered(c.retort for c in snapshot.carts if c.retort in self.retorts)
-        self._plateaus = [product.plateaus(gentle) for product in snapshot.products]
-        self.temperatures = sorted({each for plateaus in self._plateaus for each in plateaus})
+        self._recipes = snapshot.recipes(gentle)
+        types = [retort.type for retort in snapshot.retorts] or [None]
+        self.heats = Heats(self._recipes, self.products, types)
 
     def _floats(self, values: Iterable[Any], width: int | None = None) -> Any:
         return self._store(list(values), float, width)
@@ -54,11 +60,30 @@ class Numbering:
     def _ints(self, values: Iterable[Any], width: int | None = None) -> Any:
         return self._store(list(values), int, width)
 
+    def _demand_by_type(self) -> dict[str | None, float]:
+        """On one of its retorts, with each product spread over all those that can cook it."""
+        counts = Counter(retort.type for retort in self.snapshot.retorts)
+        demand = dict.fromkeys(counts, float(len(counts) == 1))
+        for product in self.products if len(counts) > 1 else ():
+            able = [each for each in counts if self._recipes.planned(product, each)]
+            for each in able:
+                demand[each] += 1 / sum(counts[other] for other in able)
+        return demand
+
+    def _quickest(self, product: str) -> float:
+        processes = self.heats.of[product].values()
+        return min(map(self._recipes.occupied_minutes, processes), default=0)
+
     def _choices(self) -> list[list[int]]:
         retorts = self.snapshot.retorts
         reached = Counter(line for retort in retorts for line in retort.lines)
         choices: list[list[int]] = [[] for _ in self.lines]
-        for retort in sorted(retorts, key=lambda r: (sum(1 / reached[n] for n in r.lines), r.id)):
+        demand = self._demand_by_type()
+
+        def wanted(retort: Retort) -> tuple[float, str]:
+            return demand[retort.type] * sum(1 / reached[n] for n in retort.lines), retort.id
+
+        for retort in sorted(retorts, key=wanted):
             for line in self.lines.keys() & retort.lines:
                 choices[self.lines[line]].append(self.retorts[retort.id])
         return choices + [[self.retorts[name]] for name in self._pins]
@@ -73,31 +98,36 @@ class Numbering:
         past = [-NEVER] * crew + sorted(r.started_at for r in retorts if r.started_at is not None)
         use = rules.utilities
         rates = use.shell_kg_per_c, use.cart_kg_per_c, use.loss_kg_per_c_minute
+        heats, windows = self.heats, [snapshot.windows_of(retort) for retort in retorts]
+        types = [heats.types[retort.type] for retort in retorts]
+        heat_types = [heat.type_number for heat in heats.all]
+        timed = [(retort, self._recipes.times(retort.type)) for retort in retorts]
         return Section(
             capacity=ints(r.capacity for r in retorts),
+            type_number=ints(types),
             header=ints(headers[r.steam_header] for r in retorts),
-            come_up=floats(rules.come_up_minutes + r.extra_come_up_minutes for r in retorts),
+            come_up=floats(t.come_up_minutes + r.extra_come_up_minutes for r, t in timed),
             stretch_factor=floats(r.stretch_factor for r in retorts),
-            after_cooling=floats(
-                r.extra_cooling_minutes + rules.turnaround_minutes for r in retorts
-            ),
+            after_cooling=floats(r.extra_cooling_minutes + t.turnaround_minutes for r, t in timed),
             free_at=floats(max(0, r.free_at) for r in retorts),
             heating_until=floats(r.heating_until or 0 for r in retorts),
-            first_window=ints(accumulate((len(r.maintenance) for r in retorts), initial=0)),
+            first_window=ints(accumulate(map(len, windows), initial=0)),
             reaches=ints(
                 ([n in own for n in range(len(retorts))] for own in map(set, choices)), len(retorts)
             ),
+            types_in_reach=ints(_as_bits(types[n] for n in own) for own in choices),
             choices=ints((own + [NONE] * (width - len(own)) for own in choices), width),
-            plateaus=floats(
-                ([each.get(t, 0) for t in self.temperatures] for each in self._plateaus),
-                len(self.temperatures),
-            ),
-            cooling=floats(cooling_minutes([product], rules) for product in snapshot.products),
+            plateaus=floats(heats.plateaus(), len(heats.all)),
+            coolings=floats(heats.coolings(), len(heats.all)),
             late_extension=floats(p.late_extension_minutes for p in snapshot.products),
-            steam_kg=floats(([(t - use.cold_c) * r for r in rates] for t in self.temperatures), 3),
-            windows=floats(
-                (w for r in retorts for w in sorted((m.start, m.end) for m in r.maintenance)), 2
+            types=ints(_as_bits(heat_types[heat] for heat in own) for own in heats.of.values()),
+            quickest=floats(map(self._quickest, self.products)),
+            first_heat=ints(bisect_left(heat_types, n) for n in range(len(heats.types) + 1)),
+            steam_kg=floats(
+                ([(h.setting.temperature_c - use.cold_c) * r for r in rates] for h in heats.all), 3
             ),
+            windows=floats(((w.start, w.end) for own in windows for w in own), 2),
+            closed=floats(sorted((window.start, window.end) for window in snapshot.closed), 2),
             breaks=floats(sorted((window.start, window.end) for window in snapshot.breaks), 2),
             stretches=floats(accumulate(rules.stretch_steps, initial=0)),
             divisions=floats(((d.minutes_left, d.share) for d in rules.come_up_divisions), 2),
@@ -150,7 +180,7 @@ class Numbering:
             queue=ints(loads),
             size=ints(loads),
             room=ints(loads),
-            heat=ints(loads),
+            heat=ints(loads, len(self.heats.types)),
             kinds=ints(loads),
             products=ints(loads, section.max_products),
             retorts=ints(loads, width),

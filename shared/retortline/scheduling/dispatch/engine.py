@@ -55,5 +55,5 @@ def _played(
             retorts[board.batch_retort[batch]].id,
             float(board.batch_start[batch]),
             tuple(batches[batch]),
-            numbering.temperatures[board.batch_heat[batch]],
+            *numbering.heats.all[board.batch_heat[batch]].setting,
         )

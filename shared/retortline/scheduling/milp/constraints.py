@@ -2,8 +2,8 @@
 
 from itertools import combinations, pairwise
 
-from retortline.scheduling.fields import EPSILON
-from retortline.scheduling.milp.variables import Model, total
+from retortline.inputs.fields import EPSILON
+from retortline.scheduling.milp.variables import Model, Term, total
 
 
 def each_cart_once(model: Model) -> None:
@@ -42,22 +42,38 @@ def paths_and_pins(model: Model) -> None:
                     model.require(model.holds[g][cart.id] + earlier.get(cart.retort or "", 0) <= 1)
 
 
+def _runs(model: Model, g: int, product: str, heat: int) -> Term:
+    """1 if the slot has the product at that heat, and else at most 0."""
+    has = model.has[g][product]
+    return has if len(model.heats.of[product]) == 1 else has + model.heat[g][heat] - 1
+
+
 def shared_process(model: Model) -> None:
-    """One temperature, and the longest plateau (eq. 24) within the tolerance of all (eq. 25)."""
-    problem = model.problem
+    """One heat, and the longest plateau (eq. 24) within the tolerance of all (eq. 25)."""
+    approved, tolerance = model.heats.of, model.rules.plateau_tolerance_minutes + EPSILON
     for g in model.slots:
         has, heat = model.has[g], model.heat[g]
-        approved = {name: problem.products[name].plateaus(problem.gentle) for name in has}
         model.require(total(heat.values()) == model.used[g])
-        for name, plateaus in approved.items():
-            model.require(has[name] <= total(heat[t] for t in plateaus))
-            for t, plateau in plateaus.items():
-                chosen = has[name] if len(plateaus) == 1 else has[name] + heat[t] - 1
-                model.require(model.plateau[g] >= plateau * chosen)
+        for name in has:
+            model.require(has[name] <= total(heat[n] for n in approved[name]))
+            for n, process in approved[name].items():
+                model.require(
+                    model.plateau[g] >= process.plateau_minutes * _runs(model, g, name, n)
+                )
         for a, b in combinations(has, 2):
-            for t in sorted(approved[a].keys() & approved[b].keys()):
-                if t not in problem.temperatures((a, b)):
-                    model.require(has[a] + has[b] <= 2 - heat[t])
+            for n in sorted(approved[a].keys() & approved[b].keys()):
+                if abs(approved[a][n].plateau_minutes - approved[b][n].plateau_minutes) > tolerance:
+                    model.require(has[a] + has[b] <= 2 - heat[n])
+
+
+def heat_suits_the_retort(model: Model) -> None:
+    """A process is never carried over from one type to another."""
+    heats, retorts = model.heats, model.problem.retorts
+    for g in model.slots if len(heats.types) > 1 else ():
+        for name, number in heats.types.items():
+            on = total(y for k, y in model.on[g].items() if retorts[k].type == name)
+            own = (t for n, t in model.heat[g].items() if heats.all[n].type_number == number)
+            model.require(on == total(own))
 
 
 def start_within_wait(model: Model) -> None:
@@ -80,9 +96,10 @@ def late_extension(model: Model) -> None:
             late = model.binary("late")
             model.require(model.slack[cart.id] <= model.most_late * late)
             for g in (g for g in model.slots if cart.id in model.holds[g]):
-                for t in product.plateaus(model.problem.gentle):
-                    all_three = model.holds[g][cart.id] + late + model.heat[g][t] - 2
-                    model.require(model.plateau[g] >= product.plateau_at(t, late=True) * all_three)
+                for n, process in model.heats.of[cart.product].items():
+                    all_three = model.holds[g][cart.id] + late + model.heat[g][n] - 2
+                    extended = process.plateau_minutes + product.late_extension_minutes
+                    model.require(model.plateau[g] >= extended * all_three)
 
 
 def slots_in_order(model: Model) -> None:
@@ -98,9 +115,8 @@ def one_batch_at_a_time(model: Model) -> None:
         same_retort = model.real("same", 1)
         for k in sorted(model.on[g].keys() & model.on[later].keys()):
             model.require(same_retort >= model.on[g][k] + model.on[later][k] - 1)
-        free_at = model.end(g) + model.rules.turnaround_minutes
         longest = model.latest_free - model.latest_start
-        model.require(free_at <= model.start[later] + longest * (1 - same_retort))
+        model.require(model.free_at(g) <= model.start[later] + longest * (1 - same_retort))
 
 
 def crew_loads_a_few(model: Model) -> None:
@@ -120,19 +136,20 @@ def clear_of_maintenance(model: Model) -> None:
     """A batch frees its retort before each window, or starts after it."""
     for g in model.slots:
         for k, on in model.on[g].items():
-            for window in model.problem.retorts[k].maintenance:
+            for window in model.problem.snapshot.windows_of(model.problem.retorts[k]):
                 after = model.binary("after")
                 model.require(model.start[g] >= window.end * after)
                 room = max(0, model.latest_free - window.start)
-                free_at = model.end(g) + model.rules.turnaround_minutes
-                model.require(free_at <= window.start + room * (1 + after - on))
+                model.require(model.free_at(g) <= window.start + room * (1 + after - on))
 
 
 def slowest_cooling(model: Model) -> None:
     """A batch cools for as long as its slowest product."""
     for g in model.slots if model.cooling_varies else ():
-        for name, has in model.has[g].items():
-            model.require(model.cooling[g] >= model.problem.cooling_minutes([name]) * has)
+        for name in model.has[g]:
+            for n, process in model.heats.of[name].items():
+                minutes = model.problem.recipes.cooling_minutes(process)
+                model.require(model.cooling[g] >= minutes * _runs(model, g, name, n))
 
 
 def no_start_in_a_break(model: Model) -> None:
@@ -150,6 +167,7 @@ ALL = (
     product_mix,
     paths_and_pins,
     shared_process,
+    heat_suits_the_retort,
     start_within_wait,
     late_extension,
     slots_in_order,

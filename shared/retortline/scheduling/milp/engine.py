@@ -52,6 +52,7 @@ def can_model(problem: Problem) -> bool:
     """What only the optimizer's own snapshots have is left to the search."""
     allowances = problem.snapshot.allowances
     for_people = allowances != Allowances(margin_minutes=allowances.margin_minutes)
+    for_people |= bool(problem.snapshot.closed)
     return not problem.has_slow_retorts and not (for_people and problem.objective == "live")
 
 

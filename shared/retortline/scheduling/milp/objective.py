@@ -41,7 +41,8 @@ def steam_kg(model: Model) -> Term:
     amounts = []
     for g in model.slots:
         amount = model.real("steam")
-        for t, chosen in model.heat[g].items():
+        for heat, chosen in model.heat[g].items():
+            t = model.heats.all[heat].setting.temperature_c
             needed = use.steam_kg(t, model.size(g), model.come_up[g] + model.plateau[g])
             most = use.steam_kg(
                 t, len(model.holds[g]), model.longest_come_up + model.longest_plateau
@@ -66,8 +67,8 @@ def live_cost(model: Model) -> Term:
                 model.require(moved >= held - model.on[g].get(cart.routed_to, 0))
                 costs.append(LIVE.route_change * moved)
         costs += [
-            model.end(g) - model.start[g] + model.rules.turnaround_minutes * model.used[g],
-            LIVE.stretch * (model.come_up[g] - model.rules.come_up_minutes * model.used[g]),
+            model.free_at(g) - model.start[g],
+            LIVE.stretch * (model.come_up[g] - model.come_up_alone(g)),
             margin_prices(model.problem)[0] * inside_margin,
         ]
     return total(costs)

@@ -58,7 +58,7 @@ def come_ups_stretch(model: Model) -> None:
                 model.require(model.start[g] >= retort.free_at * on + stretch - excused)
 
     for g in model.slots:
-        heated_at = model.start[g] + model.rules.come_up_minutes
+        heated_at = model.start[g] + model.come_up_alone(g)
         for later in model.slots[g + 1 :]:
             if headers := dict.fromkeys(h for h in on_header[g] if h in on_header[later]):
                 shared = model.real("shared", 1)
@@ -70,4 +70,4 @@ def come_ups_stretch(model: Model) -> None:
                 overlaps[g].append(overlap)
                 overlaps[later].append(overlap)
         for stretch in stretch_pieces(model, total(overlaps[g])):
-            model.require(model.come_up[g] >= model.rules.come_up_minutes * model.used[g] + stretch)
+            model.require(model.come_up[g] >= model.come_up_alone(g) + stretch)

@@ -5,8 +5,10 @@ from typing import Any
 
 import pulp
 
+from retortline.recipes.heats import Heats
+from retortline.recipes.processes import Process
 from retortline.scheduling.objectives import shortfall
-from retortline.scheduling.plan import Draft, Plan
+from retortline.scheduling.plan import Batch, Draft, Plan
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.snapshot import Cart
 
@@ -28,6 +30,8 @@ class Model:
         self.lp = pulp.LpProblem("retortline")
         self.slots = range(slots)
         self._count = 0
+        products = dict.fromkeys(cart.product for cart in problem.plannable)
+        self.heats = Heats(problem.recipes, products, problem.types)
         self._bound_times(known)
 
         fixed = {name: g for g in kept for name in known.batches[g].carts}
@@ -39,13 +43,11 @@ class Model:
         self.holds = [{c.id: self.binary("X") for c in carts} for carts in self.candidates]
         self.on: list[dict[str, Term]] = []
         self.has: list[dict[str, Term]] = []
-        self.heat: list[dict[float, Term]] = []
+        self.heat: list[dict[int, Term]] = []
         for g, carts in enumerate(self.candidates):
             products = dict.fromkeys(cart.product for cart in carts)
             retorts = dict.fromkeys(r.id for cart in carts for r in problem.options(cart))
-            heats = {
-                t for name in products for t in problem.products[name].plateaus(problem.gentle)
-            }
+            heats = {heat for name in products for heat in self.heats.of[name]}
             self.on.append({name: self.binary("Y") for name in retorts})
             self.has.append({name: self.binary("V") for name in products})
             self.heat.append({t: self.binary("T") for t in sorted(heats)})
@@ -56,7 +58,7 @@ class Model:
         self.start = [self.real("s", self.latest_start) for _ in self.slots]
         self.come_up = [self.real("xi", self.longest_come_up) for _ in self.slots]
         self.plateau = [self.real("r", self.longest_plateau) for _ in self.slots]
-        coolings = {problem.cooling_minutes([cart.product]) for cart in problem.plannable}
+        coolings = set(map(problem.recipes.cooling_minutes, self._processes()))
         self.cooling_varies = len(coolings) > 1
         self.cooling = [
             self.real("c", max(coolings)) if self.cooling_varies else max(coolings) * used
@@ -66,24 +68,27 @@ class Model:
         self.slack = {cart.id: self.real("eps", self.most_late) for cart in problem.plannable}
         self.latest_end = self.real("ms", self.latest_free)
 
+    def _processes(self) -> list[Process]:
+        return [process for own in self.heats.of.values() for process in own.values()]
+
     def _bound_times(self, known: Plan) -> None:
         """The big-M values: no plan as good as the known one goes past these."""
         problem, rules = self.problem, self.rules
         carts, retorts = problem.plannable, problem.retorts.values()
-        products = [problem.products[cart.product] for cart in carts]
+        processes, types = self._processes(), [problem.recipes.times(t) for t in problem.types]
         self.longest_plateau = max(
-            max(p.plateaus(problem.gentle).values()) + p.late_extension_minutes for p in products
+            row.plateau_minutes + problem.products[row.product].late_extension_minutes
+            for row in processes
         )
         heating = sum((retort.heating_until or 0) > 0 for retort in retorts)
         self.most_stretch = rules.stretch(len(self.slots) + heating)
-        self.longest_come_up = rules.come_up_minutes + self.most_stretch
-        longest_cycle = rules.occupied_minutes(self.longest_plateau) + self.most_stretch
-        longest_cycle += max(
-            0, problem.cooling_minutes(p.id for p in products) - rules.cooling_minutes
-        )
+        self.longest_come_up = max(each.come_up_minutes for each in types) + self.most_stretch
+        longest_cycle = self.longest_come_up + self.longest_plateau
+        longest_cycle += max(map(problem.recipes.cooling_minutes, processes))
+        longest_cycle += max(each.turnaround_minutes for each in types)
         if shortfall(problem, known):
             times = [0, *(cart.arrival for cart in carts), *(r.free_at for r in retorts)]
-            times += [window.end for retort in retorts for window in retort.maintenance]
+            times += [window.end for r in retorts for window in problem.snapshot.windows_of(r)]
             times += [window.end for window in problem.breaks]
             loading = rules.crew.loading_minutes if rules.crew else 0
             self.latest_start = max(times) + (len(self.slots) + 1) * (longest_cycle + loading)
@@ -113,17 +118,34 @@ class Model:
     def end(self, g: int) -> Term:
         return self.start[g] + self.come_up[g] + self.plateau[g] + self.cooling[g]
 
+    def _of_its_type(self, g: int, time: str) -> Term:
+        """0 for a slot that is not used."""
+        times = {name: getattr(self.problem.times(name), time) for name in self.on[g]}
+        if len(set(times.values())) == 1:
+            return max(times.values()) * self.used[g]
+        return total(times[name] * on for name, on in self.on[g].items())
+
+    def come_up_alone(self, g: int) -> Term:
+        return self._of_its_type(g, "come_up_minutes")
+
+    def free_at(self, g: int) -> Term:
+        return self.end(g) + self._of_its_type(g, "turnaround_minutes")
+
+    def _heat_of(self, batch: Batch) -> int:
+        product, retort = self.problem.carts[batch.carts[0]].product, batch.retort
+        return self.heats.number(product, self.problem.retorts[retort].type, batch.draft.setting)
+
     def choices_of(self, plan: Plan) -> list[tuple[Term, int]]:
         """The values that the plan gives the assignment variables."""
         values: list[tuple[Term, int]] = []
         for g in self.slots:
             batch = plan.batches[g] if g < len(plan.batches) else None
             carts, retort, heat = (
-                (batch.carts, batch.retort, batch.temperature_c) if batch else ((), "", 0)
+                (batch.carts, batch.retort, self._heat_of(batch)) if batch else ((), "", None)
             )
             values += [(x, int(name in carts)) for name, x in self.holds[g].items()]
             values += [(y, int(name == retort)) for name, y in self.on[g].items()]
-            values += [(t, int(temperature == heat)) for temperature, t in self.heat[g].items()]
+            values += [(t, int(number == heat)) for number, t in self.heat[g].items()]
         return values
 
     def drafts(self) -> list[Draft]:
@@ -132,7 +154,7 @@ class Model:
                 max(self.on[g], key=lambda name: self.on[g][name].value()),
                 max(0, self.start[g].value()),
                 tuple(name for name, x in self.holds[g].items() if x.value() > 0.5),
-                max(self.heat[g], key=lambda t: self.heat[g][t].value()),
+                *self.heats.all[max(self.heat[g], key=lambda n: self.heat[g][n].value())].setting,
             )
             for g in self.slots
             if self.used[g].value() > 0.5

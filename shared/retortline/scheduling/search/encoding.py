@@ -3,19 +3,25 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
+from retortline.recipes.heats import Heats
 from retortline.scheduling.objectives import cart_worth, safe_deadline
 from retortline.scheduling.plan import Draft
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.search.kernels import layout
 from retortline.scheduling.search.kernels.layout import NONE, Array, Layout, World
-from retortline.scheduling.snapshot import Allowances, Cart, Retort
+from retortline.scheduling.snapshot import Allowances, Cart, Retort, Window
 
 
 def _numbered(names: Sequence[str]) -> dict[str, int]:
     return {name: index for index, name in enumerate(dict.fromkeys(names))}
+
+
+def _spans(windows: Sequence[Window]) -> Array:
+    return np.array(sorted((w.start, w.end) for w in windows), float).reshape(-1, 2)
 
 
 class Encoding:
@@ -29,8 +35,7 @@ class Encoding:
         self.retort_index = _numbered([retort.id for retort in self.retorts])
         self._lines = _numbered([cart.line for cart in self.carts])
         self._products = _numbered([cart.product for cart in self.carts])
-        approved = [problem.products[name].plateaus(problem.gentle) for name in self._products]
-        self.temperatures = sorted({t for plateaus in approved for t in plateaus})
+        self._heats = heats = Heats(problem.recipes, self._products, problem.types)
 
         rules = problem.rules
         reach = np.zeros((len(self._lines), len(self.retorts)), np.bool_)
@@ -47,13 +52,17 @@ class Encoding:
             carts=carts,
             retorts=retorts,
             reach=reach,
-            plateaus=np.array([[p.get(t, 0) for t in self.temperatures] for p in approved], float),
-            temperatures=np.array(self.temperatures, float),
+            plateaus=np.array(heats.plateaus(), float),
+            coolings=np.array(heats.coolings(), float),
+            temperatures=np.array([heat.setting.temperature_c for heat in heats.all], float),
+            heat_types=np.array([heat.type_number for heat in heats.all], np.int32),
+            heats=np.array([heat for own in heats.of.values() for heat in own], np.int32),
             options=options,
             partners=partners,
             hall_retorts=np.searchsorted(retorts["hall"], np.arange(retorts["hall"].max() + 2)),
             windows=windows,
-            breaks=np.array([(w.start, w.end) for w in problem.breaks], float).reshape(-1, 2),
+            closed=_spans(problem.snapshot.closed),
+            breaks=_spans(problem.breaks),
             stretches=np.cumsum([0.0, *rules.stretch_steps]),
             divisions=np.array(
                 [(d.minutes_left, d.share) for d in rules.come_up_divisions], float
@@ -66,11 +75,11 @@ class Encoding:
         record, most_beside = np.zeros(1, layout.RULES), self._allowances.most_beside
         for name, figure in {
             "come_up": rules.come_up_minutes,
+            "margin": self._allowances.margin_minutes,
             "reserve": self._allowances.reserve_minutes,
             "reaction": self._allowances.reaction_minutes,
             "handling": self._allowances.handling_minutes,
             "cart_handling": self._allowances.cart_minutes,
-            "turnaround": rules.turnaround_minutes,
             "tolerance": rules.plateau_tolerance_minutes,
             "loading": rules.crew.loading_minutes if rules.crew else 0,
             "most_overlaps": math.inf if most_beside is None else most_beside,
@@ -82,44 +91,48 @@ class Encoding:
             "max_products": rules.max_products,
             "min_carts": rules.min_carts,
             "crew": crew,
-            "gentle": self.problem.gentle,
+            "has_choice": len(self._heats.types) > 1
+            or any(len(own) > 1 for own in self._heats.of.values()),
         }.items():
             record[name] = figure
         return record
 
     def _retort_arrays(self) -> tuple[Array, Array]:
         headers = _numbered([retort.steam_header for retort in self.retorts])
-        windows: list[tuple[float, float]] = []
+        windows: list[Window] = []
 
         def row(retort: Retort) -> tuple[float, ...]:
             header, first = headers[retort.steam_header], len(windows)
-            windows.extend(sorted((window.start, window.end) for window in retort.maintenance))
+            windows.extend(self.problem.snapshot.windows_of(retort))
             hall = 0 if self.problem.rules.crew else header
-            times = (max(0, retort.free_at), retort.heating_until or 0)
+            come_up, _, turnaround = self.problem.times(retort.id)
+            times = (max(0, retort.free_at), retort.heating_until or 0, come_up, turnaround)
             slower = (
                 retort.extra_come_up_minutes,
                 retort.extra_cooling_minutes,
                 retort.stretch_factor,
             )
-            return (*times, *slower, retort.capacity, header, hall, first, len(windows))
+            kind = self._heats.types[retort.type]
+            return (*times, *slower, retort.capacity, kind, header, hall, first, len(windows))
 
         records = np.array([row(retort) for retort in self.retorts], layout.RETORT)
-        return records, np.array(windows, float).reshape(-1, 2)
+        return records, _spans(windows)
 
     def _cart_arrays(self) -> tuple[Array, Array, Array]:
         problem, live = self.problem, self.problem.objective == "live"
         worth = cart_worth(problem) if live else {}
         partners, partner_spans = self._partners()
-        cooling = {name: problem.cooling_minutes([name]) for name in self._products}
+        ends = accumulate(map(len, self._heats.of.values()), initial=0)
+        heat_spans = dict(zip(self._products, pairwise(ends), strict=True))
         options: list[int] = []
-        option_spans: dict[tuple[str, str | None], tuple[int, int]] = {}
+        option_spans: dict[tuple[str, str, str | None], tuple[int, int]] = {}
         rows = []
         for cart in self.carts:
-            if (cart.line, cart.retort) not in option_spans:
+            if (place := (cart.line, cart.product, cart.retort)) not in option_spans:
                 first = len(options)
                 options += [self.retort_index[retort.id] for retort in problem.options(cart)]
-                option_spans[cart.line, cart.retort] = first, len(options)
-            product = problem.products[cart.product]
+                option_spans[place] = first, len(options)
+            product, quickest = problem.products[cart.product], problem.quickest(cart)
             rows.append(
                 (
                     self._ready_at(cart),
@@ -127,15 +140,17 @@ class Encoding:
                     safe_deadline(problem, cart),
                     worth.get(cart.id, 0),
                     product.late_extension_minutes,
-                    cooling[cart.product],
                     self._lines[cart.line],
                     self._products[cart.product],
-                    self.temperatures.index(product.temperature_c),
+                    self._heats.number(
+                        cart.product, quickest.retort_type or None, quickest.setting
+                    ),
                     self.retort_index.get(cart.retort or "", NONE),
                     self.retort_index.get(cart.routed_to or "", NONE),
                     problem.is_due(cart),
                     cart.loaded,
-                    *option_spans[cart.line, cart.retort],
+                    *heat_spans[cart.product],
+                    *option_spans[place],
                     *partner_spans[cart.line, cart.product],
                 )
             )
@@ -159,7 +174,7 @@ class Encoding:
                 first = len(partners)
                 for neighbour in near:
                     for other, carts in runs[neighbour].items():
-                        if self.problem.temperatures((product, other)):
+                        if self.problem.may_share(product, other):
                             partners += carts
                 spans[line, product] = first, len(partners)
         return np.array(partners, np.int32), spans
@@ -173,7 +188,8 @@ class Encoding:
             hall = self.world.retorts["hall"][retort]
             batch = plan.batches[b]
             batch["size"], batch["retort"], batch["hall"] = len(members), retort, hall
-            batch["heat"] = self.temperatures.index(draft.temperature_c)
+            product, kind = self.carts[members[0]].product, self.retorts[retort].type
+            batch["heat"] = self._heats.number(product, kind, draft.setting)
             batch["patience"], batch["settled"] = patience[b], b < settled
             plan.members[b, : len(members)] = members
             plan.batch_of[members] = b
@@ -191,7 +207,7 @@ class Encoding:
                     self.retorts[batch["retort"]].id,
                     float(batch["start"]),
                     tuple(self.carts[c].id for c in members),
-                    self.temperatures[batch["heat"]],
+                    *self._heats.all[batch["heat"]].setting,
                 )
             )
         return drafts

@@ -23,12 +23,13 @@ class Load:
 
     def retorts_with(self, problem: Problem, cart: Cart) -> list[str]:
         """The retorts that could still take the load if this cart joined it."""
-        if not problem.temperatures(self.products | {cart.product}):
-            return []
+        mix = self.products | {cart.product}
+        types = [each for each in problem.types if problem.recipes.shared(mix, each)]
         return [
             retort.id
-            for retort in problem.options(cart)
+            for retort in (problem.options(cart) if types else ())
             if retort.capacity > len(self.carts) and retort.id in self.retorts
+            if retort.type in types
         ]
 
     def take(self, cart: Cart, retorts: list[str]) -> None:
@@ -43,8 +44,8 @@ class Load:
         return all(problem.retorts[name].capacity == len(self.carts) for name in self.retorts)
 
     def draft(self, problem: Problem, retort: str, start: float) -> Draft:
-        temperature = max(problem.temperatures(self.products))
-        return Draft(retort, start, tuple(cart.id for cart in self.carts), temperature)
+        setting = problem.settings(self.products, retort)[0]
+        return Draft(retort, start, tuple(cart.id for cart in self.carts), *setting)
 
 
 def already_loaded(problem: Problem) -> dict[str, Load]:

@@ -37,14 +37,18 @@ def seed(
         return max(load.ready, kept[load].start if load in kept else 0)
 
     free_at = {name: retort.free_at for name, retort in problem.retorts.items()}
-    free_at |= {batch.retort: batch.end + problem.rules.turnaround_minutes for batch in settled}
+    free_at |= {
+        batch.retort: batch.end + problem.times(batch.retort).turnaround_minutes
+        for batch in settled
+    }
     seeds = []
     for load in sorted(loads, key=lambda load: (not load.loaded, wished_start(load))):
         retort = min(load.retorts, key=free_at.__getitem__)
         start = max(wished_start(load), free_at[retort])
-        plateau = max(problem.products[name].plateau_minutes for name in load.products)
-        free_at[retort] = start + problem.rules.occupied_minutes(plateau)
-        seeds.append((load.draft(problem, retort, start), kept[load].beside if load in kept else 1))
+        draft = load.draft(problem, retort, start)
+        processes = (problem.process(name, draft) for name in load.products)
+        free_at[retort] = start + max(map(problem.recipes.occupied_minutes, processes))
+        seeds.append((draft, kept[load].beside if load in kept else 1))
     seeds.sort(key=lambda pair: pair[0].start)
     seeds[:0] = [(batch.draft, batch.beside) for batch in settled]
     return [draft for draft, _ in seeds], [patience for _, patience in seeds]

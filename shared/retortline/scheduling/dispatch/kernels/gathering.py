@@ -1,5 +1,6 @@
 """A cart joins the most urgent load that can take it, or begins one."""
 
+from retortline.inputs.fields import EPSILON
 from retortline.scheduling.dispatch.kernels.tables import (
     CARTS,
     COME,
@@ -14,7 +15,7 @@ from retortline.scheduling.dispatch.kernels.tables import (
     Section,
     Stream,
 )
-from retortline.scheduling.fields import EPSILON
+from retortline.scheduling.dispatch.kernels.timing import closes_after
 
 
 def holds(board: Board, load: int, product: int) -> bool:
@@ -24,13 +25,13 @@ def holds(board: Board, load: int, product: int) -> bool:
     return False
 
 
-def shared_heat(section: Section, board: Board, load: int, product: int) -> int:
-    """The hottest at which the product may join the load (rule 2), or NONE."""
+def shared_heat(section: Section, board: Board, load: int, product: int, of_type: int) -> int:
+    """The best at which the product may join the load in that type (rule 2), or NONE."""
     if holds(board, load, product):
-        return board.heat[load]
+        return board.heat[load][of_type]
     if board.kinds[load] >= section.max_products:
         return NONE
-    for heat in range(board.heat[load], -1, -1):
+    for heat in range(board.heat[load][of_type], section.first_heat[of_type] - 1, -1):
         shortest = longest = section.plateaus[product][heat]
         for kind in range(board.kinds[load] if shortest else 0):
             plateau = section.plateaus[board.products[load][kind]][heat]
@@ -40,36 +41,65 @@ def shared_heat(section: Section, board: Board, load: int, product: int) -> int:
     return NONE
 
 
-def has_room(section: Section, board: Board, load: int, source: int, retort: int) -> bool:
-    return section.reaches[source][retort] > 0 and section.capacity[retort] > board.size[load]
+def has_room(
+    section: Section, board: Board, load: int, source: int, types: int, retort: int
+) -> bool:
+    return (
+        section.reaches[source][retort] > 0
+        and section.capacity[retort] > board.size[load]
+        and types >> section.type_number[retort] & 1 > 0
+    )
 
 
-def can_take(section: Section, board: Board, load: int, source: int, product: int) -> bool:
+def types_that_take(section: Section, board: Board, load: int, source: int, product: int) -> int:
+    """In which the cart could join the load. None, if no retort of them has room for it."""
     if board.size[load] >= board.room[load]:
-        return False
-    for retort in board.retorts[load]:
-        if retort == NONE:
+        return 0
+    types = 0
+    for of_type in range(len(section.first_heat) - 1):
+        if shared_heat(section, board, load, product, of_type) != NONE:
+            types |= 1 << of_type
+    for index in range(len(board.retorts[load]) if types else 0):
+        if board.retorts[load][index] == NONE:
             break
-        if has_room(section, board, load, source, retort):
-            return shared_heat(section, board, load, product) != NONE
-    return False
+        if has_room(section, board, load, source, types, board.retorts[load][index]):
+            return types
+    return 0
+
+
+def start_by(section: Section, stream: Stream, cart: int) -> float:
+    """Its deadline, or its last start before a closing that it could not wait out."""
+    deadline = stream.deadline[cart]
+    last = closes_after(section.closed, deadline) - section.quickest[stream.product[cart]]
+    return float(min(deadline, last))
 
 
 def is_still_served(
-    section: Section, board: Board, load: int, source: int, load_due: float, cart_due: float
+    section: Section,
+    stream: Stream,
+    pacing: Pacing,
+    board: Board,
+    load: int,
+    cart: int,
+    types: int,
+    now: float,
 ) -> bool:
     """Joining must not leave the load or the cart with only retorts that are busy too long."""
+    source, own_types = stream.source[cart], section.types[stream.product[cart]]
+    load_due = max(now, board.deadline[load] - pacing.due_minutes)
+    cart_due = max(now, start_by(section, stream, cart) - pacing.due_minutes)
     shared = own = carts_own = NEVER
     for retort in board.retorts[load]:
         if retort == NONE:
             break
         own = min(own, board.free_at[retort])
-        if has_room(section, board, load, source, retort):
+        if has_room(section, board, load, source, types, retort):
             shared = min(shared, board.free_at[retort])
     for retort in section.choices[source]:
         if retort == NONE:
             break
-        carts_own = min(carts_own, board.free_at[retort])
+        if own_types >> section.type_number[retort] & 1:
+            carts_own = min(carts_own, board.free_at[retort])
     return shared <= min(max(own, load_due), max(carts_own, cart_due))
 
 
@@ -78,16 +108,15 @@ def place_for(
 ) -> int:
     """The place in the queue of the load that the cart joins, or NONE."""
     source, product = stream.source[cart], stream.product[cart]
-    cart_due = max(now, stream.deadline[cart] - pacing.due_minutes)
     for place in range(board.counts[OPEN]):
         load = board.queue[place]
         if stream.role[cart] == LOADED:
             if board.occupant[section.choices[source][0]] == load:
                 return place
-        elif can_take(section, board, load, source, product):
-            load_due = max(now, board.deadline[load] - pacing.due_minutes)
-            if is_still_served(section, board, load, source, load_due, cart_due):
-                return place
+            continue
+        types = types_that_take(section, board, load, source, product)
+        if types and is_still_served(section, stream, pacing, board, load, cart, types, now):
+            return place
     return NONE
 
 
@@ -97,7 +126,8 @@ def begin_load(section: Section, board: Board, source: int) -> int:
     board.counts[OPEN] += 1
     board.size[load] = board.kinds[load] = board.outside[load] = 0
     board.deadline[load], board.last_cart[load] = NEVER, NONE
-    board.heat[load] = len(section.steam_kg) - 1
+    for of_type in range(len(section.first_heat) - 1):
+        board.heat[load][of_type] = section.first_heat[of_type + 1] - 1
     for index in range(len(board.retorts[load])):
         board.retorts[load][index] = section.choices[source][index]
     return place
@@ -105,7 +135,10 @@ def begin_load(section: Section, board: Board, source: int) -> int:
 
 def join(section: Section, stream: Stream, board: Board, load: int, cart: int) -> None:
     source, product = stream.source[cart], stream.product[cart]
-    board.heat[load] = shared_heat(section, board, load, product)
+    types = 0
+    for of_type in range(len(section.first_heat) - 1):
+        board.heat[load][of_type] = shared_heat(section, board, load, product, of_type)
+        types |= int(board.heat[load][of_type] != NONE) << of_type
     if not holds(board, load, product):
         board.products[load][board.kinds[load]] = product
         board.kinds[load] += 1
@@ -115,11 +148,11 @@ def join(section: Section, stream: Stream, board: Board, load: int, cart: int) -
         if retort == NONE:
             break
         board.retorts[load][index] = NONE
-        if has_room(section, board, load, source, retort):
+        if has_room(section, board, load, source, types, retort):
             board.retorts[load][kept] = retort
             kept, board.room[load] = kept + 1, max(board.room[load], section.capacity[retort])
     board.size[load] += 1
-    board.deadline[load] = min(board.deadline[load], stream.deadline[cart])
+    board.deadline[load] = min(board.deadline[load], start_by(section, stream, cart))
     board.before[cart], board.last_cart[load] = board.last_cart[load], cart
     if stream.role[cart] == LOADED:
         board.occupant[board.retorts[load][0]] = load
@@ -139,7 +172,7 @@ def next_mate(
     for cart in range(board.counts[COME], carts):
         if stream.arrival[cart] > until:
             break
-        if can_take(section, board, load, stream.source[cart], stream.product[cart]):
+        if types_that_take(section, board, load, stream.source[cart], stream.product[cart]):
             return stream.arrival[cart]
     return NEVER
 
@@ -172,12 +205,12 @@ def release_time(
 def take_in(
     section: Section, stream: Stream, carts: int, pacing: Pacing, board: Board, now: float
 ) -> None:
-    """The stream's next cart. One that reaches no retort counts as late."""
+    """The stream's next cart. One that no retort in reach can cook counts as late."""
     cart = board.counts[COME]
     board.counts[COME] += 1
     board.figures[CARTS] += 1
     board.batch[cart] = NONE
-    if section.choices[stream.source[cart]][0] == NONE:
+    if not section.types_in_reach[stream.source[cart]] & section.types[stream.product[cart]]:
         board.figures[LATE] += 1
         return
     place = place_for(section, stream, pacing, board, cart, now)

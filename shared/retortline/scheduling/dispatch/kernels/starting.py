@@ -1,5 +1,6 @@
 """A released load starts once a retort, the crew and the steam allow. `play` runs the policy."""
 
+from retortline.inputs.fields import EPSILON
 from retortline.scheduling.dispatch.kernels.gathering import loading_minutes, take_in
 from retortline.scheduling.dispatch.kernels.tables import (
     BATCHES,
@@ -17,7 +18,6 @@ from retortline.scheduling.dispatch.kernels.tables import (
     Stream,
 )
 from retortline.scheduling.dispatch.kernels.timing import after_breaks, overlap, stretch
-from retortline.scheduling.fields import EPSILON
 
 
 def is_beside(section: Section, board: Board, retort: int, other: int, at: float) -> bool:
@@ -32,15 +32,16 @@ def growth(section: Section, board: Board, other: int, share: float) -> float:
 
 
 def plateau_and_cooling(
-    section: Section, stream: Stream, board: Board, load: int, start: float
+    section: Section, stream: Stream, board: Board, load: int, retort: int, start: float
 ) -> tuple[float, float]:
     plateau, cooling, cart = 0.0, 0.0, board.last_cart[load]
+    heat = board.heat[load][section.type_number[retort]]
     while cart != NONE:
         product = stream.product[cart]
-        needed = section.plateaus[product][board.heat[load]]
+        needed = section.plateaus[product][heat]
         if start > stream.deadline[cart] + EPSILON:
             needed += section.late_extension[product]
-        plateau, cooling = max(plateau, needed), max(cooling, section.cooling[product])
+        plateau, cooling = max(plateau, needed), max(cooling, section.coolings[product][heat])
         cart = board.before[cart]
     return plateau, cooling
 
@@ -73,7 +74,7 @@ def maintenance_allows(
             overlaps += share
             if board.free_at[other] + growth(section, board, other, share) > board.free_by[other]:
                 return board.heated_at[other]
-    plateau, cooling = plateau_and_cooling(section, stream, board, load, start)
+    plateau, cooling = plateau_and_cooling(section, stream, board, load, retort, start)
     alone = start + section.come_up[retort] + plateau + cooling + section.after_cooling[retort]
     stretched = alone + section.stretch_factor[retort] * stretch(section.stretches, overlaps)
     for window in range(section.first_window[retort], section.first_window[retort + 1]):
@@ -161,11 +162,11 @@ def start_load(
     section: Section, stream: Stream, board: Board, load: int, retort: int, ordered: float
 ) -> None:
     cart, batch, steam_kg = board.last_cart[load], board.counts[STARTS], section.steam_kg
-    start, heat = ordered + stream.delay[cart], board.heat[load]
+    start, heat = ordered + stream.delay[cart], board.heat[load][section.type_number[retort]]
     overlaps = steam_on(section, board, retort, ordered, start)
     stretched = section.stretch_factor[retort] * stretch(section.stretches, overlaps)
     come_up = (section.come_up[retort] + stretched) * stream.slowness[cart]
-    plateau, cooling = plateau_and_cooling(section, stream, board, load, start)
+    plateau, cooling = plateau_and_cooling(section, stream, board, load, retort, start)
     minutes = come_up + plateau + cooling + section.after_cooling[retort]
     board.heated_at[retort], board.free_at[retort] = start + come_up, start + minutes
     board.overlaps[retort], board.occupant[retort], board.free_by[retort] = overlaps, NONE, NEVER

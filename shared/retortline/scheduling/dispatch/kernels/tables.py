@@ -1,4 +1,8 @@
-"""What the policy works on, all by number. A *heat* is the number of a temperature."""
+"""What the policy works on, all by number.
+
+A *heat* is a setting in one type of retort, as `recipes.heats` numbers them. A set of types is an
+integer with a bit for each.
+"""
 
 from collections.abc import MutableSequence, Sequence
 from typing import NamedTuple
@@ -37,6 +41,7 @@ class Section(NamedTuple):
 
     # By retort.
     capacity: Ints
+    type_number: Ints
     header: Ints
     come_up: Floats
     stretch_factor: Floats
@@ -49,18 +54,27 @@ class Section(NamedTuple):
 
     # By source.
     reaches: IntRows
+    types_in_reach: Ints
     choices: IntRows
     """Its retorts, the one that other lines want least first, and then NONE."""
 
     # By product.
     plateaus: Rows
     """At each heat, and 0 where that is not approved."""
-    cooling: Floats
+    coolings: Rows
     late_extension: Floats
+    types: Ints
+    """Those in which it has a planned process."""
+    quickest: Floats
+    """Its shortest cycle, from start to free."""
 
+    first_heat: Ints
+    """By type. One more entry tells where the last type's heats end."""
     steam_kg: Rows
     """By heat: for a cycle, for each cart, and for each hot minute."""
     windows: Rows
+    closed: Rows
+    """The hall's closings, which are also among each retort's windows."""
     breaks: Rows
     stretches: Floats
     divisions: Rows
@@ -104,7 +118,8 @@ class Board(NamedTuple):
     # By load.
     size: Ints
     room: Ints
-    heat: Ints
+    heat: IntRows
+    """For each type the best that suits all its products, or NONE."""
     kinds: Ints
     products: IntRows
     retorts: IntRows
@@ -113,6 +128,7 @@ class Board(NamedTuple):
     outside: Ints
     """How many of its carts are still to be pushed in."""
     deadline: Floats
+    """Its carts' first, or its last start before the hall closes."""
     release: Floats
 
     # By retort.

@@ -1,8 +1,9 @@
-"""Rule 5 and the breaks, on tables. The search times its plans with these too."""
+"""Rule 5, the breaks and the closings, on tables. The search times its plans with these too."""
 
 from typing import Any
 
-from retortline.scheduling.fields import EPSILON
+from retortline.inputs.fields import EPSILON
+from retortline.scheduling.dispatch.kernels.tables import NEVER
 
 
 def stretch(stretches: Any, overlaps: float) -> Any:
@@ -16,6 +17,14 @@ def overlap(divisions: Any, minutes_left: float) -> Any:
         if minutes_left <= divisions[division][0] + EPSILON:
             return divisions[division][1]
     return 1.0
+
+
+def closes_after(closed: Any, start: float) -> Any:
+    """When the hall next closes. That is in the past, if it is closed at `start`."""
+    for closing in range(len(closed)):
+        if closed[closing][1] > start + EPSILON:
+            return closed[closing][0]
+    return NEVER
 
 
 def after_breaks(breaks: Any, start: float) -> Any:

@@ -19,9 +19,9 @@ def record(floats: str, ints: str = "") -> np.dtype[np.void]:
 
 
 RULES = record(
-    "come_up turnaround tolerance loading most_overlaps reserve reaction handling cart_handling "
+    "come_up tolerance loading most_overlaps margin reserve reaction handling cart_handling "
     "finish_by cold shell_kg cart_kg loss_kg",
-    "max_products min_carts crew gentle",
+    "max_products min_carts crew has_choice",
 )
 # The objective's own prices, then those that only guide the search.
 PRICES = record(
@@ -29,12 +29,13 @@ PRICES = record(
     "value end overrun busy spread late end_floor best_gain"
 )
 CART = record(
-    "arrival deadline safe_deadline worth extension cooling",
-    "line product heat pin routed due loaded options_from options_to partners_from partners_to",
+    "arrival deadline safe_deadline worth extension",
+    "line product heat pin routed due loaded heats_from heats_to options_from options_to "
+    "partners_from partners_to",
 )
 RETORT = record(
-    "free_at heating_until extra_come_up extra_cooling stretch_factor",
-    "capacity header hall windows_from windows_to",
+    "free_at heating_until come_up turnaround extra_come_up extra_cooling stretch_factor",
+    "capacity type_number header hall windows_from windows_to",
 )
 BATCH = record(
     "patience ready deadline safe_deadline plateau cooling worth start trial_start come_up hold",
@@ -46,18 +47,22 @@ SAVED = record("", "batches halls regroups")
 
 
 class World(NamedTuple):
-    """The problem. A *heat* is the index of a temperature."""
+    """The problem. A *heat* is a setting in one type of retort, as `recipes.heats` numbers them."""
 
     rules: Array
     carts: Array
     retorts: Array
     reach: Array  # [line, retort]
     plateaus: Array  # [product, heat], 0 where not approved
+    coolings: Array  # [product, heat]
     temperatures: Array  # [heat]
+    heat_types: Array  # [heat]
+    heats: Array  # each product's, end to end
     options: Array  # each cart's retorts, end to end
     partners: Array  # the carts that each cart could share a batch with, end to end
     hall_retorts: Array  # the first retort of each hall, and one past the last
     windows: Array  # [maintenance window, start and end]
+    closed: Array  # [closing of the hall, start and end]
     breaks: Array  # [break, start and end]
     stretches: Array  # total stretch of 0, 1, 2, ... overlaps
     divisions: Array  # [division, minutes left and share]

@@ -217,6 +217,17 @@ def retime(world: World, plan: Layout, work: Work, b: int) -> bool:
 
 
 @kernel
+def reheat(world: World, plan: Layout, work: Work, c: int) -> bool:
+    """Give the cart's batch another of its processes, and with that maybe another retort."""
+    cart, batch = world.carts[c], plan.batches[plan.batch_of[c]]
+    before = batch.heat
+    batch.heat = world.heats[cart.heats_from + below(work, cart.heats_to - cart.heats_from)]
+    if world.heat_types[batch.heat] != world.heat_types[before]:
+        batch.retort = NONE
+    return bool(batch.heat != before)
+
+
+@kernel
 def propose(world: World, plan: Layout, work: Work) -> bool:
     c = below(work, len(world.carts))
     b, draw = plan.batch_of[c], uniform(work)
@@ -239,7 +250,6 @@ def propose(world: World, plan: Layout, work: Work) -> bool:
     if draw < 0.8:
         plan.batches[b].retort = NONE
         return uniform(work) < 0.6 or retime(world, plan, work, b)
-    if world.rules[0].gentle and draw < 0.86:
-        plan.batches[b].heat = below(work, len(world.temperatures))
-        return True
+    if world.rules[0].has_choice and draw < 0.86:
+        return reheat(world, plan, work, c)
     return retime(world, plan, work, b)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from retortline.scheduling.fields import EPSILON
+from retortline.inputs.fields import EPSILON
 from retortline.scheduling.search.kernels.chance import below, uniform
 from retortline.scheduling.search.kernels.jit import kernel
 from retortline.scheduling.search.kernels.layout import NONE, Layout, Work, World
@@ -36,7 +36,7 @@ def summarise(world: World, plan: Layout, b: int) -> Any:
         batch.ready = max(batch.ready, cart.arrival)
         batch.deadline = min(batch.deadline, cart.deadline)
         batch.safe_deadline = min(batch.safe_deadline, cart.safe_deadline)
-        batch.cooling = max(batch.cooling, cart.cooling)
+        batch.cooling = max(batch.cooling, world.coolings[cart.product, batch.heat])
         batch.worth += cart.worth
         batch.loaded += cart.loaded
         earlier = place - 1
@@ -52,6 +52,8 @@ def route_changes(world: World, plan: Layout, b: int, retort: int) -> int:
     """How many of the batch's carts are routed elsewhere, or NONE if the retort cannot take it."""
     size, changes = plan.batches[b].size, 0
     if retort == NONE or size > world.retorts[retort].capacity:
+        return NONE
+    if world.retorts[retort].type_number != world.heat_types[plan.batches[b].heat]:
         return NONE
     for place in range(size):
         cart = world.carts[plan.members[b, place]]
@@ -79,8 +81,8 @@ def note_retorts(world: World, plan: Layout, b: int) -> None:
 @kernel
 def clash_minutes(world: World, plan: Layout, b: int, retort: int) -> Any:
     """Roughly how long the retort is taken while the batch would want it."""
-    batch, rules, hall = plan.batches[b], world.rules[0], world.retorts[retort].hall
-    around = rules.come_up + batch.cooling + rules.turnaround
+    batch, hall = plan.batches[b], world.retorts[retort].hall
+    around = world.retorts[retort].come_up + batch.cooling + world.retorts[retort].turnaround
     start = max(batch.start, batch.ready)
     clash = max(0.0, world.retorts[retort].free_at - start)
     for place in range(plan.halls[hall].count):
@@ -141,6 +143,44 @@ def join_order(plan: Layout, work: Work, b: int, hall: int) -> None:
 
 
 @kernel
+def follow_its_carts(world: World, work: Work, batch: Any, before: Any) -> None:
+    """Where they now come or spoil at other times, it may wish for another start."""
+    if batch.ready != before.ready or batch.deadline != before.deadline:
+        misplaced = batch.start < batch.ready or batch.start > batch.deadline
+        if uniform(work) < (0.9 if misplaced else 0.25):
+            room = max(0.0, batch.deadline - batch.ready)
+            batch.start = batch.ready + room * uniform(work) * uniform(work)
+            if uniform(work) < 0.5:
+                batch.patience = some_patience(world, work)
+
+
+@kernel
+def fit(world: World, plan: Layout, work: Work, b: int, before: Any) -> bool:
+    """Find the batch a heat and a retort: its own heat if that will do, then any for the type of
+    its own retort, and last any for another type."""
+    batch, cart = plan.batches[b], world.carts[plan.members[b, 0]]
+    own_heat, own_retort, count = batch.heat, batch.retort, cart.heats_to - cart.heats_from
+    own_type = world.heat_types[own_heat]
+    if own_retort != NONE:
+        own_type = world.retorts[own_retort].type_number
+    offset = below(work, count) if count > 1 else 0
+    for attempt in range(1 + 2 * count * world.rules[0].has_choice):
+        if attempt:
+            batch.heat = world.heats[cart.heats_from + (offset + attempt) % count]
+        is_of_its_type = world.heat_types[batch.heat] == own_type
+        is_tried = 0 < attempt <= count and batch.heat == own_heat
+        if is_tried or is_of_its_type != (attempt <= count) or not summarise(world, plan, b):
+            continue
+        follow_its_carts(world, work, batch, before)
+        batch.retort = own_retort
+        if route_changes(world, plan, b, own_retort) == NONE:
+            batch.retort = pick_retort(world, plan, work, b)
+        if batch.retort != NONE:
+            return True
+    return False
+
+
+@kernel
 def repair(world: World, plan: Layout, work: Work, b: int, before: Any) -> bool:
     """False if the batch is settled, or cannot be made to obey rules 2 and 3."""
     batch = plan.batches[b]
@@ -149,19 +189,8 @@ def repair(world: World, plan: Layout, work: Work, b: int, before: Any) -> bool:
     if batch.size == 0:
         leave_order(plan, work, b)
         return True
-    if not summarise(world, plan, b):
+    if not fit(world, plan, work, b, before):
         return False
-    if batch.ready != before.ready or batch.deadline != before.deadline:
-        misplaced = batch.start < batch.ready or batch.start > batch.deadline
-        if uniform(work) < (0.9 if misplaced else 0.25):
-            room = max(0.0, batch.deadline - batch.ready)
-            batch.start = batch.ready + room * uniform(work) * uniform(work)
-            if uniform(work) < 0.5:
-                batch.patience = some_patience(world, work)
-    if route_changes(world, plan, b, batch.retort) == NONE:
-        batch.retort = pick_retort(world, plan, work, b)
-        if batch.retort == NONE:
-            return False
     note_retorts(world, plan, b)
     hall = world.retorts[batch.retort].hall
     if hall != batch.hall or batch.start != before.start:

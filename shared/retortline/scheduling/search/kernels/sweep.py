@@ -3,8 +3,13 @@
 import math
 from typing import Any
 
-from retortline.scheduling.dispatch.kernels.timing import after_breaks, overlap, stretch
-from retortline.scheduling.fields import EPSILON
+from retortline.inputs.fields import EPSILON
+from retortline.scheduling.dispatch.kernels.timing import (
+    after_breaks,
+    closes_after,
+    overlap,
+    stretch,
+)
 from retortline.scheduling.search.kernels.jit import kernel
 from retortline.scheduling.search.kernels.layout import NONE, Layout, Work, World
 
@@ -76,7 +81,7 @@ def set_back(world: World, retort: Any, clock: Any, start: float) -> Any:
 @kernel
 def steam_on(world: World, plan: Layout, work: Work, heating: int, b: int) -> int:
     """Rule 5. Returns how many retorts are heating, this one included."""
-    batch, rules = plan.batches[b], world.rules[0]
+    batch = plan.batches[b]
     start, still, overlaps = batch.trial_start, 0, 0.0
     for place in range(heating):
         retort = work.heating[place]
@@ -91,13 +96,13 @@ def steam_on(world: World, plan: Layout, work: Work, heating: int, b: int) -> in
                 overlaps += share
     own = world.retorts[batch.trial_retort]
     batch.come_up = (
-        rules.come_up + own.extra_come_up + own.stretch_factor * stretch(world.stretches, overlaps)
+        own.come_up + own.extra_come_up + own.stretch_factor * stretch(world.stretches, overlaps)
     )
     clock = work.clocks[batch.trial_retort]
     clock.batch, clock.overlaps = b, overlaps
     clock.heated_at = start + batch.come_up
     clock.free_at = (
-        clock.heated_at + batch.hold + batch.cooling + own.extra_cooling + rules.turnaround
+        clock.heated_at + batch.hold + batch.cooling + own.extra_cooling + own.turnaround
     )
     work.heating[still] = batch.trial_retort
     return still + 1
@@ -162,7 +167,7 @@ def time_hall(world: World, plan: Layout, work: Work, hall: int, most_late: floa
         start = wait_for_steam(world, work, heating, batch, start)
         while True:
             batch.hold = plateau_from(world, plan, b, start)
-            minutes = rules.come_up + batch.hold + batch.cooling + rules.turnaround
+            minutes = retort.come_up + batch.hold + batch.cooling + retort.turnaround
             minutes += retort.extra_come_up + retort.extra_cooling
             clear = after_breaks(world.breaks, maintenance_end(world, retort, start, minutes))
             if clear == start:
@@ -188,17 +193,19 @@ def lateness_of(world: World, plan: Layout, b: int) -> float:
 @kernel
 def value_of(world: World, batch: Any, prices: Any, end: float) -> Any:
     """The batch's part of what the objective minimises after lateness."""
-    rules, start = world.rules[0], batch.trial_start
+    rules, start, retort = world.rules[0], batch.trial_start, world.retorts[batch.trial_retort]
+    past_closing = end + retort.turnaround + rules.margin - closes_after(world.closed, start)
+    past_safe = max(start - batch.safe_deadline, past_closing)
     per_degree = (
         rules.shell_kg + rules.cart_kg * batch.size + rules.loss_kg * (batch.come_up + batch.hold)
     )
     return (
         prices.batch
-        + prices.minute * (end + rules.turnaround - start)
-        + prices.stretch * (batch.come_up - rules.come_up)
-        + prices.start * start * (batch.size < world.retorts[batch.trial_retort].capacity)
-        + prices.margin * max(0.0, start - batch.safe_deadline)
-        + prices.reserve * max(0.0, start - batch.safe_deadline + rules.reserve)
+        + prices.minute * (end + retort.turnaround - start)
+        + prices.stretch * (batch.come_up - retort.come_up)
+        + prices.start * start * (batch.size < retort.capacity)
+        + prices.margin * max(0.0, past_safe)
+        + prices.reserve * max(0.0, past_safe + rules.reserve)
         + prices.route * batch.moved
         + prices.steam * per_degree * (world.temperatures[batch.heat] - rules.cold)
         - prices.finished * batch.size * (end <= rules.finish_by + EPSILON)
@@ -220,7 +227,7 @@ def score_hall(world: World, plan: Layout, work: Work, hall: int, most_late: flo
         retort = world.retorts[batch.trial_retort]
         minutes = batch.come_up + batch.hold + batch.cooling + retort.extra_cooling
         end = start + minutes
-        faults += maintenance_end(world, retort, start, minutes + rules.turnaround) != start
+        faults += maintenance_end(world, retort, start, minutes + retort.turnaround) != start
         shortfall += max(0, rules.min_carts - batch.size)
         late_batches += start > batch.deadline + EPSILON
         value += value_of(world, batch, prices, end)

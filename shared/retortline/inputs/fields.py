@@ -49,6 +49,15 @@ class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
+def unless_unset(default: Any, description: str | None = None) -> Any:
+    """A field that is written only where it is given.
+
+    A plant and a message are known by their digests, which a new field must not change: a message
+    that is sent again after an upgrade would count twice.
+    """
+    return Field(default, description=description, exclude_if=lambda value: value == default)
+
+
 def did_you_mean(word: str, known: Iterable[str], ask: str = "did you mean") -> str:
     by_case = {name.casefold(): name for name in sorted(known, reverse=True)}
     close = get_close_matches(word.casefold(), by_case, n=1)
@@ -63,16 +72,18 @@ def repeated_ids(section: str, ids: Iterable[str]) -> Iterator[Fault]:
             yield (section, index, "id"), f"{name!r} is listed twice"
 
 
-def lookalike_headers(headers: Iterable[str]) -> Iterator[Fault]:
-    """A header that is spelt in two ways would silently count as two, each with its own steam."""
+def lookalikes(kind: str, names: Iterable[tuple[Place, str]]) -> Iterator[Fault]:
+    """Names that differ only in case or punctuation, and would silently count as two."""
     spellings: dict[str, str] = {}
-    for index, name in enumerate(headers):
+    for place, name in names:
         bare = "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
         if (first := spellings.setdefault(bare, name)) != name:
-            yield (
-                ("retorts", index, "steam_header"),
-                f"{name!r} is too like {first!r} to be another header",
-            )
+            yield place, f"{name!r} is too like {first!r} to be another {kind}"
+
+
+def lookalike_headers(headers: Iterable[str]) -> Iterator[Fault]:
+    places = ((("retorts", index, "steam_header"), name) for index, name in enumerate(headers))
+    return lookalikes("header", places)
 
 
 def refuse(title: str, faults: Iterable[Fault]) -> None:
