@@ -47,7 +47,7 @@ def receiver(handler):
 @needs("prometheus", "prometheus-alertmanager")
 def test_a_critical_alarm_reaches_a_webhook_and_a_mailbox(rig):
     client = rig.start(GATEWAY, AGGREGATOR)
-    assert 'retortline_build_info{format="3"' in fetch(f"{rig.url(GATEWAY)}/metrics")[1]
+    assert 'retortline_build_info{format="4"' in fetch(f"{rig.url(GATEWAY)}/metrics")[1]
     own, other = (f"127.0.0.1:{port}" for port in free_ports(2))
     with receiver(Webhook) as (hook, calls), receiver(Mailbox) as (mail, letters):
         routes = (DEPLOY / "alertmanager" / "alertmanager.yml").read_text()

@@ -15,7 +15,10 @@ from retortline.storage import databases
 from retortline.storage.damage import Damage
 
 WINDOW, WINDOW_IN_SILENCE = 400, 10
-"""Until an answer comes, only a few are sent again. A slow broker would drown in them all."""
+"""In silence only a few are sent again, and each answer makes room for one more besides.
+
+A slow broker would drown in them all.
+"""
 TABLES = (
     "TABLE {} letters (key TEXT UNIQUE, topic TEXT, body TEXT, opening TEXT, kept_at REAL)",
     "INDEX {} unanswered ON letters (opening) WHERE opening IS NULL",
@@ -88,7 +91,7 @@ class Outbox(databases.Database):
         """The oldest letters, which are on their way."""
         self._passed: set[str] = set()
         self._connection, self._paced_until = 0, 0.0
-        self._window, self._answered_at = WINDOW, 0.0
+        self._window, self._answered_at, self._is_overtaken = WINDOW, 0.0, False
 
     def take_over(self, table: str, as_letter: Callable[[Any], Letter]) -> None:
         """From the table in which formats 1 and 2 kept them."""
@@ -110,11 +113,17 @@ class Outbox(databases.Database):
             list(letters),
         )
 
+    def _arrived(self, keys: Sequence[str]) -> list[str]:
+        """Returns those that were on their way."""
+        oldest = next(iter(self._sent), None)
+        arrived = [key for key in keys if self._sent.pop(key, None) is not None]
+        self._window, self._answered_at = min(WINDOW, self._window + len(keys)), time.monotonic()
+        self._is_overtaken = oldest in self._sent and (self._is_overtaken or bool(arrived))
+        return arrived
+
     def _answered(self, keys: Sequence[str]) -> None:
-        self._window, self._answered_at = WINDOW, time.monotonic()
-        for key in keys:
-            self._sent.pop(key, None)
-            self._passed.discard(key)
+        self._arrived(keys)
+        self._passed.difference_update(keys)
 
     def remove(self, keys: Sequence[str]) -> None:
         """Losing this to a power cut only sends them again, so it does not wait for the disk."""
@@ -137,8 +146,7 @@ class Outbox(databases.Database):
 
     def pass_over(self, keys: Sequence[str]) -> None:
         """They have arrived but have no receipt yet, and make room for the next."""
-        self._window, self._answered_at = WINDOW, time.monotonic()
-        self._passed.update(key for key in keys if self._sent.pop(key, None) is not None)
+        self._passed.update(self._arrived(keys))
 
     @property
     def has_passed_some(self) -> bool:
@@ -164,8 +172,10 @@ class Outbox(databases.Database):
         waited = now - next(iter(self._sent.values()), now)
         if is_silent := min(waited, now - self._answered_at) > self.resend_seconds:
             self._window = WINDOW_IN_SILENCE
-        if self._connection != bus.connections or is_silent or waited > 2 * self.resend_seconds:
-            self._connection = bus.connections
+        # While answers come in order, an old letter only queues. A copy would lengthen that.
+        is_lost = self._is_overtaken and waited > 2 * self.resend_seconds
+        if self._connection != bus.connections or is_silent or is_lost:
+            self._connection, self._is_overtaken = bus.connections, False
             self._sent.clear()
         self._paced_until = max(self._paced_until, now - WINDOW / self.per_second)
         room = min(
