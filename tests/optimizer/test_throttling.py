@@ -8,12 +8,14 @@ import pytest
 
 from retortline.floor.planning import snapshot_of
 from retortline.optimizer.core import replan
+from retortline.optimizer.line_orders import LineOrders
 from retortline.optimizer.policy import LIVE, rule
 from retortline.optimizer.throttling import ration
 from retortline.optimizer.track_record import TrackRecord
 from retortline.scheduling.dispatch.kernels.tables import Pacing
 from retortline.scheduling.rolling import copes
 from retortline.simulation.closed_loop import run
+from retortline.timings.times import Times
 from retortline.tuning import THROTTLES
 from retortline.twin.cannery import Cannery
 from retortline.twin.scenarios import IDEAL, SCENARIOS
@@ -191,8 +193,8 @@ def test_no_line_is_slowed_while_the_planner_copes_whatever_the_futures_say():
             asked.append(forecast)
             return answer
 
-        rest = snapshot, Pacing(), TrackRecord(), copes
-        return ration(play.plant, play.floor, play.now, *rest).asked["L1"]
+        orders = LineOrders(Times(play.plant, {}), play.floor, play.now, True, {})
+        return ration(orders, snapshot, Pacing(), TrackRecord(), copes).asked["L1"]
 
     assert rate(True) == 1 > rate(False)
     assert {cart.id for cart in snapshot.carts} <= {cart.id for cart in asked[0].carts}

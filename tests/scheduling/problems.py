@@ -145,6 +145,62 @@ def random_snapshot(seed, extras):
     return given
 
 
+def random_hall(seed, carts):
+    """Types with times of their own, load groups, alternates, and maybe a retort without a type."""
+    chance = random.Random(f"hall {seed}")
+    kinds = ["steam", "spray", chance.choice(["steam", "spray", None])]
+    retorts = [
+        retort(
+            f"R{n}", chance.randint(2, 3), chance.choice([["L1", "L2"]] * 2 + [["L2"]]), type=kind
+        )
+        for n, kind in enumerate(kinds)
+    ]
+    if chance.random() < 0.3:
+        retorts[0] |= {"free_at": 60, "heating_until": 10}
+    products = [p | {"load_group": chance.choice([None] * 3 + ["jars"])} for p in PRODUCTS]
+    products[1] |= {"cooling_minutes": 25, "late_extension_minutes": chance.choice([0, 10])}
+    processes = [
+        {
+            "product": product["id"],
+            "retort_type": kind,
+            "temperature_c": degrees,
+            "plateau_minutes": plateau + chance.choice([0, 0, 5, 10]),
+            "use": chance.choice(["planned"] * 6 + ["deviation"]),
+        }
+        | ({"overpressure_bar": chance.choice([1.4, 1.4, 2])} if kind == "spray" else {})
+        | chance.choice([{}, {}, {"cooling_minutes": 20}, {"min_initial_c": 20}])
+        for product in products
+        for kind in ("steam", "spray")
+        for degrees, plateau in chance.choices(
+            [(121, 35), (118, 55)], k=chance.choice([0, 1, 2, 2])
+        )
+    ]
+    spray = {
+        "come_up_minutes": chance.choice([10, 20]),
+        "turnaround_minutes": chance.choice([0, 10]),
+    }
+    waiting = [
+        cart(
+            f"C{n}",
+            chance.choice("ABCD"),
+            arrival=5 * chance.randint(-4, 9),
+            wait=5 * chance.randint(6, 30),
+            line=chance.choice(["L1", "L2"]),
+        )
+        for n in range(carts)
+    ]
+    return Snapshot.model_validate(
+        {
+            "rules": RULES | {"max_products": chance.randint(2, 3)},
+            "products": products,
+            "processes": processes,
+            "retort_types": [{"id": "spray", "cooling_minutes": 15} | spray],
+            "retorts": retorts,
+            "carts": waiting,
+        }
+    )
+
+
 def true_optimum(given, objective):
     """The best rank of all plans: every load, retort, temperature, order and useful start."""
     problem = Problem(given, objective)
@@ -158,7 +214,9 @@ def true_optimum(given, objective):
             *(member.arrival for member in load),
         )
         later = {cycle.heated_at - left for cycle in timeline.latest.values() for left in divisions}
-        later |= {window.end for window in (*problem.retorts[name].maintenance, *given.breaks)}
+        later |= {
+            window.end for window in (*given.windows_of(problem.retorts[name]), *given.breaks)
+        }
         return sorted({earliest} | {start for start in later if start > earliest})
 
     def plans(drafts, left):
@@ -173,11 +231,9 @@ def true_optimum(given, objective):
             for chosen in given.retorts:
                 if len(load) > chosen.capacity or any(m.line not in chosen.lines for m in load):
                     continue
-                for temperature in problem.temperatures(member.product for member in load):
+                for setting in problem.settings((member.product for member in load), chosen.id):
                     for start in useful_starts(timeline, drafts, load, chosen.id):
-                        yield from plans(
-                            [*drafts, Draft(chosen.id, start, names, temperature)], rest
-                        )
+                        yield from plans([*drafts, Draft(chosen.id, start, names, *setting)], rest)
 
     ranked = sorted(plans([], list(given.carts)), key=lambda plan: rank(problem, plan))
     return rank(problem, next(plan for plan in ranked if not faults(problem, plan)))

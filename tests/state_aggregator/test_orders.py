@@ -64,8 +64,8 @@ def test_a_first_order_waits_for_its_time_and_its_shift(key):
     play = Floorplay(
         small_plant(shifts=[{"start": "07:00", "end": "08:10"}, {"start": "09:00", "end": "15:00"}])
     )
-    play.send("work-orders", orders=[order("1", "A", **{key: at(40)})])
-    assert forecast(play) == [("A", 60), ("A", 130)]
+    play.send("work-orders", orders=[order("1", "A", carts=3, **{key: at(40)})])
+    assert forecast(play) == [("A", 60), ("A", 70), ("A", 140)]  # The second leaves part-filled.
 
 
 def test_an_order_with_another_process_counts_only_once_it_is_confirmed(play):

@@ -33,7 +33,7 @@ def test_a_line_keeps_to_changeovers_earliest_starts_and_shifts():
     book = [order("1", "A"), order("2", "B"), order("3", "D", earliest=at(195))]
     carts = filled(Cannery(small_plant(rules=rules, shifts=shifts), STEADY, T0, books=[book]), 400)
     assert "".join(product for product, _ in carts) == "AAABBBDDD"
-    expected = (10, 20, 30, 70, 80, 90, 205, 305, 315)
+    expected = (10, 20, 30, 70, 80, 90, 205, 210, 310)
     assert all(abs(real - minute) < 5 for (_, real), minute in zip(carts, expected, strict=True))
 
 

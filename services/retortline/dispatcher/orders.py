@@ -80,7 +80,7 @@ class Orders:
         if deadline and last_call and start <= deadline + rescue * (now <= deadline):
             # A plan may cut it finer than people can act, but a load that can be in time must be.
             start = min(start, last_call + self.to_steam)
-        if self._must_leave_some_behind(loaded, start):
+        if self._must_leave_some_behind(loaded, start) and not self._is_its_last_load(item):
             carts = loaded
         at_start = max(now, start) + minutes(margins.last_call_minutes(self.times))
         is_closed_up = not item.awaited and all(cart.inside == name for cart in carts)
@@ -134,6 +134,11 @@ class Orders:
         closings = self.plant.closings(min(self.now, deadline), deadline + minutes(lasts))
         closes = (each.start for each in closings if each.end > max(self.now, deadline))
         return min(closes, default=deadline + minutes(lasts)) - minutes(lasts)
+
+    def _is_its_last_load(self, item: Pending) -> bool:
+        """Carts that it left behind would find no cycle before the hall closes."""
+        lasts = item.batch.end - item.batch.start
+        return any(self.plant.closings(self.now, self.now + 2 * lasts))
 
     def _last_call(self, deadline: datetime) -> datetime:
         breaks = self.plant.breaks_between(deadline - self.last_call, deadline)

@@ -1,22 +1,19 @@
 """One replan: the floor in; the schedule, the slack alert and the throttles out."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import groupby
 
 from retortline.floor import margins
-from retortline.floor.arrivals import LastCall, last_calls
-from retortline.floor.lines import FloorLine
-from retortline.floor.planning import line_ends, schedule_of, snapshot_of, still_to_start
+from retortline.floor.planning import schedule_of, snapshot_of, still_to_start
 from retortline.floor.state import Floor
-from retortline.inputs.fields import EPSILON
-from retortline.languages.texts import say
 from retortline.messages import topics
-from retortline.messages.base import Outgoing, minutes
+from retortline.messages.base import Outgoing
 from retortline.messages.events import Planned
 from retortline.messages.outbound import LineSlack, Schedule, SlackAlert, Throttle, TimedRelief
 from retortline.optimizer.choosing import chosen
+from retortline.optimizer.line_orders import LineOrders
 from retortline.optimizer.policy import Policy
 from retortline.optimizer.triggers import Carryover, StandingPlan, premises
 from retortline.plant.model import Plant
@@ -25,11 +22,9 @@ from retortline.scheduling.bounds import earliest_end
 from retortline.scheduling.plan import Batch, Late, Objective, Plan
 from retortline.scheduling.problem import Problem
 from retortline.scheduling.solving import solve_by_rule
-from retortline.scheduling.what_if import slowed
 from retortline.timings.times import Times
 from retortline.tuning import LIVE
 
-THROTTLE_LASTS_TURNS = 3
 NO_CARRYOVER = Carryover()
 
 
@@ -82,54 +77,43 @@ def replan(
     policy: Policy,
     carryover: Carryover = NO_CARRYOVER,
 ) -> Decision:
-    times, choice, record = Times(plant, floor.timings), carryover.choice, carryover.record
+    times, choice = Times(plant, floor.timings), carryover.choice
     pacing = policy.pacing or margins.pacing_of(times, last)
     if not policy.by_rule and not policy.pacing:
         choice = chosen(times, floor, now, choice, pacing)
         pacing = choice.pacing if choice else pacing
-    snapshot = snapshot_of(plant, floor, now, policy.routes, not policy.by_rule, pacing)
+    lines = LineOrders(times, floor, now, policy.throttles, carryover.paused)
+    snapshot = lines.weighed(
+        snapshot_of(plant, floor, now, policy.routes, not policy.by_rule, pacing)
+    )
     start_from = still_to_start(last, floor, now) if last and not policy.by_rule else []
-    rates = {name: line.rate for name, line in floor.lines.items()}
-    calls, ends = last_calls(times, floor, now), line_ends(times, floor, now)
-    called = {name: plant.line[name].rates[0] for name, call in calls.items() if call.is_due}
-    asked: dict[str, float] = {}
-    reasons: dict[str, str] = {}
     at_risk: tuple[Late, ...] = ()
+    record = carryover.record
     if policy.throttles:
         # Imported here, so that the fallback on the rule works even if the search cannot load.
         from retortline.optimizer.throttling import ration
         from retortline.scheduling.rolling import copes
 
         def planner_copes(forecast: Snapshot) -> bool:
-            return copes(forecast, margins.spare_minutes(times), _steps(snapshot), start_from)
+            spare = margins.spare_minutes(times)
+            return copes(forecast, spare, _steps(snapshot), start_from, lines.pause_freely)
 
-        record = record.checked(floor)
-        rationed = ration(plant, floor, now, snapshot, pacing, record, planner_copes, called, ends)
-        at_risk, rates, record = rationed.at_risk, rationed.real, rationed.record
-        asked, reasons = rationed.asked, rationed.reasons
-    elif plant.hall_hours:
-        stopped = (
-            n for n, line in floor.lines.items() if line.throttle and line.throttle.last_call
-        )
-        asked = dict.fromkeys(stopped, 1.0) | called
-    throttles = {
-        name: _throttle(plant, floor.lines[name], rate, reasons.get(name), calls.get(name), now)
-        for name, rate in asked.items()
-    }
+        rationed = ration(lines, snapshot, pacing, record.checked(floor), planner_copes)
+        at_risk, record = rationed.at_risk, rationed.record
+        lines.run_at(rationed.asked, rationed.real, rationed.reasons)
 
-    snapshot = _until(ends, slowed(snapshot, rates))
+    snapshot = lines.slowed(snapshot)
     objective = policy.objective or plant.objective
     if policy.by_rule:
         plan, last_call = solve_by_rule(snapshot, objective, pacing), pacing.last_call_minutes
     else:
-        plan, last_call = (
-            _searched(snapshot, objective, start_from),
-            margins.last_call_minutes(times),
-        )
+        plan = _searched(snapshot, objective, start_from)
+        last_call = margins.last_call_minutes(times)
+    paused = lines.pause_for(snapshot, plan)
     schedule = schedule_of(plan, floor, now, "rule" if policy.by_rule else "search", last_call)
     published = choice.published(times) if choice else last and last.pacing
     schedule = schedule.model_copy(update={"pacing": published})
-    if slow := {name: rate for name, rate in sorted(rates.items()) if rate < 1}:
+    if slow := {name: rate for name, rate in sorted(lines.real.items()) if rate < 1}:
         proof = TimedRelief(
             rates=slow, batches=schedule.batches, lateness=plan.lateness, stranded=plan.stranded
         )
@@ -140,16 +124,9 @@ def replan(
     slack = SlackAlert(at=now, schedule=schedule.id, late=carts, lines=tuple(_by_line(carts)))
     problem = Problem(snapshot, "makespan")
     soonest_end = max((earliest_end(problem, cart) for cart in problem.due), default=0)
-    standing = StandingPlan(
-        schedule, policy, premises(times, floor, now, policy), Carryover(choice, record)
-    )
-    return Decision(standing, slack, throttles, soonest_end)
-
-
-def _until(ends: Mapping[str, float], snapshot: Snapshot) -> Snapshot:
-    """A line that is slowed makes fewer carts before it must stop, and none after that."""
-    carts = (c for c in snapshot.carts if c.arrival <= ends.get(c.line, c.arrival) + EPSILON)
-    return snapshot.model_copy(update={"carts": tuple(carts)}) if ends else snapshot
+    given = premises(times, floor, now, policy)
+    standing = StandingPlan(schedule, policy, given, Carryover(choice, record, paused))
+    return Decision(standing, slack, lines.throttles(), soonest_end)
 
 
 def _by_line(late: Sequence[Late]) -> Iterator[LineSlack]:
@@ -187,38 +164,4 @@ def _searched(snapshot: Snapshot, objective: Objective, start_from: list[Batch])
         return solve_next_starts_first(snapshot, steps, start_from)
     return solve(
         snapshot, objective, "search", steps=steps, threads=1, start_from=start_from, relief=False
-    )
-
-
-def _throttle(
-    plant: Plant,
-    line: FloorLine,
-    rate: float,
-    reason: str | None,
-    call: LastCall | None,
-    now: datetime,
-) -> Throttle:
-    """A renewal keeps the id, so a line acknowledges each rate once."""
-    old = line.throttle
-    renews = old is not None and old.rate == rate and now < old.expires_at
-    name = old.id if old and renews else f"{line.id}-{now:%Y%m%dT%H%M%S}-{round(100 * rate)}"
-    expires_at = now + minutes(THROTTLE_LASTS_TURNS * plant.rules.replan_minutes)
-    if line.override and now < line.override.until:
-        reason = say(
-            "Set by {} until {:%H:%M}.", line.override.author, plant.local(line.override.until)
-        )
-    elif call and call.is_due:
-        reason = say(
-            "Last call: a cart of {} that leaves after {:%H:%M} cannot be cooked before the hall "
-            "closes.",
-            call.product,
-            plant.local(call.at),
-        )
-    return Throttle(
-        id=name,
-        at=now,
-        rate=rate,
-        expires_at=expires_at,
-        reason=reason or "Full speed: the retorts have room.",
-        last_call=call and call.at,
     )

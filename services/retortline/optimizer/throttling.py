@@ -1,14 +1,14 @@
 """Each line's rate: cut at once where that pays, hold steady, and lift when the cause is gone."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 
 from retortline.floor.costs import costs_of
 from retortline.floor.lines import FloorLine
-from retortline.floor.state import Floor
 from retortline.messages.base import minutes
+from retortline.optimizer.line_orders import LineOrders
 from retortline.optimizer.rates import Scales
 from retortline.optimizer.track_record import TrackRecord
 from retortline.plant.model import Plant
@@ -18,7 +18,6 @@ from retortline.scheduling.plan import Late
 from retortline.scheduling.relief import Rates
 from retortline.scheduling.snapshot import Snapshot
 from retortline.scheduling.what_if import slowed
-from retortline.timings.times import Times
 from retortline.tuning import THROTTLES
 
 LIFTING = "The overload is passing, and the rate is being lifted step by step."
@@ -36,22 +35,16 @@ class Rationed:
 
 
 def ration(
-    plant: Plant,
-    floor: Floor,
-    now: datetime,
+    orders: LineOrders,
     snapshot: Snapshot,
     pacing: Pacing,
     record: TrackRecord,
     planner_copes: Callable[[Snapshot], bool],
-    called: Rates,
-    ends: Mapping[str, float],
 ) -> Rationed:
-    """`called` are the rates of the lines that have had their last call."""
+    plant, floor, now, overrides = orders.plant, orders.floor, orders.now, orders.fixed
     lines = [floor.lines[listed.id] for listed in plant.lines]
-    asked = {line.id: line.asked_rate(now) if line.forecast else 1 for line in lines}
+    asked = {line.id: orders.steady_rate(line.id) if line.forecast else 1 for line in lines}
     fixed = {line.id: line.rate for line in lines if not line.obeys}
-    overrides = {n.id: n.override.rate for n in lines if n.override and now < n.override.until}
-    overrides = called | overrides
     asked, fixed = asked | overrides, overrides | fixed
     free = [line for line in lines if line.id not in fixed and line.forecast]
 
@@ -62,8 +55,8 @@ def ration(
         plant.rules.forecast_minutes
         + is_slowed * THROTTLES.waits_beyond_the_forecast * longest_wait
     )
-    futures = Futures(plant, floor, snapshot, _count_of_futures(snapshot), horizon, ends)
-    prices = costs_of(Times(plant, floor.timings))
+    futures = Futures(plant, floor, snapshot, _count_of_futures(snapshot), horizon, orders.ends)
+    prices = costs_of(orders.times)
     scales = Scales(plant, futures, pacing._replace(foresight=True), prices, record.trust)
     best = full_speed = scales.at(dict.fromkeys(asked, 1.0) | fixed)
     is_in_trouble = bool(scales.without_room(full_speed).any()) or (
@@ -105,10 +98,6 @@ def _count_of_futures(snapshot: Snapshot) -> int:
     return max(2, min(THROTTLES.futures, affordable) // backlog)
 
 
-def _recent_changes(line: FloorLine, now: datetime) -> int:
-    return sum(now - at <= minutes(60) for at in line.rate_changes)
-
-
 def _rates(plant: Plant, line: FloorLine) -> list[float]:
     """A line that crawls makes tiny batches and keeps its cans waiting, so it stops instead."""
     lowest, *others = plant.line[line.id].rates
@@ -130,7 +119,7 @@ def _choices(plant: Plant, line: FloorLine, rate: float, now: datetime) -> list[
     aims = [aim for aim in THROTTLES.rates_tried if aim == 0 or aim >= slowest]
     near = {min(rates, key=lambda each: abs(each - aim)) for aim in aims}
     # The hour's last change is kept for the lift.
-    may_cut = _recent_changes(line, now) < THROTTLES.changes_an_hour - 1
+    may_cut = line.recent_changes(now) < THROTTLES.changes_an_hour - 1
     return sorted(each for each in near if may_cut or each >= rate)
 
 
@@ -156,7 +145,7 @@ def _towards(plant: Plant, line: FloorLine, rate: float, aim: float, now: dateti
     is_fresh = line.rate_changes and now - line.rate_changes[-1] < turn
     is_held = is_fresh and ceiling < rate + 2 * THROTTLES.lift
     # A lift by degrees leaves the hour a cut, and the lift after that.
-    if is_held or _recent_changes(line, now) >= THROTTLES.changes_an_hour - 2:
+    if is_held or line.recent_changes(now) >= THROTTLES.changes_an_hour - 2:
         return rate
     above = [each for each in _rates(plant, line) if each > rate]
     return max((each for each in above if each <= min(aim, ceiling)), default=above[0])

@@ -1,5 +1,6 @@
 """When the standing plan no longer holds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -10,6 +11,7 @@ from retortline.floor.state import Floor
 from retortline.messages.base import minutes
 from retortline.messages.outbound import Schedule
 from retortline.optimizer.choosing import Choice
+from retortline.optimizer.pauses import Pause
 from retortline.optimizer.policy import Policy
 from retortline.optimizer.track_record import TrackRecord
 from retortline.plant.model import Plant
@@ -26,6 +28,7 @@ class Carryover:
 
     choice: Choice | None = None
     record: TrackRecord = field(default_factory=TrackRecord)
+    paused: Mapping[str, Pause] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,8 @@ def why_replan(
     if floor.head.revision < schedule.revision:
         return "start"  # The store has been restored.
     if not schedule.at <= now < schedule.at + minutes(plant.rules.replan_minutes):
+        return "turn"
+    if any(now >= pause.until for pause in standing.carryover.paused.values()):
         return "turn"
     if not policy.reacts:
         return None

@@ -10,7 +10,7 @@ from retortline.floor.last_calls import too_late
 from retortline.floor.lines import FloorLine
 from retortline.floor.state import Floor
 from retortline.messages.base import minutes
-from retortline.plant.calendar import Span
+from retortline.plant.calendar import Interval
 from retortline.timings.times import Times
 
 LAST_CART_WITHIN = minutes(10)
@@ -32,7 +32,7 @@ class LastCall(NamedTuple):
     """The line must begin no further cart."""
 
 
-def _around(spans: Iterable[Span], at: datetime) -> Span | None:
+def _around(spans: Iterable[Interval], at: datetime) -> Interval | None:
     return next((span for span in spans if span.start < at < span.end), None)
 
 
@@ -43,7 +43,7 @@ class Arrivals:
         self._off_shift = list(self._plant.off_shift(line.id, *self._span)) if line.forecast else []
         self._too_late = cache(lambda name: list(too_late(times, line.id, name, *self._span)))
 
-    def _is_still_awaited(self, stop: Span) -> bool:
+    def _is_still_awaited(self, stop: Interval) -> bool:
         return self.now < stop.start + LAST_CART_WITHIN
 
     def _in_its_shifts(self) -> Iterator[Coming]:

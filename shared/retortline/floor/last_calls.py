@@ -5,7 +5,7 @@ from datetime import datetime
 
 from retortline.floor import margins
 from retortline.messages.base import minutes
-from retortline.plant.calendar import Span
+from retortline.plant.calendar import Interval
 from retortline.timings.times import Times
 
 
@@ -23,7 +23,7 @@ def _quickest_minutes(times: Times, line: str, product: str) -> float | None:
 
 def too_late(
     times: Times, line: str, product: str, first: datetime, last: datetime
-) -> Iterator[Span]:
+) -> Iterator[Interval]:
     """From each last call to the hall's next opening. A cart that left the line then would spoil.
 
     A last call leaves people their time, and the load one turn at the steam. There is none before
@@ -37,4 +37,4 @@ def too_late(
     for closes, opens in plant.closings(first - ahead - wait, last + ahead):
         call = (closes - ahead).replace(second=0, microsecond=0)
         if opens > first and opens + lead > call + wait:
-            yield Span(call, opens)
+            yield Interval(call, opens)

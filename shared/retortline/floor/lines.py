@@ -1,7 +1,7 @@
 """A line as it stands, and each thing that can happen to it."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from retortline.messages.base import NEVER, Message
 from retortline.messages.inbound import Production, Run
@@ -91,6 +91,10 @@ class FloorLine:
 
     def asked_rate(self, now: datetime) -> float:
         return self.throttle.rate if self.throttle and now < self.throttle.expires_at else 1
+
+    def recent_changes(self, now: datetime) -> int:
+        """Of its rate, in the last hour."""
+        return sum(now - at <= timedelta(hours=1) for at in self.rate_changes)
 
     # What it makes.
 

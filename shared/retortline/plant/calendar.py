@@ -15,7 +15,7 @@ YEAR = timedelta(days=366)
 """Nothing is looked for further ahead than this."""
 
 
-class Span(NamedTuple):
+class Interval(NamedTuple):
     start: datetime
     end: datetime
 
@@ -64,7 +64,7 @@ def daily(
     zone: tzinfo,
     first: datetime,
     last: datetime,
-) -> Iterator[Span]:
+) -> Iterator[Interval]:
     """In order of their starts, from the day before `first` to the day of `last`."""
     listed = sorted(hours, key=lambda each: each.start)
     day, last_day = first.astimezone(zone).date() - timedelta(days=1), last.astimezone(zone).date()
@@ -72,14 +72,14 @@ def daily(
         for each in listed:
             if DAYS[day.weekday()] in each.days and day not in holidays:
                 ends_on = day + timedelta(days=each.end <= each.start)
-                yield Span(
+                yield Interval(
                     datetime.combine(day, each.start, zone).astimezone(UTC),
                     datetime.combine(ends_on, each.end, zone).astimezone(UTC),
                 )
         day += timedelta(days=1)
 
 
-def gaps(spans: Iterable[Span], first: datetime, last: datetime) -> Iterator[Span]:
+def gaps(spans: Iterable[Interval], first: datetime, last: datetime) -> Iterator[Interval]:
     """The times from `first` on that no span covers, and that begin by `last`.
 
     `spans` come in order of their starts. A gap that none of them ends lasts for a year.
@@ -89,7 +89,7 @@ def gaps(spans: Iterable[Span], first: datetime, last: datetime) -> Iterator[Spa
         if since > last:
             return
         if start > since:
-            yield Span(since, start)
+            yield Interval(since, start)
         since = max(since, end)
     if since <= last:
-        yield Span(since, last + YEAR)
+        yield Interval(since, last + YEAR)

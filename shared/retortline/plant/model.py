@@ -24,7 +24,7 @@ from retortline.inputs.fields import (
     unless_unset,
 )
 from retortline.languages.catalogue import codes
-from retortline.plant.calendar import YEAR, Break, Holiday, Hours, Shift, Span, daily, gaps
+from retortline.plant.calendar import YEAR, Break, Holiday, Hours, Interval, Shift, daily, gaps
 from retortline.plant.devices import Device, clashes
 from retortline.plant.economy import FixedPacing, Prices
 from retortline.plant.guard_limits import GuardLimits
@@ -307,15 +307,17 @@ class Plant(Frozen):
                 if first < (end := start + timedelta(minutes=each.minutes)) and start <= last:
                     yield start, end
 
-    def _outside(self, hours: Iterable[Hours], first: datetime, last: datetime) -> Iterator[Span]:
+    def _outside(
+        self, hours: Iterable[Hours], first: datetime, last: datetime
+    ) -> Iterator[Interval]:
         spans = daily(hours, self.holidays, ZoneInfo(self.timezone), first, last + YEAR)
         return gaps(spans, first, last)
 
-    def closings(self, first: datetime, last: datetime) -> Iterator[Span]:
+    def closings(self, first: datetime, last: datetime) -> Iterator[Interval]:
         """Of the hall, those that begin by `last`. One that is under way begins at `first`."""
         return self._outside(self.hall_hours, first, last) if self.hall_hours else iter(())
 
-    def off_shift(self, line: str, first: datetime, last: datetime) -> Iterator[Span]:
+    def off_shift(self, line: str, first: datetime, last: datetime) -> Iterator[Interval]:
         """The same for a line's time outside its shifts."""
         own = (shift for shift in self.shifts if not shift.lines or line in shift.lines)
         return self._outside(own, first, last) if self.shifts else iter(())

@@ -4,7 +4,7 @@ The forecast's end cuts the far batches short, so they seem to crowd the steam. 
 next starts would give way to a crowd that never comes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from retortline.inputs.fields import YEAR_MINUTES
 from retortline.scheduling.bounds import PROOF_TOLERANCE, Bounds, bounds
@@ -19,20 +19,55 @@ from retortline.tuning import LIVE, THROTTLES
 
 
 def solve_next_starts_first(snapshot: Snapshot, steps: int, last: Sequence[Batch]) -> Plan:
-    near, whole = Problem(_nearby(snapshot), "live"), Problem(snapshot, "live")
-    first = plan_of(near, search(near, Effort(steps=steps, threads=1), bounds(near, 0), last))
+    whole = Problem(snapshot, "live")
+    near = Problem(_nearby(whole), "live")
+    first = _searched(near, steps, last)
     settled = [batch for batch in first.batches if batch.start < LIVE.settled_minutes]
-    effort, goal = Effort(steps=round(LIVE.far_steps * steps) + 1, threads=1), bounds(whole, 0)
-    plan = plan_of(whole, search(whole, effort, goal, (*first.batches, *last), settled=settled))
+    plan = _searched(whole, round(LIVE.far_steps * steps) + 1, (*first.batches, *last), settled)
     if faults(whole, plan):
-        return solve(snapshot, "live", "search", steps=steps, threads=1, relief=False)
-    return released(whole, with_verdict(whole, plan, goal))
+        return solve(
+            snapshot,
+            "live",
+            "search",
+            steps=steps,
+            threads=1,
+            start_from=plan.batches,
+            relief=False,
+        )
+    return released(whole, with_verdict(whole, plan, bounds(whole, 0)))
 
 
-def copes(snapshot: Snapshot, spare: float, steps: int, last: Sequence[Batch]) -> bool:
+def _searched(
+    problem: Problem, steps: int, last: Sequence[Batch], settled: Sequence[Batch] = ()
+) -> Plan:
+    """A short search goes on while its plan spoils a cart, or runs into a closing."""
+    goal, effort = bounds(problem, 0), Effort(steps=steps, threads=1)
+    plan = plan_of(problem, search(problem, effort, goal, last, settled=settled))
+    more = min(LIVE.most_steps_for_a_late_cart, LIVE.more_for_a_late_cart * steps)
+    is_poor = _spoils_a_cart(problem, plan) or (problem.snapshot.closed and faults(problem, plan))
+    if more <= steps or not is_poor:
+        return plan
+    effort = Effort(steps=more, seed=1, threads=1)
+    return plan_of(problem, search(problem, effort, goal, plan.batches, settled=settled))
+
+
+def _spoils_a_cart(problem: Problem, plan: Plan) -> bool:
+    """One that is made or begun, and is not late whatever the plan."""
+    begun = (problem.carts[late.cart] for late in plan.late if late.action == "quarantine")
+    return any(problem.earliest_start(cart) < cart.deadline for cart in begun)
+
+
+def copes(
+    snapshot: Snapshot,
+    spare: float,
+    steps: int,
+    last: Sequence[Batch],
+    may_pause: Collection[str] = (),
+) -> bool:
     """Whether the search can place the whole forecast with no cart late that could be in time.
 
-    Each must start `spare` minutes before its deadline, as in a plan that people can follow.
+    Each must start `spare` minutes before its deadline, as in a plan that people can follow. A few
+    may be late on lines that `may_pause`.
     """
     live = Problem(snapshot, "live")
     if any(cart.forecast and not live.able(cart) for cart in snapshot.carts):
@@ -53,7 +88,10 @@ def copes(snapshot: Snapshot, spare: float, steps: int, last: Sequence[Batch]) -
     for attempt in range(THROTTLES.planner_attempts):
         effort = Effort(steps=steps // 2 + attempt * steps, seed=attempt, threads=1)
         plan = plan_of(whole, search(whole, effort, Bounds(0, None, 0), last, lateness_only=True))
-        if plan.lateness <= PROOF_TOLERANCE:
+        are_pauses_enough = len(plan.late) <= THROTTLES.paused_share * len(carts) and all(
+            late.line in may_pause for late in plan.late
+        )
+        if plan.lateness <= PROOF_TOLERANCE or are_pauses_enough:
             return True
         if len(plan.late) > THROTTLES.hopeless_share * len(carts):
             break
@@ -71,13 +109,27 @@ def _too_many(problem: Problem) -> bool:
     )
 
 
-def _nearby(snapshot: Snapshot) -> Snapshot:
+def _due_before_closing(problem: Problem, cart: Cart) -> Cart:
+    """Its deadline is the day's last start, so that a plan keeps its margin before that too."""
+    nights = (w for w in problem.snapshot.closed if w.end > cart.deadline)
+    if not (night := next(nights, None)) or not problem.able(cart):
+        return cart
+    wait = night.start - problem.occupied_minutes(cart) - cart.arrival
+    is_sooner = 0 < wait < cart.max_wait_minutes
+    return cart.model_copy(update={"max_wait_minutes": wait}) if is_sooner else cart
+
+
+def _nearby(whole: Problem) -> Snapshot:
     """The carts that come soon, and all that could share a batch with them."""
-    horizon = min(snapshot.rules.commit_horizon_minutes, LIVE.near_minutes)
+    snapshot = whole.snapshot
+    # Where the hall closes, a cart that is begun may find no later batch.
+    begun = (cart.arrival + 1 for cart in snapshot.carts if cart.filling and snapshot.closed)
+    horizon = min(snapshot.rules.commit_horizon_minutes, max([LIVE.near_minutes, *begun]))
     longest_wait = max((cart.max_wait_minutes for cart in snapshot.carts), default=0)
+    carts = (cart for cart in snapshot.carts if cart.arrival <= horizon + longest_wait)
     return snapshot.model_copy(
         update={
             "rules": snapshot.rules.model_copy(update={"commit_horizon_minutes": horizon}),
-            "carts": tuple(c for c in snapshot.carts if c.arrival <= horizon + longest_wait),
+            "carts": tuple(_due_before_closing(whole, cart) for cart in carts),
         }
     )

@@ -119,6 +119,8 @@ class Allowances(Frozen):
     steam_kg_price: Annotated[Number, Field(ge=0)] = 0
     late_cart_price: Annotated[Number, Field(ge=0)] = 60
     """These three are in one unit, in which a cycle should cost about its minutes."""
+    forecast_weight: Annotated[Share, Field(gt=0)] = unless_unset(1)
+    """What the search counts a forecast cart's late minute as, where its line can pause."""
 
 
 def too_many_types(types: Iterable[str | None]) -> Iterator[Fault]:

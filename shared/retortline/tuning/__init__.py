@@ -105,6 +105,9 @@ class LiveCosts:
     steps_per_cart: int = 120
     """More gave plans that did no better on the floor."""
     most_steps: int = 1_000_000
+    more_for_a_late_cart: int = 8
+    most_steps_for_a_late_cart: int = 40_000
+    """A small plant's search is so short that it may miss the way to save one. It then goes on."""
     far_steps: float = 0.25
     """The rest gets this share of the steps, since every replan goes over it again."""
 
@@ -158,6 +161,12 @@ class Throttles:
     planner_attempts: int = 3
     hopeless_share: float = 0.15
     """With this share of the carts late in its plan, the planner does not try again."""
+    paused_share: float = 0.3
+    """Pauses do in place of cuts while no more than this share of the forecast is late."""
+    pause_weight: float = 0.2
+    """A late minute of a line's next cart counts this much, since the line can pause."""
+    pause_inside_margin: float = 0.5
+    """A line pauses once its next cart is planned this far into the margin."""
     carts_remembered: int = 300
     late_carts_taken_on_trust: float = 6
     """The track record begins as if so many had been predicted, and had come true."""

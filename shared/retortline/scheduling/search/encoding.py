@@ -1,7 +1,7 @@
 """Between a problem's names and the kernels' arrays."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
@@ -121,7 +121,7 @@ class Encoding:
     def _cart_arrays(self) -> tuple[Array, Array, Array]:
         problem, live = self.problem, self.problem.objective == "live"
         worth = cart_worth(problem) if live else {}
-        partners, partner_spans = self._partners()
+        weights, (partners, partner_spans) = self._weights(), self._partners()
         ends = accumulate(map(len, self._heats.of.values()), initial=0)
         heat_spans = dict(zip(self._products, pairwise(ends), strict=True))
         options: list[int] = []
@@ -140,6 +140,7 @@ class Encoding:
                     safe_deadline(problem, cart),
                     worth.get(cart.id, 0),
                     product.late_extension_minutes,
+                    weights.get(cart.id, 1),
                     self._lines[cart.line],
                     self._products[cart.product],
                     self._heats.number(
@@ -155,6 +156,17 @@ class Encoding:
                 )
             )
         return np.array(rows, layout.CART), np.array(options, np.int32), partners
+
+    def _weights(self) -> dict[str, float]:
+        """Of forecast carts. A line's next counts most, since to delay it delays all the others."""
+        if (first := self._allowances.forecast_weight) == 1:
+            return {}
+        priorities = {line.id: line.priority for line in self.problem.snapshot.lines}
+        highest, counts, weights = max([1, *priorities.values()]), Counter[str](), {}
+        for cart in (cart for cart in self.carts if cart.forecast):
+            counts[cart.line] += 1
+            weights[cart.id] = first * priorities.get(cart.line, 1) / highest / counts[cart.line]
+        return weights
 
     def _ready_at(self, cart: Cart) -> float:
         """Time for handling is never itself a cause of lateness."""

@@ -29,7 +29,7 @@ PRICES = record(
     "value end overrun busy spread late end_floor best_gain"
 )
 CART = record(
-    "arrival deadline safe_deadline worth extension",
+    "arrival deadline safe_deadline worth extension weight",
     "line product heat pin routed due loaded heats_from heats_to options_from options_to "
     "partners_from partners_to",
 )

@@ -15,6 +15,8 @@ from retortline.scheduling.search.kernels.layout import NONE, Layout, Work, Worl
 
 FAULT_COST = 1e5
 SHORTFALL_IN_LATE_MINUTES = 200.0
+LONGEST_PAUSE_MINUTES = 120.0
+"""A forecast cart that would be later than this, as overnight, is simply not made."""
 
 
 @kernel
@@ -164,7 +166,11 @@ def time_hall(world: World, plan: Layout, work: Work, hall: int, most_late: floa
         elif rules.crew:
             before = plan.batches[plan.order[hall, place - rules.crew]]
             start = max(start, before.trial_start + rules.loading)
-        start = wait_for_steam(world, work, heating, batch, start)
+        patient = wait_for_steam(world, work, heating, batch, start)
+        lasts = retort.come_up + retort.extra_come_up + batch.plateau + batch.cooling
+        closes = closes_after(world.closed, start) - retort.extra_cooling - retort.turnaround
+        # Its patience never costs it the day's last start.
+        start = start if start + lasts <= closes < patient + lasts else patient
         while True:
             batch.hold = plateau_from(world, plan, b, start)
             minutes = retort.come_up + batch.hold + batch.cooling + retort.turnaround
@@ -186,7 +192,9 @@ def time_hall(world: World, plan: Layout, work: Work, hall: int, most_late: floa
 def lateness_of(world: World, plan: Layout, b: int) -> float:
     batch, lateness = plan.batches[b], 0.0
     for place in range(batch.size):
-        lateness += max(0.0, batch.trial_start - world.carts[plan.members[b, place]].deadline)
+        cart = world.carts[plan.members[b, place]]
+        late = max(0.0, batch.trial_start - cart.deadline)
+        lateness += late if cart.weight == 1 else cart.weight * min(late, LONGEST_PAUSE_MINUTES)
     return lateness
 
 
