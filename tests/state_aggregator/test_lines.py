@@ -85,3 +85,11 @@ def test_a_line_that_is_throttled_to_a_stop_is_not_a_silent_scanner(play):
     assert play.kinds() == []
     play.wait(60)
     assert play.kinds() == ["scanner_silent"]
+
+
+def test_one_cart_that_a_stop_delayed_does_not_make_an_obedient_line_look_too_fast(play):
+    play.make(pace=10)
+    make_carts(play, 1, 45)
+    play.send("lines/L1/throttle/ack", throttle=throttle(play, 0.75), rate=0.75)
+    make_carts(play, 3, 13)
+    assert (play.kinds(), play.floor.lines["L1"].rate) == ([], 0.75)

@@ -14,6 +14,7 @@ from retortline.state_aggregator.step import Step
 ACK_WITHIN = minutes(5)
 FASTEST_OBEDIENT = 0.8
 """A cart in less than this share of its throttled time came too soon for jitter to explain."""
+CARTS_THAT_OUTVOTE_A_STOP = 3
 LONGEST_STOP = minutes(45)
 
 
@@ -36,6 +37,8 @@ def on_cart(step: Step, line: FloorLine, product: str | None) -> tuple[str | Non
 def _learn(step: Step, line: FloorLine, took: float) -> FloorLine:
     """`took` is the cart's time over the announced one."""
     at, usual = step.event.at, slowness(line)
+    if len(line.slowness) < CARTS_THAT_OUTVOTE_A_STOP:
+        usual = min(usual, 1)
     asked = line.asked_rate(at) if step.plant.throttle_mode == "send" else 1
     real = min(1.0, round(usual / max(took, 1e-3), 2))
     if not line.obeys and line.acknowledged == (line.throttle and line.throttle.id):
