@@ -70,6 +70,33 @@ def _products(chance):
     ]
 
 
+def _with_types(chance, data, alternates):
+    """Steam and spray retorts in turn. Jars need the spray, and some products have a second
+    temperature."""
+    spray_share, jar_share = chance.uniform(0.25, 0.5), chance.uniform(0, 0.3)
+    for n, retort in enumerate(data["retorts"]):
+        is_spray = math.floor((n + 1) * spray_share + 0.5) > math.floor(n * spray_share + 0.5)
+        retort["type"] = "spray" if is_spray else "steam"
+    temperatures, rows = sorted({p["temperature_c"] for p in data["products"]}), []
+    for n, product in enumerate(data["products"]):
+        degrees, plateau = product.pop("temperature_c"), product.pop("plateau_minutes")
+        is_jar, in_spray = n and chance.random() < jar_share, not n or chance.random() < 0.75
+        second, has_second = chance.choice(temperatures), chance.random() < 0.6
+        product["load_group"] = "jars" if is_jar else "cans"
+        own = {degrees: plateau}
+        if has_second and alternates:
+            own.setdefault(second, 5 * round(plateau * 10 ** ((degrees - second) / 20) / 5))
+        kinds = {"spray": 2.0} if is_jar else {"steam": 0} | ({"spray": 1.4} if in_spray else {})
+        rows += [
+            {"product": product["id"], "retort_type": kind, "overpressure_bar": bar}
+            | {"temperature_c": at, "plateau_minutes": minutes + 5 * (kind == "spray")}
+            for kind, bar in kinds.items()
+            for at, minutes in own.items()
+        ]
+    come_up = round(data["rules"]["come_up_minutes"] * chance.uniform(1, 1.5))
+    return data | {"processes": rows, "retort_types": [{"id": "spray", "come_up_minutes": come_up}]}
+
+
 class Run(Figures):
     carts_started: int
     """Unlike the carts made, a growing queue adds nothing to these."""
@@ -109,6 +136,8 @@ class Drawn:
         rules |= {"come_up_minutes": alone, "come_up_stretch_minutes": steps[0]}
         rules |= {"further_stretch_minutes": steps[1:]}
         rules["cooling_minutes"] *= truth.cooling
+        for own in data.get("retort_types", ()):
+            own["come_up_minutes"] *= truth.come_up
         plant = Plant.model_validate(data)
         empty = empty_snapshot(Times(plant, {}), plant.product, START, 0)
         numbering = Numbering(empty, plant.line, False, in_arrays)
@@ -120,7 +149,7 @@ class Drawn:
         carts = sorted(
             (item.at, number, item.product)
             for number, name in enumerate(plant.line)
-            for item in _filled(RandomLine(name, list(plant.product), load, -seed))
+            for item in _filled(RandomLine(name, plant.makes(name), load, -seed))
         )
         chance, stream = random.Random(seed), numbering.stream((), len(carts))
         for cart, (at, line, product) in enumerate(carts):
@@ -178,7 +207,8 @@ def _filled(line):
 
 
 @cache
-def drawn(number):
+def drawn(number, alternates=True):
+    """Those with even numbers have two types of retort."""
     chance = random.Random(f"cannery {number}")
     retorts = _evenly_in_ratio(chance, 3, 40)
     count = max(2, min(25, round(retorts * chance.uniform(0.35, 0.9))))
@@ -193,15 +223,16 @@ def drawn(number):
         "min_carts": 1,
         "commit_horizon_minutes": 120,
     }
-    plant = Plant.model_validate(
-        {
-            "id": f"drawn-{number}",
-            "rules": rules,
-            "lines": [{"id": name} for name in lines],
-            "retorts": _retorts(chance, retorts, lines),
-            "products": _products(chance),
-        }
-    )
+    data = {
+        "id": f"drawn-{number}",
+        "rules": rules,
+        "lines": [{"id": name} for name in lines],
+        "retorts": _retorts(chance, retorts, lines),
+        "products": _products(chance),
+    }
+    if number % 2 == 0:
+        data = _with_types(random.Random(f"types {number}"), data, alternates)
+    plant = Plant.model_validate(data)
     slowness = chance.random()
     people = People(0.5 + 4.5 * slowness, 0.01 + 0.1 * slowness, cart_minutes=0.2 + 0.8 * slowness)
     errors = [chance.uniform(0.75, 1.4) for _ in range(3)]

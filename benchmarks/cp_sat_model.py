@@ -47,7 +47,7 @@ class Slot:
         )
         model.add(self.free == self.start + self.length)
         for a, b in combinations(has, 2):
-            if not problem.temperatures((a, b)):
+            if not problem.may_share(a, b):
                 model.add_implication(has[a], ~has[b])
         for name, present in has.items():
             model.add(plateau >= ticks(problem.products[name].plateau_minutes)).only_enforce_if(

@@ -25,6 +25,7 @@ class Measured(NamedTuple):
     cheapest: Run
     overloaded: Run
     steady_carts: int
+    without_alternates: Run | None
 
     @property
     def is_easy(self):
@@ -81,6 +82,9 @@ def measure(number):
         cheapest=min(rules, key=lambda run: run.retort_minutes_per_cart),
         overloaded=cannery.run(LIVE, 3 * load, shorter),
         steady_carts=steady_carts(cannery, shorter),
+        without_alternates=drawn(number, False).run(LIVE, load)
+        if cannery.plant.processes
+        else None,
     )
     print(*row(measured).values(), sep=" | ", file=sys.stderr, flush=True)
     return measured
@@ -91,6 +95,7 @@ def row(plant):
     return {
         "Plant": plant.number,
         "Retorts": len(cannery.plant.retorts),
+        "Types": len(cannery.plant.types),
         "Load": cannery.share,
         "Kind": "easy" if plant.is_easy else "hard",
         "Carts": plant.safest.carts_made,
@@ -127,6 +132,24 @@ def summary(plants):
         what = "Hard: late carts and a tenth of lost output, over the safest rule's late"
         yield line(what, hard, lambda p: p.harm / p.safest.late_carts, max, ".2f", harm)
         yield line("Hard: output", hard, lambda p: p.output, min, ".1%")
+    if all(plant.without_alternates for plant in plants):
+        for what, key in (("minutes", "retort_minutes_per_cart"), ("output", "carts_made")):
+
+            def ratio(plant, key=key):
+                return getattr(plant.live, key) / getattr(plant.without_alternates, key)
+
+            worst = min if what == "output" else max
+            yield line(f"Alternates: {what} over none", plants, ratio, worst, ".3f")
+        for what, key in (("with", "live"), ("without", "without_alternates")):
+            late = late_share(*(getattr(plant, key) for plant in plants))
+            yield line(
+                f"Alternates: late carts {what}",
+                plants,
+                lambda p, k=key: late_share(getattr(p, k)),
+                max,
+                ".2%",
+                late,
+            )
     late = late_share(*(plant.overloaded for plant in plants))
     yield line("3x: late carts", plants, lambda p: late_share(p.overloaded), max, ".2%", late)
     yield line("3x: output over steady", plants, lambda p: p.overloaded_output, min, ".2f")
@@ -137,6 +160,7 @@ if __name__ == "__main__":
     largest_first = sorted(numbers, key=lambda number: -len(drawn(number).plant.retorts))
     results = sorted(on_two_cores(measure, [(number,) for number in largest_first]))
     print_table("Each plant", [row(plant) for plant in results])
-    print_table(
-        f"The family, in {(time.monotonic() - began) / 60:.0f} minutes", [*summary(results)]
-    )
+    for title, is_typed in (("Without types", False), ("With types", True)):
+        if half := [plant for plant in results if bool(plant.without_alternates) == is_typed]:
+            print_table(title, [*summary(half)])
+    print(f"It took {(time.monotonic() - began) / 60:.0f} minutes.")
