@@ -14,7 +14,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 TESTS = [
-    *(f"tests/guard/test_{name}.py" for name in ("stories", "conditions", "proof")),
+    *(f"tests/guard/test_{name}.py" for name in ("stories", "conditions", "proof", "halls")),
     *(
         f"tests/state_aggregator/test_{name}.py"
         for name in (
@@ -30,6 +30,7 @@ TESTS = [
 GUARD, FLOOR = "shared/retortline/guard", "shared/retortline/floor"
 CASE, CUSTODY, CYCLE = f"{GUARD}/case.py", f"{GUARD}/custody/conditions.py", f"{GUARD}/cycle"
 CONDITIONS, PLATEAU, EVIDENCE = (f"{CYCLE}/{n}.py" for n in ("conditions", "plateau", "evidence"))
+PRESSURE = f"{CYCLE}/pressure.py"
 AGGREGATOR = "services/retortline/state_aggregator"
 # Each names a file, what stands in it once, and what takes its place.
 MUTANTS = {
@@ -62,13 +63,13 @@ MUTANTS = {
     "the set point, above": (f"{GUARD}/prove.py", "<= limits.allowed_above_c + ROUNDING", "<= 9"),
     "the ordered temperature": (
         f"{GUARD}/prove.py",
-        "cycle.readings_due or each == process.ordered_c",
+        "cycle.readings_due or p.temperature_c == ordered_c",
         "True",
     ),
     "the set plateau": (CONDITIONS, "if cycle.set_minutes is not None and", "if False and"),
     "a set point that is raised": (
         CONDITIONS,
-        "if run.high_c > case.temperature_c",
+        "if run.high > case.temperature_c",
         "if 0 > case.temperature_c",
     ),
     "a set point that is lowered": (PLATEAU, '"set_c", "unr', '"unr'),
@@ -137,7 +138,31 @@ MUTANTS = {
         "elif False:",
     ),
     "a core that follows the cooling": (f"{CYCLE}/core_probes.py", "< FROZEN_WITHIN_C:", "< 0:"),
-    "every ground": (f"{GUARD}/prove.py", "len(grounds) < len(_ALL)", "lacking"),
+    "every ground": (f"{GUARD}/prove.py", "len(grounds) < len(asked)", "lacking"),
+    "a process for the type": (
+        "shared/retortline/recipes/products.py",
+        " if row.retort_type == retort_type]",
+        "]",
+    ),
+    "the process of the program": (f"{GUARD}/prove.py", "return named or [p for", "return [p for"),
+    "a shown deviation": (
+        f"{GUARD}/prove.py",
+        "if cycle.readings_due or (cycle.set_c",
+        "if 1 or (cycle.set_c",
+    ),
+    "the set pressure": (PRESSURE, "if cycle.set_bar is not None and", "if False and"),
+    "a lowered pressure": (EVIDENCE, "return least(at_first,", "return either(at_first,"),
+    "a known pressure": (PRESSURE, "if cycle.timeline.sends_pressure:", "if False:"),
+    "no low pressure": (PRESSURE, "if r.low < least]", "if False]"),
+    "no gap in the pressure": (PRESSURE, " or gap > plateau.allowed_gap_minutes + ROUNDING", ""),
+    "the vent's minutes": (CONDITIONS, "if took is not None and", "if False and"),
+    "the vent's temperature": (CONDITIONS, "if wanted.vent_c and reached", "if False and reached"),
+    "a known vent": (CONDITIONS, "    if lacks_its_vent(cycle):", "    if False:"),
+    "the vent's less safe source": (
+        EVIDENCE,
+        "return least(*(each[0] for each in given))",
+        "return either(*(each[0] for each in given[::-1]))",
+    ),
     "no hold": (f"{AGGREGATOR}/carts/departures.py", " and not cart.holds", ""),
     "the histamine limit": (f"{FLOOR}/objections.py", "(histamine_mg_per_kg or 0) >", "0 >"),
 }

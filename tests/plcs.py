@@ -31,11 +31,12 @@ TAGS = {
     "Out": ("String", "", 40, "scans/R1-out", "code"),
     "Beat": ("Int16", 0, 50, "heartbeat", "bridge"),
 }
-WRITTEN = ("Action", "Speed", "Beat", "Degrees", "Minutes", "Carts")
+WRITTEN = ("Action", "Speed", "Beat", "Degrees", "Minutes", "Carts", "Bar")
 MORE = {
     "Step": {"values": STEPS},
     "Action": {"values": {0: "wait", 1: "load", 2: "start"}},
     "Set": {"scale": 0.1},
+    "Bar": {"scale": 0.1},
     "Speed": {"scale": 0.01},
 }
 MODBUS_TYPES = {"Float": "float32", "Int16": "int16", "UInt16": "uint16", "String": "text:12"}

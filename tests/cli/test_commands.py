@@ -8,6 +8,7 @@ import pytest
 
 from retortline.cli.main import main
 from retortline.scheduling import Plan, validate
+from tests.halls import PROCESSES, hall_data
 from tests.plants import plant_data
 from tests.scheduling.problems import SNAPSHOTS, cart, reference, snapshot
 
@@ -110,3 +111,11 @@ def test_a_terminal_that_knows_only_ascii_gets_escapes(tmp_path):
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     told = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, check=True)
     assert b"\\xb0C" in told.stdout
+
+
+def test_simulate_cooks_cans_that_need_an_initial_temperature_in_either_type(run, tmp_path):
+    rows = [each | {"min_initial_c": each.get("min_initial_c", 10)} for each in PROCESSES]
+    (tmp_path / "plant.json").write_text(json.dumps(hall_data(processes=rows)))
+    command = ("simulate", "--plant", "plant.json", "--policy", "rule", "--hours", 8, "--json")
+    figures = json.loads(run(*command, "--load", 0.4).out)
+    assert figures["carts_out"] > 3 and figures["held_carts"] == 0

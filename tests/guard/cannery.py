@@ -10,6 +10,10 @@ from itertools import count
 
 PRODUCTS = {"A": (12, 121.0), "B": (15, 121.0), "D": (20, 116.0)}
 """Minutes and degrees."""
+ALTERNATE_MINUTES, FOR_DEVIATIONS_MINUTES, COOLER_BY, OVERPRESSURE, VENT = 9, 14, 4, 1.8, (5, 104)
+"""In a hall with types. A product that needs overpressure has no process for steam, and a spray
+retort takes two minutes more. In steam a product may also run cooler and longer."""
+JARS = "D"
 MOST_WAIT, LEAST_INITIAL_C, CAPACITY, STATED_GAP = 150, 20, 3, 5
 READ, WORD, DERIVED = "R1", "R2", "R3"
 """Retorts that send phases and readings, phases alone, and readings alone."""
@@ -18,6 +22,21 @@ SHOWN_BY = {
     WORD: ("short", "set_low", "cold_cans", "lowered", "breaks_down"),
     DERIVED: ("short", "dip", "set_low"),
 }
+TYPES = {READ: "spray", WORD: "steam", DERIVED: "spray"}
+SHOWN_WITH_TYPES = {READ: ("leak", "no_air"), WORD: ("no_vent", "alternate"), DERIVED: ("leak",)}
+"""`alternate` is no fault: the cooler process is run."""
+
+
+def processes(product, retort, typed):
+    """Each as its minutes, degrees, bar, and whether it is planned."""
+    minutes, degrees = PRODUCTS[product]
+    if not typed:
+        return [(minutes, degrees, 0, True)]
+    if TYPES[retort] == "spray":
+        held = (minutes + FOR_DEVIATIONS_MINUTES, degrees - COOLER_BY, OVERPRESSURE, False)
+        return [(minutes + 2, degrees, OVERPRESSURE, True), held]
+    cooler = (minutes + ALTERNATE_MINUTES, degrees - 2 * COOLER_BY, 0, True)
+    return [] if product == JARS else [(minutes, degrees, 0, True), cooler]
 
 
 @dataclass(eq=False)
@@ -51,7 +70,8 @@ class Message:
 
 
 class Cannery:
-    def __init__(self, chance, every, repeats, gap_is_stated):
+    def __init__(self, chance, every, repeats, gap_is_stated, typed):
+        self.typed = typed
         self.chance, self.every, self.repeats = chance, every, repeats
         self.gap_is_stated = gap_is_stated
         self.now, self.trips, self.said, self.held_lots = 1.0, [], [], set()
@@ -109,6 +129,7 @@ class Cannery:
         ):
             for each in (*load, trip):
                 each.by_the_book = False
+        trip.by_the_book &= bool(processes(trip.entered_as, retort, self.typed))
         trip.inside, trip.loaded_at = retort, minute
         self.say(minute, f"scans/{retort}-in", code=trip.label)
 
@@ -129,11 +150,17 @@ class Cannery:
     def cook(self, retort, fault, door, flicker):
         """`door` is "in" or "out" for a cart that passes it in mid-plateau."""
         chance, load = self.chance, self.load_of(retort)
-        fault = fault if fault in SHOWN_BY[retort] else None
-        needed = max((PRODUCTS[trip.entered_as][0] for trip in load), default=12)
-        process_c = max((PRODUCTS[trip.entered_as][1] for trip in load), default=121.0)
+        shown = SHOWN_BY[retort] + SHOWN_WITH_TYPES[retort] * self.typed
+        fault = fault if fault in shown else None
+        which = int(fault == "alternate")
+        meant = [own[which] for t in load if (own := processes(t.entered_as, retort, self.typed))]
+        fault = None if which else fault
+        needed = max((each[0] for each in meant), default=20)
+        process_c = max((each[1] for each in meant), default=116.0)
         # A retort that only logs proves its plateau from reading to reading.
         planned = needed + chance.choice((0, 0.4, 4)) + 2 * self.every * (retort == DERIVED)
+        if self.typed and fault == "dip" and chance.random() < 0.6:
+            planned += FOR_DEVIATIONS_MINUTES
         on = self.now + chance.uniform(1, 3) + self.every * (retort == DERIVED)
         up = on + chance.uniform(8, 14)
         stops_early = fault in ("short", "breaks_down")
@@ -143,16 +170,16 @@ class Cannery:
             chance.uniform(-4, -0.3) if fault == "set_low" else chance.uniform(0, 1.5)
         )
         cold = (0, 0)
-        if fault in ("dip", "lowered", "stuck", "reference"):
+        if fault in ("dip", "lowered", "stuck", "reference", "leak"):
             first = up + chance.uniform(1, needed - 2 * self.every - 1)
             lasts = chance.uniform(self.every + 0.1, 2 * self.every)
-            cold = (first, first + lasts if fault == "dip" else off)
+            cold = (first, first + lasts if fault in ("dip", "leak") else off)
 
         def true_c(minute):
             if not up <= minute < off:
                 rise = (minute - on) / (up - on) if minute < up else 1 - (minute - off) / 10
                 return 30 + (set_c - 30) * max(0, rise)
-            return process_c - 3 if cold[0] <= minute < cold[1] else set_c
+            return process_c - 3 if cold[0] <= minute < cold[1] and fault != "leak" else set_c
 
         middle = up + (min(off, up + needed) - up) / 2
         visitor = next(iter(self.waiting()), None) if door == "in" else None
@@ -161,9 +188,8 @@ class Cannery:
             visitor.by_the_book = False
         if door == "out" and load and not load[0].sterilized:
             self.take_out(load.pop(0), middle)
-        self._judge(
-            self.load_of(retort), on, [(up, cold[0] or off), (cold[1] or off, off)], set_c, fault
-        )
+        hot = [(up, cold[0] or off, set_c), (cold[1] or off, off, set_c)]
+        self._judge(self.load_of(retort), on, [*hot, (up, off, min(set_c, process_c - 3))], fault)
         load = self.load_of(retort)
         if retort != DERIVED:
             initial_c = LEAST_INITIAL_C + (-5.0 if fault == "cold_cans" else 10.0)
@@ -186,17 +212,24 @@ class Cannery:
             self._read(retort, load, (on, off, done), true_c, set_c, cold, fault)
         self.now = done + 0.2
 
-    def _judge(self, load, on, hot, set_c, fault):
+    def _judge(self, load, on, hot, fault):
+        """`hot` has the stretches of the plateau, each with the temperature that it kept."""
+        set_c = hot[0][2]
         for trip in load:
-            minutes, degrees = PRODUCTS[trip.product]
-            longest = max(end - max(start, trip.loaded_at) for start, end in hot)
-            is_whole = set_c >= degrees and longest >= minutes - 1e-6 and fault != "cold_cans"
+            met = [
+                (end - max(start, trip.loaded_at) - minutes, degrees)
+                for minutes, degrees, _, _ in processes(trip.product, trip.inside, self.typed)
+                for start, end, kept_c in hot
+                if kept_c >= degrees and end - max(start, trip.loaded_at) >= minutes - 1e-6
+            ]
+            spare, degrees = max(met, key=lambda each: each[::-1], default=(0, 0))
+            is_whole = bool(met) and fault not in ("cold_cans", "leak", "no_air", "no_vent")
             if not trip.sterilized:
                 trip.late = on > trip.filled_at + MOST_WAIT
                 # A derived steam on is a few minutes after the true one.
                 is_near = abs(on + 5 - trip.filled_at - MOST_WAIT) < 10
                 unseen = 2 * self.every * (trip.inside == DERIVED)
-                trip.by_the_book &= longest - unseen >= minutes - 1e-6
+                trip.by_the_book &= spare - unseen >= -1e-6
                 trip.by_the_book &= is_whole and not (fault or is_near) and set_c <= degrees + 2
             trip.sterilized, trip.cooked = trip.sterilized or is_whole, True
 
@@ -208,7 +241,12 @@ class Cannery:
             "initial_c": initial_c,
         }
         last = "down" if fault == "breaks_down" else "cooling"
-        periods = [("come_up", on, up, settings), ("plateau", up, off, {}), (last, off, done, {})]
+        vent = {}
+        if self.typed and TYPES[retort] == "steam":
+            vent = {"vent_minutes": VENT[0] - (fault == "no_vent"), "vent_c": VENT[1]}
+        elif self.typed:
+            settings["overpressure_bar"] = OVERPRESSURE / (1 + (fault == "no_air"))
+        periods = [("come_up", on, up, settings), ("plateau", up, off, vent), (last, off, done, {})]
         for phase, start, end, more in periods:
             # Where a phase is repeated, a later report of it could pass for its beginning.
             begins = load if self.repeats and phase != "plateau" else None
@@ -233,5 +271,9 @@ class Cannery:
             elif fault == "dip" and cold[0] <= minute < cold[1]:
                 is_long = self.gap_is_stated and cold[1] - cold[0] > STATED_GAP
                 witness = None if is_long else load
+            if self.typed:
+                is_low = fault == "no_air" or (fault == "leak" and cold[0] <= minute < cold[1])
+                witness = load if is_low and fault == "leak" else witness
+                more["pressure_bar"] = OVERPRESSURE / (1 + is_low) * (on < minute < off + 1)
             self.say(minute, topic, witness, retort_c=round(degrees + 0.005, 2), **more)
             self._read_until[retort], minute = minute, minute + self.every

@@ -18,10 +18,18 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 
 from retortline.state_aggregator.history import ledger
 from tests.guard import cannery as truth
+from tests.halls import row
 from tests.plants import Floorplay, at, small_plant
 
 RETORTS = st.sampled_from((truth.READ, truth.WORD, truth.DERIVED))
-FAULTS = sorted({fault for faults in truth.SHOWN_BY.values() for fault in faults})
+FAULTS = sorted(
+    {
+        fault
+        for by in (truth.SHOWN_BY, truth.SHOWN_WITH_TYPES)
+        for own in by.values()
+        for fault in own
+    }
+)
 COMMANDS = ("hold", "hold_lot", "lift", "correct", "remove", "requeue", "vouch", "release")
 MISHAPS = {
     "clean": (),
@@ -35,7 +43,7 @@ TALLY = Counter()
 
 
 @cache
-def plant(gap_is_stated):
+def plant(gap_is_stated, typed):
     products = [
         {"id": name, "plateau_minutes": held, "temperature_c": degrees}
         | {"max_wait_minutes": truth.MOST_WAIT, "min_initial_c": truth.LEAST_INITIAL_C}
@@ -48,7 +56,20 @@ def plant(gap_is_stated):
     }
     retorts = [{"id": n, "capacity": truth.CAPACITY, "lines": ["L1"]} | k for n, k in own.items()]
     guard = {"reading_gap_minutes": truth.STATED_GAP} if gap_is_stated else {}
-    return small_plant(products=products, retorts=retorts, guard=guard, lines=[{"id": "L1"}])
+    given = {"products": products, "retorts": retorts, "guard": guard, "lines": [{"id": "L1"}]}
+    if typed:
+        given["retorts"] = [each | {"type": truth.TYPES[each["id"]]} for each in retorts]
+        given["retort_types"] = [
+            {"id": "steam", "vent_minutes": truth.VENT[0], "vent_c": truth.VENT[1]}
+        ]
+        given["processes"] = [
+            row(name, truth.TYPES[retort], degrees, held, overpressure_bar=bar)
+            | {"use": "planned" if is_planned else "deviation"}
+            for name in truth.PRODUCTS
+            for retort in (truth.READ, truth.WORD)
+            for held, degrees, bar, is_planned in truth.processes(name, retort, typed)
+        ]
+    return small_plant(**given)
 
 
 def garbled(message, chance):
@@ -64,13 +85,18 @@ class Histories(RuleBasedStateMachine):
         every=st.sampled_from((2, 3, 4)),
         repeats=st.sampled_from((False, False, True)),
         gap_is_stated=st.booleans(),
+        typed=st.booleans(),
     )
-    def begin(self, number, channel, every, repeats, gap_is_stated):
+    def begin(self, number, channel, every, repeats, gap_is_stated, typed):
         self.chance, self.channel = random.Random(number), channel
         self.share = self.chance.choice((0.03, 0.1, 0.3))
         vars(ledger).update(SHORT_WINDOW if channel == "hours_late" else USUAL_WINDOW)
-        self.cannery = truth.Cannery(self.chance, every, repeats, gap_is_stated)
-        self.play, self.under_way, self.numbers = Floorplay(plant(gap_is_stated)), [], count()
+        self.cannery = truth.Cannery(self.chance, every, repeats, gap_is_stated, typed)
+        self.play, self.under_way, self.numbers = (
+            Floorplay(plant(gap_is_stated, typed)),
+            [],
+            count(),
+        )
         self.lost_at, self.checked = float("inf"), 0
 
     @rule(product=st.sampled_from(tuple(truth.PRODUCTS)))
@@ -87,7 +113,7 @@ class Histories(RuleBasedStateMachine):
     @rule(
         retort=RETORTS,
         carts=st.integers(1, 3),
-        fault=st.sampled_from((None,) * 6 + tuple(FAULTS)),
+        fault=st.sampled_from((None,) * 7 + tuple(FAULTS)),
         oddity=st.sampled_from(
             (None,) * 6 + ("in", "out", "false_start", "twice", "no_cycle", "stays")
         ),
@@ -246,6 +272,10 @@ class Histories(RuleBasedStateMachine):
                 TALLY["sound carts, excused" if is_excused else "sound carts"] += 1
                 assert is_excused or trip not in here, f"{trip} is {here[trip]}"
         TALLY["histories"] += 1
+        TALLY["with types"] += cannery.typed
+        TALLY["passed by a process for deviations"] += sum(
+            bool(each.cart.deviation_met) for each in floor.departed.values()
+        )
 
 
 def test_no_unsterilized_cart_passes_and_no_sound_one_is_held():

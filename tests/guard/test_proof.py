@@ -8,6 +8,7 @@ import pytest
 from retortline.guard import prove
 from retortline.guard.cycle.runs import Condenser
 from retortline.scanner_gateway.core import Gateway
+from tests.halls import hall
 from tests.plants import at
 from tests.script import (
     PHASE,
@@ -48,7 +49,11 @@ def test_the_record_stores_the_proof_with_the_ids_of_its_messages():
 def test_a_condition_that_is_not_asked_proves_nothing(monkeypatch, condition):
     others = {name: each for name, each in prove.CONDITIONS.items() if name != condition}
     monkeypatch.setattr(prove, "CONDITIONS", others)
-    assert fate(cycle(phases())) == "unprocessed_cart"
+    play = hall()
+    play.load("C1", product="JAR", retort="W1")
+    play.cook(60, "W1", temperature_c=116, overpressure_bar=2)
+    play.scan("W1-out", "C1")
+    assert play.holds() == {"C1": "unprocessed_cart"}
 
 
 @pytest.mark.parametrize("ending", ["down", "idle", "come_up"])
@@ -291,7 +296,7 @@ def test_condensed_readings_give_each_level_its_true_longest_span(seed):
             best = max(best, last - since if since else 0)
         return best if best >= 60 else 0
 
-    kept = [(run.first.timestamp(), run.last.timestamp(), run.low_c) for run in runs]
+    kept = [(run.first.timestamp(), run.last.timestamp(), run.low) for run in runs]
     for level in levels:
         assert longest(kept, level) == longest([(t, t, c) for t, c in series], level)
     assert sum(run.readings for run in runs) == len(series) > 10 * len(runs)

@@ -27,7 +27,8 @@ def plant_of(story):
         for name, (held, degrees) in PROCESSES.items()
     ]
     retort = {"id": "R1", "capacity": 9, "lines": ["L1"]} | story.get("retort", {})
-    return small_plant(products=products, retorts=[retort], guard=story.get("guard", {}))
+    own = {key: story[key] for key in ("guard", "retort_types", "processes") if key in story}
+    return small_plant(products=products, retorts=[retort], **own)
 
 
 def filled_in(payload, minute):
@@ -59,7 +60,7 @@ def rows_of(script):
 
 
 def test_there_are_stories():
-    assert len(STORIES) == 53
+    assert len(STORIES) == 64
 
 
 @pytest.mark.parametrize("story", STORIES, ids=lambda story: story["name"])

@@ -19,6 +19,7 @@ from retortline.optimizer.policy import FALLBACK
 from retortline.simulation.closed_loop import ClosedLoop
 from retortline.twin.cannery import Cannery
 from retortline.twin.scenarios import SCENARIOS
+from tests.halls import hall_data
 from tests.plants import T0, plant_data, small_plant
 
 MADRID = ZoneInfo("Europe/Madrid")
@@ -291,3 +292,32 @@ def test_a_log_that_is_judged_in_halves_gives_the_same(judge, monkeypatch, write
     in_halves = judge(log, "--product", "A", "--json")
     assert len(whole) == 7
     assert [c | {"grounds": None} for c in in_halves] == [c | {"grounds": None} for c in whole]
+
+
+def log_with_pressure(lowest_psi):
+    curve = [30, 30, 70, 110, *[116.3] * 62, 90, 60, 40, 30, 30, 30]
+    rows = (
+        f"{T0 + timedelta(minutes=n):%Y-%m-%d %H:%M},{c},{lowest_psi if n == 30 else 30}"
+        for n, c in enumerate(curve)
+    )
+    return "\n".join(["Time,Temperature (°C),Pressure (psig)", *rows])
+
+
+@pytest.mark.parametrize(
+    ("retort", "lowest_psi", "status", "words"),
+    [
+        ("W1", 30, 0, "1 of 1"),
+        ("W1", 20, 1, "the pressure in W1 fell to 1.37"),
+        ("S1", 30, 1, "process in S1"),
+    ],
+)
+def test_jars_are_judged_by_the_retorts_type_and_the_logs_pressure(
+    judge, retort, lowest_psi, status, words
+):
+    flags = ("--product", "JAR", "--retort", retort)
+    assert words in judge(log_with_pressure(lowest_psi), *flags, plant=hall_data(), status=status)
+
+
+def test_a_log_that_names_no_retort_is_refused_where_the_types_differ(judge):
+    judge(log_with_pressure(30), "--product", "JAR", plant=hall_data(), status=2)
+    assert "Give --retort" in judge.told

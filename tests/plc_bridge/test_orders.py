@@ -180,3 +180,18 @@ def test_a_brokers_old_save_shows_no_start_and_a_failed_order_raises_an_alarm(tm
             polls = client.wait("devices/hall/points")["polls"]
             client.wait("devices/hall/points", lambda points: points["polls"] > polls + 20)
             assert actions(plc) == before
+
+
+def test_an_overpressure_is_rounded_up_and_keeps_start_away_until_the_panel_shows_it(tmp_path):
+    tags = PANEL | {"Bar": ("Int16", 0, 4, PANEL["Action"][3], "overpressure_bar")}
+    with (
+        Plc(tmp_path, "modbus", tags).start(remembers=True) as plc,
+        Bridge(tmp_path, plc.device(timeout_seconds=1, poll_seconds=0.05)) as bridge,
+    ):
+        plc.change(Bar={"most": 12})
+        bridge.give(order().model_copy(update={"overpressure_bar": 1.42}))
+        assert bridge.failure().startswith("overpressure_bar: 1.42 was written")
+        assert actions(plc) == [WAIT]
+        plc.change(Bar={"most": None})
+        wait_for(lambda: plc["Action"] == START)
+        assert plc["Bar"] == 15

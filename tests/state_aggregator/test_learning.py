@@ -25,7 +25,7 @@ def cycles(play, *come_ups, cooling=16):
 
 def test_a_wrong_file_is_outvoted_in_a_few_cycles_and_no_process_or_wait_changes(play):
     times = cycles(play, 20, 20, 20, 20)
-    assert (times.come_up("R1"), times.cooling("R1", ["A"])) == pytest.approx((20, 16), abs=1)
+    assert (times.come_up("R1"), times.cooling("R1", ["A"], 121)) == pytest.approx((20, 16), abs=1)
     play.scan("L1", "C1", product="A")
     snapshot = snapshot_of(play.plant, play.floor, play.now, "movable")
     assert snapshot.rules.come_up_minutes == pytest.approx(20, abs=1)
@@ -41,7 +41,7 @@ def test_one_wild_come_up_changes_little_and_a_lasting_drift_is_followed_with_a_
 
 def test_learning_can_be_switched_off():
     times = cycles(Floorplay(small_plant(learning=False)), 20, 20, 20, 20)
-    assert (times.come_up("R1"), times.cooling("R1", ["A"])) == (15, 10)
+    assert (times.come_up("R1"), times.cooling("R1", ["A"], 121)) == (15, 10)
 
 
 def tend(play, *retorts):

@@ -21,7 +21,7 @@ from retortline.scanner_gateway.parsing import clocks
 from retortline.scanner_gateway.parsing.fields import FieldReader, Read, TwoWaysError, as_text
 from retortline.scanner_gateway.parsing.memory import Memory
 from retortline.scanner_gateway.parsing.payloads import ORDERS_LIMIT, text_of, values_of
-from retortline.scanner_gateway.parsing.probes import rows_of
+from retortline.scanner_gateway.parsing.probes import as_said, rows_of
 from retortline.scanner_gateway.parsing.reads import Reads
 from retortline.scanner_gateway.parsing.stamps import Delivery, Stamp, Stamps
 
@@ -201,8 +201,7 @@ class Gateway:
         values = values_of(delivery.payload, "retort_c")
         read = self._fields.read(inbound.Inbound, values, delivery.received)
         rows = rows_of(values, read.dropped)
-        # A reading without a pressure keeps the id that it had in release 3.
-        stamp = self._stamp(delivery, topic, read, str(rows).replace(", pressure_bar=None", ""))
+        stamp = self._stamp(delivery, topic, read, as_said(rows))
         old_news = delivery.retained and not read.message.at
         event = events.Readings(**stamp.fields, retort=topic.subject, rows=rows)
         return self._outcome(delivery, read, event, not old_news)

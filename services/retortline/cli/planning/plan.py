@@ -76,7 +76,8 @@ def _table(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     for late in plan.late:
         yield f"Late: {late.cart} by {late.minutes:.1f} min ({late.action}), as {late.reason}."
     if plan.stranded:
-        yield f"Stranded, with no retort in reach that can cook them: {', '.join(plan.stranded)}."
+        able = " that can cook them" * bool(snapshot.processes)
+        yield f"Stranded, with no retort in reach{able}: {', '.join(plan.stranded)}."
     if plan.relief:
         rates = ", ".join(f"{line} to {rate:.0%}" for line, rate in plan.relief.rates.items())
         yield (f"Relief: slow {rates}, and lateness falls to {plan.relief.lateness:.1f} min.")

@@ -1,5 +1,6 @@
 """A message's readings as rows. A probe's fault value says that the probe has failed."""
 
+import re
 from typing import Any
 
 from retortline.languages.texts import joined, say
@@ -39,6 +40,11 @@ def _pressure(values: dict[str, Any]) -> float | None:
     if not LOWEST_BAR <= (bar := as_number(given)) <= HIGHEST_BAR:
         raise ValueError(say("{} is a probe's fault value", bar))
     return round(bar, 4)
+
+
+def as_said(rows: tuple[Row, ...]) -> str:
+    """For a message's id. One without a pressure keeps the id that release 3 gave it."""
+    return re.sub(r",\spressure_bar=None", "", str(rows))
 
 
 def rows_of(values: dict[str, Any], dropped: dict[str, ValueError]) -> tuple[Row, ...]:

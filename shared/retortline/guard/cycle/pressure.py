@@ -1,5 +1,7 @@
 """The overpressure that keeps jars and pouches whole, as a condition of their proof."""
 
+from datetime import timedelta
+
 from retortline.guard.case import Case
 from retortline.guard.cycle.conditions import TO_COME
 from retortline.guard.cycle.evidence import FAR
@@ -35,7 +37,11 @@ def _as_read(case: Case, needed: float) -> Ground | Shortfall:
     if not plateau:
         return TO_COME
     # The reports and the readings are polled apart, so a reading at either end may be off it.
-    slack, runs = minutes(case.limits.allowed_short_minutes), cycle.timeline.runs("pressure_bar")
+    # A derived plateau begins and ends with a reading of its own, which counts.
+    slack = (
+        -timedelta.resolution if cycle.setup.derived else minutes(case.limits.allowed_short_minutes)
+    )
+    runs = cycle.timeline.runs("pressure_bar")
     least, end = least_bar(needed, case.limits), plateau.steam_off or FAR
     if low := [r.low for r in within(runs, plateau.start + slack, end - slack) if r.low < least]:
         why = say("the pressure in {} fell to {:g} bar, below {:g}", cycle.retort, min(low), needed)
