@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import get_args
 
-from retortline.floor.carts import Departure, Exit, FloorCart
+from retortline.floor.carts import Departure, Exit, FloorCart, Hold
 from retortline.floor.records import RECORD, CycleRecord, DeviationRecord, Link, Record, TripRecord
 from retortline.guard.cycle.evidence import FAR
 from retortline.languages.texts import say
@@ -37,10 +37,15 @@ class _Recorded:
     """A requeue or a correction ends the verdicts before it."""
     first_left_at: datetime = FAR
     departure: Departure | None = None
+    peoples_holds: tuple[Hold, ...] = ()
+    """As its last record has them."""
 
-    def standing(self, now: datetime) -> list[tuple[datetime, FloorCart]]:
+    def standing(self, now: datetime, revision: int) -> list[tuple[datetime, FloorCart]]:
+        """An event that is hours late comes after a requeue, which gave the cart its `revision`."""
         since = max((at for at in self.reopened_at if at <= now), default=NEVER)
-        return [(at, cart) for at, cart in self.verdicts if since < at <= now]
+        last = max(self.reopened_at, default=NEVER)
+        made = ((at, cart) for at, cart in self.verdicts if since < at <= now)
+        return [(at, cart) for at, cart in made if at > last or cart.revision >= revision]
 
 
 def _agrees(cart: FloorCart, at: datetime, verdict: FloorCart) -> bool:
@@ -128,7 +133,9 @@ class _Facts:
 
     def _trip(self, cart: FloorCart) -> _Recorded:
         self._read_until = max(self._read_until, cart.revision)
-        return self._trips.setdefault(cart.trip, _Recorded())
+        trip = self._trips.setdefault(cart.trip, _Recorded())
+        trip.peoples_holds = tuple(cart.held_by("person", "lot", "laboratory"))
+        return trip
 
     def _on_verdict(self, at: datetime, cart: FloorCart, is_later: bool = False) -> None:
         """An amendment bears the time of its cycle, though it follows all that is recorded."""
@@ -186,7 +193,7 @@ class _Facts:
                 step.close_all(cart.id)
             departures.leave(step, cart, left.outcome)
             departures.amend(step, left, replace(left.cart, id=cart.id))
-        elif verdicts := trip.standing(now)[-1 if now == FAR else 0 :]:
+        elif verdicts := trip.standing(now, cart.revision)[-1 if now == FAR else 0 :]:
             running = step.floor.retorts[cart.inside].cycle if cart.inside else None
             is_in_it = running and running.id == cart.cycle and now != FAR
             if not is_in_it and not any(_agrees(cart, *verdict) for verdict in verdicts):
@@ -206,7 +213,8 @@ class _Facts:
             if name not in settled and trip.verdicts:
                 cart = trip.verdicts[-1][1]
                 if not any(_took_its_place(other, cart) for other in known):
-                    self._bring_back(step, cart)
+                    holds = (*cart.held_by("floor", "guard"), *trip.peoples_holds)
+                    self._bring_back(step, replace(cart, holds=holds))
         for cart in list(step.floor.carts.values()):
             self._settle(step, cart, FAR)
 
