@@ -59,6 +59,11 @@ def _agrees(cart: FloorCart, at: datetime, verdict: FloorCart) -> bool:
     return recorded <= own and (verdict.claim in (None, cart.claim) or cart.last_seen > at)
 
 
+def _gone_at(left: Departure) -> datetime:
+    """A cart that a late message freed is recorded as leaving at that message's time."""
+    return max(left.at, left.cart.last_seen)
+
+
 def _took_its_place(other: FloorCart, cart: FloorCart) -> bool:
     """A line's scan that came late shows that an unknown cart at a door was that one."""
     is_late = other.revision > cart.revision and other.scanned_at <= cart.scanned_at
@@ -157,7 +162,7 @@ class _Facts:
         match record.outcome:
             case "out" | "release" | "reject" | "remove":
                 trip.departure = Departure(cart=record.cart, at=record.at, outcome=record.outcome)
-                trip.first_left_at = min(trip.first_left_at, record.at)
+                trip.first_left_at = min(trip.first_left_at, _gone_at(trip.departure))
                 self._gone.add(record.cart.trip)
             case "requeue" | "correct":
                 trip.reopened_at.append(record.at)
@@ -203,7 +208,7 @@ class _Facts:
         """No release let a cart out past a person's hold, so that hold came late, and kept it."""
         is_refilled = isinstance(step.event, events.CartFilled) and step.event.cart == cart.id
         is_kept = left.outcome == "out" and cart.held_by("person", "lot", "laboratory")
-        return (left.at < now or (left.at == now and is_refilled)) and not is_kept
+        return (_gone_at(left) < now or (_gone_at(left) == now and is_refilled)) and not is_kept
 
     def finish(self, step: Step) -> None:
         """Each cart gets its last verdict, and one that today's rules have lost comes back."""
