@@ -33,6 +33,7 @@ class Problem:
         self.types = list(dict.fromkeys(retort.type for retort in snapshot.retorts))
         self._able: dict[tuple[str, str], list[Retort]] = {}
         self._first_free: dict[tuple[str, str, str | None], float] = {}
+        self._may_share: dict[tuple[str, str], bool] = {}
         self._quickest: dict[tuple[str, str], Process] = {}
 
         served = sorted(filter(self.able, snapshot.carts), key=lambda cart: cart.arrival)
@@ -64,7 +65,9 @@ class Problem:
 
     def may_share(self, a: str, b: str) -> bool:
         """In any type of retort."""
-        return any(self.recipes.shared((a, b), each) for each in self.types)
+        if (a, b) not in self._may_share:
+            self._may_share[a, b] = any(self.recipes.shared((a, b), each) for each in self.types)
+        return self._may_share[a, b]
 
     def process(self, product: str, draft: Draft) -> Process:
         return self.recipes.planned(product, self.retorts[draft.retort].type)[draft.setting]

@@ -40,11 +40,11 @@ def solve_next_starts_first(snapshot: Snapshot, steps: int, last: Sequence[Batch
 def _searched(
     problem: Problem, steps: int, last: Sequence[Batch], settled: Sequence[Batch] = ()
 ) -> Plan:
-    """A short search goes on while its plan spoils a cart, or runs into a closing."""
+    """Where the hall closes, a short search goes on if its plan spoils a cart or runs too late."""
     goal, effort = bounds(problem, 0), Effort(steps=steps, threads=1)
     plan = plan_of(problem, search(problem, effort, goal, last, settled=settled))
     more = min(LIVE.most_steps_for_a_late_cart, LIVE.more_for_a_late_cart * steps)
-    is_poor = _spoils_a_cart(problem, plan) or (problem.snapshot.closed and faults(problem, plan))
+    is_poor = problem.snapshot.closed and (_spoils_a_cart(problem, plan) or faults(problem, plan))
     if more <= steps or not is_poor:
         return plan
     effort = Effort(steps=more, seed=1, threads=1)

@@ -107,7 +107,7 @@ class LiveCosts:
     most_steps: int = 1_000_000
     more_for_a_late_cart: int = 8
     most_steps_for_a_late_cart: int = 40_000
-    """A small plant's search is so short that it may miss the way to save one. It then goes on."""
+    """A short search may miss the way to save one. Where the hall closes, it then goes on."""
     far_steps: float = 0.25
     """The rest gets this share of the steps, since every replan goes over it again."""
 

@@ -126,26 +126,27 @@ class Encoding:
         heat_spans = dict(zip(self._products, pairwise(ends), strict=True))
         options: list[int] = []
         option_spans: dict[tuple[str, str, str | None], tuple[int, int]] = {}
-        rows = []
+        rows, usual_heats = [], {}
         for cart in self.carts:
             if (place := (cart.line, cart.product, cart.retort)) not in option_spans:
                 first = len(options)
                 options += [self.retort_index[retort.id] for retort in problem.options(cart)]
                 option_spans[place] = first, len(options)
-            product, quickest = problem.products[cart.product], problem.quickest(cart)
+                quickest = problem.quickest(cart)
+                usual_heats[place] = self._heats.number(
+                    cart.product, quickest.retort_type or None, quickest.setting
+                )
             rows.append(
                 (
                     self._ready_at(cart),
                     cart.deadline,
                     safe_deadline(problem, cart),
                     worth.get(cart.id, 0),
-                    product.late_extension_minutes,
+                    problem.products[cart.product].late_extension_minutes,
                     weights.get(cart.id, 1),
                     self._lines[cart.line],
                     self._products[cart.product],
-                    self._heats.number(
-                        cart.product, quickest.retort_type or None, quickest.setting
-                    ),
+                    usual_heats[place],
                     self.retort_index.get(cart.retort or "", NONE),
                     self.retort_index.get(cart.routed_to or "", NONE),
                     problem.is_due(cart),
