@@ -50,9 +50,14 @@ def test_old_events_go_to_disk_and_backup_restore_and_replay_see_them_all(rig):
     wait_for(lambda: list(plant.carts()) == ["C004"])
     assert b"C005" in gzip.decompress(Path(restored.stdout.split()[-1].rstrip(".")).read_bytes())
 
+    rig.stop(AGGREGATOR)  # It would mend the floor, should it read the store anew.
     with rig.store().link.client() as redis:
         redis.hdel(rig.store().floor_key, "carts:C004")
     assert "carts:C004" in rig.admin("replay", "--check").stdout
+    assert rig.admin("replay").returncode == 0
+    assert list(rig.store().floor().carts) == ["C004"]
+    rig.serve(AGGREGATOR, "--keep-events", 10)
+    rig.wait_ready(AGGREGATOR)
     assert rig.admin("replay").returncode == 0
     plant.tell("scans/L1", code="C006", product="A")
     assert sorted(rig.store().floor().carts) == ["C004", "C006"]

@@ -235,5 +235,11 @@ def true_optimum(given, objective):
                     for start in useful_starts(timeline, drafts, load, chosen.id):
                         yield from plans([*drafts, Draft(chosen.id, start, names, *setting)], rest)
 
-    ranked = sorted(plans([], list(given.carts)), key=lambda plan: rank(problem, plan))
+    def can_be_cooked(member):
+        reached = (r for r in given.retorts if member.line in r.lines)
+        return any(problem.settings([member.product], r.id) for r in reached)
+
+    ranked = sorted(
+        plans([], list(filter(can_be_cooked, given.carts))), key=lambda plan: rank(problem, plan)
+    )
     return rank(problem, next(plan for plan in ranked if not faults(problem, plan)))
