@@ -72,7 +72,7 @@ def _measured(rig, plant, name, with_replay):
     while index.catch_up(5000):
         pass
     began = time.monotonic()
-    assert len(recall(plant, index.naming, store.floor(), Query("y1-3"))) == 6 * SLOTS_A_LOT
+    assert len(recall(index.naming, store.floor(), Query("y1-3"))) == 6 * SLOTS_A_LOT
     row = {"After": name, "Finding a lot": f"{time.monotonic() - began:.2f} s"}
     row |= {"Events": store.floor().head.revision, "Records": store.meta().newest_record.number}
     with store.link.client() as redis:

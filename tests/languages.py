@@ -19,7 +19,8 @@ from retortline.plant.ids import RULE
 
 ROOT = Path(__file__).parents[1]
 READ_BY_PEOPLE = (
-    "guard/**/*.py", "floor/objections.py", "floor/figures.py", "floor/carts.py", "floor/cycles.py",
+    "guard/**/*.py", "floor/objections.py", "floor/figures.py", "floor/carts.py",
+    "floor/holds.py", "floor/cycles.py",
     "charts/*.py", "plant/labels.py", "state_aggregator/**/*.py", "messages/commands.py",
     "tables/times.py", "scheduling/explain.py", "scheduling/what_if.py", "runtime/service.py",
     "console/**/*.py", "dispatcher/*.py", "optimizer/*.py", "scanner_gateway/core.py",
@@ -65,7 +66,8 @@ NOT_FOUND_BY_SEARCH = (
     "running", "come-up", "plateau", "cooling", "arrived", "start", "deadline",
     "release", "reject", "requeue", "vouch", "out", "reprocessed", "released", "rejected",
     "vouched", "requeued", "withdrawn", "open", "waiting", "loaded", "processing", "held",
-    "behind", "operator", "supervisor", RULE,
+    "Laboratory", "Reviewer", "Operator", "Supervisor", "refused", "hold", "lift", "correct",
+    "result", "take-back", "behind", "operator", "supervisor", RULE,
     "line", "product", "station", "command", "connecting", "reading", "writing", "browsing",
     "is empty", "should be greater than {0}", "should be greater than or equal to {0}",
     "should be less than {0}", "should be less than or equal to {0}", "{0} (got {1})",

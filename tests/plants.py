@@ -3,6 +3,8 @@
 import json
 from datetime import UTC, datetime, timedelta
 
+from retortline.console.quality.record_book import ALL, RecordBook
+from retortline.floor.records import Link
 from retortline.messages.base import Outgoing
 from retortline.plant.model import Plant
 from retortline.scanner_gateway.core import Delivery, Gateway, tick
@@ -121,6 +123,13 @@ class Floorplay:
         for minutes, phase in ((15, "plateau"), (plateau, "cooling"), (10, "done")):
             self.wait(minutes)
             self.phase(phase, retort)
+
+    def links(self):
+        return [Link(n, each.model_dump_json(), "", "") for n, each in enumerate(self.records, 1)]
+
+    def book(self):
+        """From the records alone, so that they must be whole."""
+        return RecordBook(ALL).add(self.links())
 
     def holds(self):
         return {name: cart.hold for name, cart in self.floor.carts.items() if cart.hold}

@@ -44,23 +44,6 @@ def test_a_shelved_warning_and_its_like_come_back_after_the_stated_time(play):
     assert [alarm.carts for alarm in shown(play)] == [("C1", "C2")]
 
 
-def test_a_scan_is_taken_back_only_while_that_hides_nothing(play):
-    play.load("C1")
-    play.command("take-back", cart="C1", station="L1")
-    play.command("take-back", cart="C1", station="R1-in")
-    assert (play.floor.carts["C1"].status, len(play.refusals)) == ("waiting", 1)
-    play.scan("R1-in", "C1")
-    play.phase("come_up")
-    play.command("take-back", cart="C1", station="R1-in")
-    assert (play.floor.carts["C1"].status, len(play.refusals)) == ("processing", 2)
-    for label in ("C2", "C3"):
-        play.scan("L2", label, product="A")
-    play.command("take-back", cart="C3", station="L2")
-    play.wait(6)
-    play.command("take-back", cart="C2", station="L2")
-    assert (sorted(play.floor.carts), play.records[-1].outcome) == (["C1", "C2"], "remove")
-
-
 @pytest.mark.parametrize("code", ["]Q2\\000026CART7", "]d4\\000003CA\\000026RT7\r", "]Q1CART7"])
 def test_an_eci_escape_is_no_part_of_a_label(code):
     assert label_of(code) == "CART7"

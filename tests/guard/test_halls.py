@@ -8,9 +8,7 @@ import pytest
 from retortline.charts.curves import process_chart
 from retortline.console.backend import Scene
 from retortline.console.operators.scan_page import answer_for
-from retortline.console.quality.record_book import RecordBook
 from retortline.console.quality.record_tables import write_csv
-from retortline.floor.records import Link
 from retortline.messages.events import EVENT
 from retortline.state_aggregator.history import ledger
 from retortline.state_aggregator.plant_change import changed_products, orphans
@@ -32,12 +30,6 @@ def dipped(to, plateau, **more):
     hot = read("S1", 20, 29, retort_c=121.3), read("S1", 33, 19 + plateau, retort_c=121.3)
     settings = {"temperature_c": 121, "plateau_minutes": 35} | more
     return cycle("CAN", "S1", plateau, *hot, read("S1", 30, 32, retort_c=to), **settings)
-
-
-def book_of(play):
-    book = RecordBook(10)
-    book.add(Link(n, each.model_dump_json(), "", "") for n, each in enumerate(play.records, 1))
-    return book
 
 
 @pytest.mark.parametrize(
@@ -165,9 +157,10 @@ def test_after_a_dip_the_operator_is_told_what_can_still_be_met():
 
 def test_a_cycle_that_meets_only_a_process_for_deviations_is_proven_and_logged():
     play = dipped(118.5, 55)
-    (deviation,) = book_of(play).deviations.values()
-    assert (fate(play), play.floor.alarms, deviation.is_open) == ("out", {}, False)
-    assert deviation.record.reasons == ("S1 fell to 118.5 °C, below 121 °C",)
+    book = play.book()
+    (deviation,) = book.deviations.values()
+    assert (fate(play), play.floor.alarms, book.is_open(deviation)) == ("out", {}, False)
+    assert deviation.reasons == ("S1 fell to 118.5 °C, below 121 °C",)
     assert (fate(dipped(118.5, 54)), fate(dipped(117.5, 90))) == ("low_temperature",) * 2
 
 
@@ -207,7 +200,7 @@ def test_the_door_refuses_a_cart_without_a_process_and_says_where_it_can_go():
 
 def test_the_record_names_the_row_and_charts_the_pressure():
     play, out = jars(pressed()), io.StringIO()
-    write_csv(play.plant, book_of(play).cycles.values(), out)
+    write_csv(play.plant, play.book(), out)
     (line,) = csv.DictReader(io.StringIO(out.getvalue()))
     named = [line[key] for key in ("retort_type", "proven_by", "process_reference")]
     assert named == ["spray", "60 min, 116 °C, 2 bar", "PA-3"]

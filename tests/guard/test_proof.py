@@ -45,15 +45,17 @@ def test_the_record_stores_the_proof_with_the_ids_of_its_messages():
     assert ids["plateau"][:2] == ["m20", "m55"]
 
 
-@pytest.mark.parametrize("condition", prove.CONDITIONS)
+@pytest.mark.parametrize("condition", [*prove.CONDITIONS, None])
 def test_a_condition_that_is_not_asked_proves_nothing(monkeypatch, condition):
     others = {name: each for name, each in prove.CONDITIONS.items() if name != condition}
     monkeypatch.setattr(prove, "CONDITIONS", others)
     play = hall()
     play.load("C1", product="JAR", retort="W1")
-    play.cook(60, "W1", temperature_c=116, overpressure_bar=2)
+    play.phase("come_up", "W1", temperature_c=116, overpressure_bar=2)
+    play.send("retorts/W1/temperature", reference_c=30)
+    play.cook(60, "W1")
     play.scan("W1-out", "C1")
-    assert play.holds() == {"C1": "unprocessed_cart"}
+    assert play.holds() == ({"C1": "unprocessed_cart"} if condition else {})
 
 
 @pytest.mark.parametrize("ending", ["down", "idle", "come_up"])

@@ -12,7 +12,7 @@ from retortline.messages.base import minutes
 from retortline.optimizer.policy import FALLBACK
 from retortline.runtime.leases.lease import Lease
 from retortline.simulation.closed_loop import run
-from retortline.state_aggregator.carts import trips
+from retortline.state_aggregator.carts import doors
 from retortline.state_aggregator.history import ledger as ledger_module
 from retortline.state_aggregator.history.ledger import Bookmark, Ledger, first_event
 from retortline.storage.redis.link import OutOfStepError
@@ -164,7 +164,7 @@ def test_an_event_that_breaks_its_handler_changes_nothing_and_blocks_nothing(pla
         raise KeyError("a bug")
 
     play.scan("L1", "C1", product="A")
-    monkeypatch.setattr(trips, "on_loaded", broken)
+    monkeypatch.setattr(doors, "on_loaded", broken)
     play.scan("R1-in", "C1")
     play.scan("L1", "C2", product="A")
     assert (play.kinds(), list(play.floor.carts)) == (["event_set_aside"], ["C1", "C2"])

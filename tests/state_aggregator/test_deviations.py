@@ -5,20 +5,15 @@ import io
 
 import pytest
 
-from retortline.console.quality.record_book import RecordBook
 from retortline.console.quality.record_tables import write_csv, write_deviations
-from retortline.floor.records import Link
 from retortline.messages.events import Readings, Row
 from tests.plants import at
 from tests.script import PHASE, fate, go_on, loaded, phases, played, readings, unloaded
 
 
 def table(play, write=write_deviations):
-    book, text = RecordBook(100), io.StringIO()
-    book.add(Link(n, record.model_dump_json(), "", "") for n, record in enumerate(play.records))
-    write(
-        play.plant, (book.deviations if write is write_deviations else book.cycles).values(), text
-    )
+    text = io.StringIO()
+    write(play.plant, play.book(), text)
     return {row["cart"]: row for row in csv.DictReader(io.StringIO(text.getvalue()))}
 
 

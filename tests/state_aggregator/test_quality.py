@@ -6,27 +6,20 @@ import io
 import pytest
 
 from retortline.console.quality.recall import Query, recall
-from retortline.console.quality.record_book import RecordBook
 from retortline.console.quality.record_tables import write_csv
-from retortline.floor.records import Link
 from tests.plants import at
 from tests.script import PHASE, fate, go_on, loaded, phases, plant_with, played, readings, unloaded
 
 
-def links(play):
-    return [Link(n, record.model_dump_json(), "", "") for n, record in enumerate(play.records, 1)]
-
-
 def traced(play, name):
-    book, text = RecordBook(100), io.StringIO()
-    book.add(links(play))
-    write_csv(play.plant, book.trace(name), text, book.trace_uncooked(name))
+    text = io.StringIO()
+    write_csv(play.plant, play.book(), text, name)
     return list(csv.DictReader(io.StringIO(text.getvalue())))
 
 
 def recalled(play, **query):
-    found = recall(play.plant, lambda _: links(play), play.floor, Query(**query))
-    return {each.cart.id: (each.whereabouts, each.cans, len(each.cycles)) for each in found}
+    found = recall(lambda _: play.links(), play.floor, Query(**query))
+    return {e.cart.id: (e.whereabouts, e.cans(play.plant), len(e.cycles)) for e in found}
 
 
 def of_lot(label, lot="LOT-1", retort="R1", minute=1, product="A"):
@@ -180,7 +173,7 @@ def test_a_label_that_goes_in_again_keeps_its_lot_unless_its_cans_are_others(pro
     play = played(of_lot("C1"), phases(), unloaded(), [(80, "scans/R2-in", b"C1")])
     assert (fate(play), play.floor.carts["C1"].lot) == ("unknown_product", "LOT-1")
     play.command("requeue", cart="C1", product=product, line="L1")
-    assert (fate(play), play.floor.carts["C1"].lot) == ("loaded", lot)
+    assert (fate(play), play.floor.carts["C1"].lot) == ("waiting", lot)
 
 
 @pytest.mark.parametrize(

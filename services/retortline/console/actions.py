@@ -9,14 +9,18 @@ from pydantic import ValidationError
 
 from retortline.console.accounts.access import back, backend, needs, notify, page_before
 from retortline.console.backend import NotConfirmedError
-from retortline.floor.objections import is_too_high, objection
+from retortline.console.operators.questions import is_for_operators
+from retortline.console.quality.hold_pages import catch_of
+from retortline.floor.objections import CHANGED_SINCE, is_too_high, objection
 from retortline.inputs.problems import summary
-from retortline.languages.texts import cut, say
+from retortline.languages.texts import cut, joined, say
 from retortline.messages import commands, topics
 from retortline.messages.inbound import Inbound, PhaseReport, Production, Reading
 from retortline.tables.times import as_time
 
 Parsed = TypeVar("Parsed", bound=Inbound)
+KEPT_IF_REFUSED = (commands.Dispose, commands.Requeue, commands.Vouch, commands.Remove)
+"""These are sent all the same, so that the cart's account shows them, and a result counts."""
 blueprint = Blueprint("actions", __name__)
 
 
@@ -60,27 +64,45 @@ def not_done(error: Exception) -> ResponseReturnValue:
 @needs("operator")
 def command(name: str) -> ResponseReturnValue:
     asked = _form(commands.COMMANDS.get(name) or abort(404), name=name)
-    operators_may = isinstance(
-        asked, commands.GiveInitial | commands.GiveVent | commands.Confirm | commands.TakeBack
-    ) or (isinstance(asked, commands.Sign) and asked.role == "operator")
-    if not operators_may and not g.user.may("supervisor"):
+    if not (g.user.may("supervisor") or is_for_operators(g.scene.floor, asked)):
         abort(403, "This needs the supervisor role.")
     reason = objection(backend().plant, g.scene.floor, asked)
     if isinstance(asked, commands.Sign):
-        page = backend().book().cycles.get(asked.cycle)
-        reason = page.objection(asked.role, asked.author) if page else "there is no such record"
-    if (
-        reason
-        and isinstance(asked, commands.Dispose)
-        and is_too_high(backend().plant, asked.histamine_mg_per_kg)
-    ):
-        # The release is refused, but the laboratory's result is stored.
+        asked, reason = _as_signed(asked)
+    consequence = _high_result(asked) or (None if reason else _consequence(asked))
+    if consequence and "confirmed_from" not in request.form:
+        return render_template("confirm.html", consequence=consequence, came_from=page_before())
+    if reason and isinstance(asked, KEPT_IF_REFUSED):
         backend().send(topics.command(name), asked, g.user.name)
     if reason:
         raise RefusedError(reason)
-    if "confirmed_from" not in request.form and (consequence := _consequence(asked)):
-        return render_template("confirm.html", consequence=consequence, came_from=page_before())
+    if isinstance(asked, commands.PutOnHold) and asked.lot:
+        backend().send(topics.command(name), asked, g.user.name)
+        text, has_carts = catch_of(asked.lot)
+        notify(text, "done" if has_carts else "refused")
+        return back()
     return _send(topics.command(name), asked)
+
+
+def _as_signed(asked: commands.Sign) -> tuple[commands.Sign, str | None]:
+    if not (page := backend().book().cycles.get(asked.cycle)):
+        return asked, "there is no such record"
+    if asked.version not in (None, page.version):
+        return asked, CHANGED_SINCE
+    return asked.model_copy(update={"version": page.version}), page.objection(
+        asked.role, asked.author
+    )
+
+
+def _high_result(asked: Inbound) -> str | None:
+    result = asked.histamine_mg_per_kg if isinstance(asked, commands.Dispose) else None
+    if not is_too_high(backend().plant, result) or getattr(asked, "decision", "") == "reject":
+        return None
+    return say(
+        "{:g} mg/kg is above the limit. Once that is stored, {} can only be rejected.",
+        result,
+        getattr(asked, "cart", ""),
+    )
 
 
 def _consequence(asked: Inbound) -> str | None:
@@ -88,19 +110,25 @@ def _consequence(asked: Inbound) -> str | None:
     floor = g.scene.floor
     match asked:
         case commands.Dispose(decision="release"):
+            cart = floor.carts[asked.cart]
+            if staying := cart.released("", True, asked.evaluation).holds:
+                reasons = joined("; ", (hold.reason for hold in staying))
+                return say("This will be recorded, but {} stays held: {}.", cart.id, reasons)
             return say(
                 "{} will leave as safe to eat, on your word. That cannot be undone.", asked.cart
             )
         case commands.Dispose():
-            return say("The cans of {} must be destroyed. That cannot be undone.", asked.cart)
-        case commands.Vouch():
-            claim = floor.carts[asked.cart].claim
+            text = say("The cans of {} must be destroyed. That cannot be undone.", asked.cart)
+            if asked.histamine_mg_per_kg is None:
+                return text
+            result = say("A result of {:g} mg/kg is stored with it.", asked.histamine_mg_per_kg)
+            return joined(" ", (text, result))
+        case commands.Vouch() if floor.carts[asked.cart].holds:
+            cart = floor.carts[asked.cart]
             return say(
-                "You state that {} was in {} for the whole of cycle {}. It will count as "
-                "sterilized.",
+                "You state that {} was in {} for its whole cycle. It may then count as sterilized.",
                 asked.cart,
-                claim.retort,
-                claim.cycle,
+                asked.retort or (cart.doubt or cart.claim).retort,
             )
         case commands.SetService(in_service=False):
             routed = sum(bool(c.route and c.route.retort == asked.retort) for c in floor.queue())

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import islice
 
-from retortline.console.quality.record_book import Page, RecordBook
+from retortline.console.quality.record_book import ALL, RecordBook
 from retortline.floor.records import FIRST, Link, first_break
 from retortline.floor.state import Floor
 from retortline.messages import topics
@@ -94,13 +94,15 @@ class Backend:
                 self._book, self._last_link = book, fresh[-1]
             return self._book
 
-    def page_of(self, cycle: str) -> Page | None:
+    def book_with(self, cycle: str) -> RecordBook:
         """One that is not among the recent ones is looked for in all the records."""
-        if page := self.book().cycles.get(cycle):
-            return page
-        book, name = RecordBook(CYCLES_KEPT), json.dumps(cycle)
-        book.add(link for link in RecordIndex(self.archive).naming([cycle]) if name in link.body)
-        return book.cycles.get(cycle)
+        if cycle in (book := self.book()).cycles:
+            return book
+        index, name = RecordIndex(self.archive), json.dumps(cycle)
+        book = RecordBook(ALL).add(link for link in index.naming([cycle]) if name in link.body)
+        words = [cycle, *book.accounts.by_trip]
+        own = (link for link in index.naming(words) if any(word in link.body for word in words))
+        return RecordBook(ALL).add(own) if cycle in book.cycles else book
 
     def records_out_of_reach(self) -> int:
         """The aggregator's archive is at hand only where the console shares its data folder."""

@@ -115,7 +115,8 @@ class Orders:
         self, name: str, setting: Setting, carts: list[FloorCart], start: datetime, is_whole: bool
     ) -> list[tuple[Process, float]]:
         """Each cart's process and plateau. The cans' temperature counts once all are inside."""
-        plant, given = self.plant, self.floor.retorts[name].watch.timeline.given_initial
+        last_in = max((cart.loaded_at for cart in carts if cart.loaded_at), default=None)
+        plant, given = self.plant, self.floor.retorts[name].watch.timeline.initial_for(last_in)
         kind, initial_c = plant.retort[name].type, given[0] if given and is_whole else None
         needs = []
         for cart in carts:

@@ -9,7 +9,7 @@ from retortline.inputs.fields import did_you_mean
 from retortline.inputs.problems import BadInputError
 from retortline.languages.texts import joined, say
 from retortline.messages import events, inbound, topics
-from retortline.messages.commands import COMMANDS, TakeBack
+from retortline.messages.commands import COMMANDS, Requeue, TakeBack
 from retortline.messages.devices import DeviceStatus
 from retortline.messages.events import UNREADABLE, Event, Row
 from retortline.messages.outbound import Rejected
@@ -18,7 +18,7 @@ from retortline.plant.model import Plant
 from retortline.plant.order_books import orders_of
 from retortline.plant.table_columns import WORK_ORDERS
 from retortline.scanner_gateway.parsing import clocks
-from retortline.scanner_gateway.parsing.fields import FieldReader, Read, TwoWaysError, as_text
+from retortline.scanner_gateway.parsing.fields import FieldReader, Read, as_text
 from retortline.scanner_gateway.parsing.memory import Memory
 from retortline.scanner_gateway.parsing.payloads import ORDERS_LIMIT, text_of, values_of
 from retortline.scanner_gateway.parsing.probes import as_said, rows_of
@@ -27,7 +27,7 @@ from retortline.scanner_gateway.parsing.stamps import Delivery, Stamp, Stamps
 
 __all__ = ["Delivery", "Gateway", "Outcome", "repeat", "tick"]
 
-SETTINGS = ("temperature_c", "plateau_minutes", "program")
+SETTINGS = ("temperature_c", "plateau_minutes", "program", "overpressure_bar")
 
 
 @dataclass(frozen=True)
@@ -129,10 +129,14 @@ class Gateway:
             return Outcome(answered_id=scan.id)
         _refuse_if_retained(delivery, scan)
         cart, stamp = label_of(scan.code), self._stamp(delivery, topic, read)
-        if self._is_old_news(topic, cart, scan, stamp):
+        is_repeat = self._is_old_news(topic, cart, scan, stamp)
+        facts = (scan.lot, scan.cans, scan.sealed_at, scan.exposed_at, *read.dropped)
+        says_more = station.kind == "line" and self._reads.says_more(cart, facts)
+        if is_repeat and not says_more:
             repeat = events.RepeatedRead(**stamp.fields)
             return self._outcome(delivery, read, repeat, not stamp.is_echo)
-        self._reads.note(station, cart, scan.product, stamp)
+        if not is_repeat:
+            self._reads.note(station, cart, scan.product, stamp)
         if station.kind != "line":
             kind = events.CartLoaded if station.kind == "in" else events.CartUnloaded
             return self._outcome(delivery, read, kind(**stamp.fields, cart=cart, retort=station.of))
@@ -148,6 +152,7 @@ class Gateway:
             product_unclear="product" in read.dropped,
             exposed_at=exposed_at,
             exposure_unclear="exposed_at" in read.dropped,
+            is_repeat=is_repeat,
         )
         return self._outcome(delivery, read, event)
 
@@ -190,7 +195,7 @@ class Gateway:
         stamp = self._stamp(delivery, topic, read)
         if not delivery.retained:
             self._reads.note_phase(topic.subject, read.message.phase, stamp)
-        unclear = any(isinstance(read.dropped.get(name), TwoWaysError) for name in SETTINGS)
+        unclear = not read.dropped.keys().isdisjoint(SETTINGS)
         unclear |= any(name.startswith(("temperature", *SETTINGS)) for name in read.message.unread)
         event = events.PhaseReported(
             **stamp.fields, retort=topic.subject, report=read.message, settings_unclear=unclear
@@ -237,8 +242,8 @@ class Gateway:
         values |= {"name": topic.subject}
         read = self._fields.read(COMMANDS[topic.subject], values, delivery.received, whole=True)
         _refuse_if_retained(delivery, read.message)
-        if isinstance(read.message, TakeBack):
-            self._reads.take_back(read.message.station, read.message.cart)
+        if isinstance(read.message, TakeBack | Requeue):
+            self._reads.forget(read.message.cart)
         stamp = self._stamp(delivery, topic, read)
         return self._outcome(delivery, read, events.Commanded(**stamp.fields, command=read.message))
 

@@ -1,23 +1,36 @@
 """Carrying out people's commands."""
 
 from retortline.floor.lines import RateOverride
-from retortline.floor.objections import objection
+from retortline.floor.objections import CHANGED_SINCE, objection
+from retortline.floor.state import Floor
+from retortline.languages.texts import say
 from retortline.messages import commands
 from retortline.messages.base import minutes
 from retortline.messages.outbound import Alarm
-from retortline.state_aggregator.carts import corrections, decisions, holds
+from retortline.state_aggregator.carts import (
+    corrections,
+    decisions,
+    departures,
+    holds,
+    signatures,
+    taking_back,
+)
 from retortline.state_aggregator.lines import orders, production
 from retortline.state_aggregator.retorts import cycles
-from retortline.state_aggregator.step import Step
+from retortline.state_aggregator.step import Step, short_id
 
 
 def on_command(step: Step, command: commands.Command) -> None:
     floor, at = step.floor, step.event.at
-    if reason := objection(step.plant, floor, command):
-        step.refuse(reason)
-        if isinstance(command, commands.Dispose):
-            holds.keep_a_high_result(step, command)
+    if isinstance(command, commands.TakeBack):
+        taking_back.take_back(step, command)
         return
+    if reason := _objection(step, command):
+        decisions.refuse(step, command, reason)
+        return
+    cart = floor.last_trip(getattr(command, "cart", None) or "")
+    if cart and not isinstance(command, commands.Pin):
+        cart = departures.update(step, cart.decided())
     match command:
         case commands.Replan():
             floor.head = floor.head.asked_to_replan()
@@ -40,27 +53,20 @@ def on_command(step: Step, command: commands.Command) -> None:
             for alarm in _of_its_cause(step, command.alarm):
                 until = {"shelved_until": at + minutes(command.minutes)}
                 floor.alarms[alarm.id] = alarm.model_copy(update=until)
-        case commands.TakeBack() if (cart := floor.carts[command.cart]).inside:
-            step.put(cart.unloaded(at))
-        case commands.TakeBack():
-            why = "its scan was taken back"
-            decisions.remove(
-                step, commands.Remove(author=command.author, cart=command.cart, reason=why)
-            )
         case commands.GiveInitial():
             cycles.give_initial(step, command.retort, command.initial_c, command.author)
         case commands.GiveVent():
             cycles.give_vent(step, command)
-        case commands.Requeue():
-            decisions.requeue(step, command)
-        case commands.Dispose():
-            decisions.dispose(step, command)
-        case commands.Remove():
-            decisions.remove(step, command)
-        case commands.Vouch():
-            decisions.vouch(step, command)
+        case commands.Requeue() if cart:
+            decisions.requeue(step, cart, command)
+        case commands.Dispose() if cart:
+            decisions.dispose(step, cart, command)
+        case commands.Remove() if cart:
+            decisions.remove(step, cart, command.author, command.reason)
+        case commands.Vouch() if cart:
+            decisions.vouch(step, cart, command)
         case commands.Sign():
-            decisions.sign(step, command)
+            signatures.sign(step, command)
         case commands.PutOnHold():
             holds.place(step, command)
         case commands.Lift():
@@ -74,6 +80,33 @@ def on_command(step: Step, command: commands.Command) -> None:
             step.close(("store_went_back",))
         case commands.Accept():
             orders.accept(step, command)
+
+
+def findings(floor: Floor, command: commands.Command) -> str | None:
+    """What a signature or an evaluation is about."""
+    if isinstance(command, commands.Sign) and (signed := floor.cycles.get(command.cycle)):
+        return signed.version
+    cart = floor.carts.get(command.cart) if isinstance(command, commands.Dispose) else None
+    if not (cart and cart.evaluable):
+        return None
+    cycle = floor.cycles.get(cart.cycle or "")
+    reasons = (hold.reason for hold in cart.holds if hold.is_deviation)
+    return short_id(*reasons, f"{(cycle and cycle.lowest_c) or 0:.2f}")
+
+
+def _objection(step: Step, command: commands.Command) -> str | None:
+    """A late message undoes a person's word for a cart, but not that its cans were thrown away."""
+    reason, known = objection(step.plant, step.floor, command, step.event.at), step.known
+    if not known:
+        return reason
+    is_reject = isinstance(command, commands.Dispose) and command.decision == "reject"
+    if known.was_allowed and (is_reject or isinstance(command, commands.Remove)):
+        return None if step.floor.last_trip(getattr(command, "cart", "")) else reason
+    if reason or is_reject or findings(step.floor, command) in (None, known.findings):
+        return reason
+    if isinstance(command, commands.Dispose):
+        return say("more has become known about the deviation of {} since", command.cart)
+    return CHANGED_SINCE
 
 
 def _of_its_cause(step: Step, name: str) -> list[Alarm]:

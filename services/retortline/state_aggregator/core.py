@@ -5,7 +5,7 @@ from retortline.messages import events
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.outbound import Severity
 from retortline.state_aggregator import commands, learning, plant_change
-from retortline.state_aggregator.carts import belated, trips, waits
+from retortline.state_aggregator.carts import belated, doors, trips, waits
 from retortline.state_aggregator.lines import orders, pace, production
 from retortline.state_aggregator.retorts import cycles, phases, readings
 from retortline.state_aggregator.step import OF_FILES, Step
@@ -24,9 +24,9 @@ def apply(step: Step) -> None:
         case events.CartFilled():
             trips.on_filled(step, event)
         case events.CartLoaded():
-            trips.on_loaded(step, event)
+            doors.on_loaded(step, event)
         case events.CartUnloaded():
-            trips.on_unloaded(step, event)
+            doors.on_unloaded(step, event)
         case events.Routed():
             trips.on_routed(step, event)
         case events.PhaseReported():

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator
 
+from pydantic import JsonValue
+
+from retortline.floor.cycles import Cycle
 from retortline.floor.lines import FloorLine
-from retortline.floor.records import ProductRecord
+from retortline.floor.records import LimitsRecord, ProductRecord
 from retortline.floor.retorts import FloorRetort
 from retortline.floor.state import Floor
+from retortline.guard.cycle.setup import CycleLimits, Setup
 from retortline.inputs.problems import BadInputError
 from retortline.messages.events import ChangedProduct, PlantChanged
 from retortline.plant.model import Plant, digest_of
@@ -67,8 +71,41 @@ def _on_changed_products(step: Step, event: PlantChanged) -> None:
                 step.put_retort(retort.running(retort.cycle.keeping(earlier)))
 
 
+def _limits_of(plant: Plant) -> dict[str, JsonValue]:
+    """Each value that a cycle is judged by, under its key in the plant file."""
+    limits = {f"guard.{key}": value for key, value in plant.guard}
+    limits["rules.cooling_minutes"] = plant.rules.cooling_minutes
+    for table, rows, keys in (
+        ("retorts", plant.retorts, ("type", "readings", "phases", "reports_cooling")),
+        ("retort_types", plant.retort_types, ("vent_minutes", "vent_c", "cooling_minutes")),
+    ):
+        limits |= {f"{table}.{row.id}.{key}": getattr(row, key) for row in rows for key in keys}
+    return limits
+
+
+def _on_changed_limits(step: Step, old: Plant) -> None:
+    floor, was, now = step.floor, _limits_of(old), _limits_of(step.plant)
+    changed = tuple((k, was.get(k), now.get(k)) for k in was | now if was.get(k) != now.get(k))
+    if not changed:
+        return
+    step.record(LimitsRecord(at=step.event.at, author=step.event.author, differences=changed))
+
+    def as_begun(cycle: Cycle) -> Cycle:
+        if not (retort := old.retort.get(cycle.retort)):
+            return cycle
+        cooling = Setup.of(old, retort).cooling_minutes(cycle.products, cycle.temperature_c)
+        return cycle.judged_by(CycleLimits.of(old, retort, cooling))
+
+    floor.cycles = {name: as_begun(cycle) for name, cycle in floor.cycles.items()}
+    for retort in list(floor.retorts.values()):
+        if retort.cycle:
+            step.put_retort(retort.running(as_begun(retort.cycle)))
+
+
 def on_plant_changed(step: Step, event: PlantChanged) -> None:
     plant, floor = step.plant, step.floor
+    if step.earlier_plant and floor.head.plant:
+        _on_changed_limits(step, step.earlier_plant)
     floor.head = floor.head.under(digest_of(event.plant), event.edition)
     floor.retorts = {name: floor.retorts.get(name) or FloorRetort(id=name) for name in plant.retort}
     floor.lines = {name: floor.lines.get(name) or FloorLine(id=name) for name in plant.line}

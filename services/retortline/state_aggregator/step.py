@@ -3,17 +3,20 @@
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from retortline.floor.carts import FloorCart
+from retortline.floor.custody import Sighting
 from retortline.floor.cycles import Cycle
 from retortline.floor.records import Record
 from retortline.floor.retorts import FloorRetort
 from retortline.floor.state import Floor
 from retortline.guard.cycle.setup import Setup
 from retortline.guard.cycle.timeline import Timeline
-from retortline.messages.base import minutes
+from retortline.messages.base import Message, minutes
 from retortline.messages.events import Event
 from retortline.messages.outbound import Alarm, AlarmKind, Severity
+from retortline.plant.guard_limits import GuardLimits
 from retortline.plant.model import Plant
 from retortline.timings.times import Times
 
@@ -55,11 +58,27 @@ class Effects:
     alarms: list[Alarm] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
     refusals: list[tuple[Event, str]] = field(default_factory=list)
+    withdrawn: list[Record] = field(default_factory=list)
+    """Records that were made earlier, and that a late message has made untrue."""
 
     def add(self, more: "Effects") -> None:
         self.alarms += more.alarms
+        self.withdrawn += [each for each in more.withdrawn if each not in self.records]
+        if more.withdrawn:
+            self.records = [each for each in self.records if each not in more.withdrawn]
         self.records += more.records
         self.refusals += more.refusals
+
+
+class Known(Message):
+    """What stood when a command came. A late message may be put before it, but was not seen."""
+
+    was_allowed: bool = False
+    findings: str | None = None
+    """The version of a record that is signed, or a digest of the deviation that is evaluated."""
+    struck: tuple[int, ...] = ()
+    struck_at: datetime | None = None
+    """The revisions of the scans that it takes back, and the time of the first."""
 
 
 @dataclass
@@ -69,6 +88,9 @@ class Step:
     event: Event
     revision: int
     effects: Effects = field(default_factory=Effects)
+    known: Known | None = None
+    earlier_plant: Plant | None = None
+    """For a change of the plant file."""
 
     def put(self, cart: FloorCart) -> FloorCart:
         self.floor.carts[cart.id] = cart
@@ -88,8 +110,14 @@ class Step:
         assert cycle is not None
         return cycle
 
-    def setup(self, retort: str) -> Setup:
-        return Setup.of(self.plant, self.plant.retort[retort])
+    def setup(self, retort: str, cycle: Cycle | None = None) -> Setup:
+        """As it was at the steam on of that cycle, or else of the one that is running."""
+        cycle = cycle or self.floor.retorts[retort].cycle
+        earlier = cycle.earlier_limits if cycle else None
+        return Setup.of(self.plant, self.plant.retort[retort], earlier)
+
+    def limits(self, cycle: Cycle | None) -> GuardLimits:
+        return cycle.earlier_limits.guard if cycle and cycle.earlier_limits else self.plant.guard
 
     @property
     def times(self) -> Times:
@@ -146,6 +174,14 @@ class Step:
 
     def close_all(self, cart: str) -> None:
         self.close(tuple({alarm.kind for alarm in self.floor.alarms.values()}), cart=cart)
+
+    def close_ended(self, cart: FloorCart) -> None:
+        """All of its alarms but those of the holds that it still has."""
+        kinds = {alarm.kind for alarm in self.floor.alarms.values()}
+        self.close(tuple(kinds - {hold.kind for hold in cart.holds}), cart=cart.id)
+
+    def sighting(self, station: str, is_repeat: bool = False) -> Sighting:
+        return Sighting(station, self.event.at, short_id(self.event.id), is_repeat)
 
     def doubt(self, cart: FloorCart, kind: AlarmKind, text: str) -> FloorCart:
         """Hold the cart until a person has decided about it."""

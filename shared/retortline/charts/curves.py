@@ -13,10 +13,11 @@ from retortline.messages.base import minutes, minutes_between
 
 WIDTH, LEFT, RIGHT = 900, 48, 36
 WHOLE, CLOSE_UP = (44, 250), (280, 390)
-"""The top and bottom of each panel. The second shows the few degrees around the process."""
+"""The top and bottom of each panel. The second shows the plateau, with all its readings."""
 HEIGHT, TITLE = 420, 36
 CORE, PRESSURE = "#14598f", "#6b3fa0"
 BAR_A_DEGREE = 0.025
+MOST_MARKS = 8
 BREAK_MINUTES = 11
 """A curve is not drawn across a longer gap."""
 
@@ -117,8 +118,11 @@ def process_chart(
         (_estimate(cycle, heating), c.FAINT, "2 3", "core, estimated"),
     ]
     aim = round(cycle.temperature_c or max(degrees for _, degrees in retort))
-    whole, close = _Panel(cycle, end, WHOLE, 0, 140), _Panel(cycle, end, CLOSE_UP, aim - 3, aim + 3)
-    parts = [whole.grid(range(0, 141, 20)), close.grid(range(aim - 3, aim + 4))]
+    low = min(aim - 3, math.ceil(cycle.lowest_c or aim) - 2)
+    high = max(aim + 3, math.ceil(cycle.highest_c or aim))
+    whole, close = _Panel(cycle, end, WHOLE, 0, 140), _Panel(cycle, end, CLOSE_UP, low, high)
+    marks = range(low, high + 1, math.ceil((high - low) / MOST_MARKS))
+    parts = [whole.grid(range(0, 141, 20)), close.grid(marks)]
     parts += [whole.process(), close.process(), close.curve(*curves[0][:3])]
     parts += [label("°C", LEFT - 6, 24, "end", c.FAINT), label(said("process"), 106, 24)]
     parts.append(tag("rect", x=76, y=13, width=24, height=12, fill=c.PLATEAU, opacity=0.35))

@@ -2,42 +2,18 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, model_validator
 
+from retortline.floor.custody import SCANS_KEPT, Claim, Doubt, Sighting
+from retortline.floor.holds import PROCESS_HOLDS, HeldBy, Hold
 from retortline.guard.proof import Proof, Shortfall
-from retortline.languages.json_texts import Words
+from retortline.inputs.fields import unless_unset
 from retortline.languages.texts import joined, say
 from retortline.messages.events import Assignment
 from retortline.messages.outbound import AlarmKind, Status
 from retortline.plant.products import ApprovedProduct
-
-PROCESS_HOLDS: tuple[AlarmKind, ...] = (
-    "wrong_load",
-    "unprocessed_cart",
-    "cycle_cut_short",
-    "low_temperature",
-    "high_temperature",
-    "low_lethality",
-    "low_pressure",
-    "unproven_cycle",
-    "not_vented",
-    "cold_start",
-    "late_message",
-)
-"""Holds that a process authority can evaluate, if the cart has been through a cycle."""
-
-HeldBy = Literal["floor", "guard", "person", "lot", "laboratory"]
-"""A hold by the `floor` is a doubt about the trip, which only a person settles. One by the `guard`
-is its present verdict, and changes with the evidence."""
-
-
-@dataclass(frozen=True)
-class Hold:
-    kind: AlarmKind
-    reason: Words
-    by: HeldBy
 
 
 @dataclass(frozen=True)
@@ -47,15 +23,9 @@ class EarlierVerdict:
     kind: Literal["earlier"] = "earlier"
 
 
-@dataclass(frozen=True, kw_only=True)
-class Claim:
-    """The cycle that a cart came out of without having been scanned into. It would have done."""
-
-    retort: str
-    cycle: str
-    late_minutes: float
-    since: datetime | None = None
-    """When the cart was last seen elsewhere."""
+class EarlierLoad(NamedTuple):
+    trip: str
+    filled_at: datetime
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,12 +39,20 @@ class FloorCart:
     announced_at: datetime | None = None
     """Of the line's report that its product comes from, if its scan gave none."""
     lot: str | None = None
+    other_lots: Annotated[tuple[str, ...], unless_unset(())] = ()
+    """Those that its line also ran while it was being filled, or that a second scan named."""
     cans: int | None = None
+    same_as: Annotated[EarlierLoad | None, unless_unset(None)] = None
+    """The trip whose cans these are taken to be, cooked once more."""
     earlier_product: str | None = None
     """No line scanned it, so it may be its label's last load again. Its lot is that load's."""
     scanned_at: datetime
     seen_at: datetime | None = None
     """At a retort's door, last."""
+    scans: Annotated[tuple[Sighting, ...], unless_unset(())] = ()
+    is_decided: Annotated[bool, unless_unset(False)] = False
+    """A person has decided something about it since its last scan."""
+    doubt: Annotated[Doubt | None, unless_unset(None)] = None
     waits_from: datetime | None = None
     exposed_at: datetime | None = None
     deadline: datetime | None = None
@@ -95,6 +73,12 @@ class FloorCart:
     proof: Annotated[Proof | EarlierVerdict, Field(discriminator="kind")] | None = None
     late_minutes: float = 0
     histamine_mg_per_kg: float | None = None
+    """The highest of its results."""
+    is_tested: Annotated[bool, unless_unset(False)] = False
+    """A result within the limit came after its last cycle."""
+    evaluation: Annotated[str | None, unless_unset(None)] = None
+    """A process authority's reference, which stands in for a proof."""
+    released_by: Annotated[str | None, unless_unset(None)] = None
     holds: tuple[Hold, ...] = ()
     told: tuple[AlarmKind, ...] = ()
     """Alarms that a trip raises only once."""
@@ -120,6 +104,18 @@ class FloorCart:
         return self.proof is not None
 
     @property
+    def is_cleared(self) -> bool:
+        """It needs no more cooking."""
+        return self.sterilized or self.evaluation is not None
+
+    @property
+    def lots(self) -> tuple[str, ...]:
+        return (self.lot, *self.other_lots) if self.lot else self.other_lots
+
+    def is_of(self, lot: str) -> bool:
+        return any(each.casefold() == lot.casefold() for each in self.lots)
+
+    @property
     def deviation_met(self) -> str | None:
         """Why it was proven only by a process for deviations, if it was."""
         return self.proof.deviation if isinstance(self.proof, Proof) else None
@@ -134,6 +130,9 @@ class FloorCart:
 
     def held_by(self, *sources: HeldBy) -> list[Hold]:
         return [hold for hold in self.holds if hold.by in sources]
+
+    def is_held_for(self, kind: AlarmKind) -> bool:
+        return any(hold.kind == kind for hold in self.holds)
 
     @property
     def status(self) -> Status:
@@ -156,15 +155,19 @@ class FloorCart:
     # What it holds.
 
     def holding(self, product: ApprovedProduct, waits_from: datetime) -> "FloorCart":
-        deadline = product.deadline(waits_from, self.exposed_at)
+        """Fish cannot have been thawed after its cans were sealed, so such a time is unknown."""
+        exposed_at = self.exposed_at if self.exposed_at and self.exposed_at <= waits_from else None
         is_other = self.earlier_product not in (None, product.id)
         return replace(
             self,
             product=product.id,
             waits_from=waits_from,
-            deadline=deadline,
+            exposed_at=exposed_at,
+            deadline=product.deadline(waits_from, exposed_at),
             lot=None if is_other else self.lot,
+            other_lots=() if is_other else self.other_lots,
             cans=None if is_other else self.cans,
+            same_as=None if is_other else self.same_as,
             earlier_product=None,
         )
 
@@ -179,11 +182,49 @@ class FloorCart:
             self,
             line=line or self.line,
             lot=lot or self.lot,
+            other_lots=() if lot else self.other_lots,
+            same_as=self.same_as if not lot or self.is_of(lot) else None,
             exposed_at=exposed_at or self.exposed_at,
             earlier_product=None if lot else self.earlier_product,
             announced_at=None,
             revision=revision,
             forecast_id=None,
+        )
+
+    def news_at(self, revision: int) -> "FloorCart":
+        """No plan from before then knows it as it is."""
+        return replace(self, revision=revision)
+
+    def taken_for(self, earlier: "FloorCart", load: EarlierLoad) -> "FloorCart":
+        return replace(
+            self,
+            lot=earlier.lot,
+            other_lots=earlier.other_lots,
+            cans=earlier.cans,
+            same_as=load,
+            earlier_product=earlier.product or earlier.earlier_product,
+        )
+
+    def holding_the_same_as(self, other: "FloorCart") -> "FloorCart":
+        return replace(self, product=other.product, lot=other.lot, other_lots=other.other_lots)
+
+    def also_of(self, *lots: str | None) -> "FloorCart":
+        cart = self
+        for lot in filter(None, lots):
+            if not cart.lot:
+                cart = replace(cart, lot=lot)
+            elif not cart.is_of(lot):
+                cart = replace(cart, other_lots=(*cart.other_lots, lot))
+        return cart
+
+    def aged(self, sealed_at: datetime | None, exposed_at: datetime | None) -> "FloorCart":
+        """Of two times the earlier counts. Cans that were sealed since a load are not that load."""
+        is_new = self.same_as and sealed_at and sealed_at > self.same_as.filled_at
+        return replace(
+            self,
+            waits_from=min(filter(None, (self.waits_from, sealed_at)), default=None),
+            exposed_at=min(filter(None, (self.exposed_at, exposed_at)), default=None),
+            same_as=None if is_new else self.same_as,
         )
 
     def counted(self, cans_per_cart: int | None) -> "FloorCart":
@@ -204,6 +245,18 @@ class FloorCart:
     def pinned_to(self, retort: str | None) -> "FloorCart":
         return replace(self, pinned=retort)
 
+    def scanned(self, scan: Sighting) -> "FloorCart":
+        scans = (*self.scans, scan)
+        if len(scans) > SCANS_KEPT:
+            scans = (scans[0], *scans[2:])
+        return replace(self, scans=scans, is_decided=self.is_decided and scan.is_repeat)
+
+    def decided(self) -> "FloorCart":
+        return replace(self, is_decided=True)
+
+    def in_doubt(self, doubt: Doubt | None) -> "FloorCart":
+        return replace(self, doubt=doubt)
+
     def loaded(self, retort: str, at: datetime, message: str) -> "FloorCart":
         """A verdict on the cycle that it leaves behind can no longer change."""
         return replace(
@@ -213,13 +266,15 @@ class FloorCart:
             seen_at=at,
             loaded_at=at,
             loaded_by=message,
+            vouched_by=None,
             cycle=None,
             claim=None,
+            doubt=None,
         )
 
     def unloaded(self, at: datetime | None, claim: Claim | None = None) -> "FloorCart":
         """Without a time, its scan was missed."""
-        stage: Literal["processing", "waiting"] = "processing" if self.sterilized else "waiting"
+        stage: Literal["processing", "waiting"] = "processing" if self.is_cleared else "waiting"
         return replace(self, inside=None, seen_at=at or self.seen_at, stage=stage, claim=claim)
 
     def in_cycle(self, cycle: str) -> "FloorCart":
@@ -228,32 +283,39 @@ class FloorCart:
     def start_given_up(self) -> "FloorCart":
         return replace(self.lifted("guard"), stage="loaded", cycle=None, late_minutes=0)
 
+    def found(self, vouched_by: str | None = None) -> "FloorCart":
+        """Its own scan at the exit, or a person's word, shows that it was where it was scanned."""
+        cart = self.settled("custody_doubt")
+        return replace(cart, doubt=None, claim=None, vouched_by=vouched_by or self.vouched_by)
+
     def vouched(self, author: str) -> "FloorCart":
+        """For the cycle of its claim."""
         assert self.claim
         return replace(
-            self.lifted("floor"),
+            self.found(author).settled("unprocessed_cart"),
             stage="processing",
             cycle=self.claim.cycle,
             loaded_at=self.claim.since or self.scanned_at,
-            vouched_by=author,
+            loaded_by="",
             late_minutes=self.claim.late_minutes,
-            claim=None,
         )
 
-    def requeued(self, at: datetime, message: str) -> "FloorCart":
+    def never_inside(self) -> "FloorCart":
+        """It is nowhere until it is scanned, and has nothing from the cycle that it was in."""
         return replace(
-            self.lifted("floor", "guard", "person"),
-            stage="loaded" if self.inside else "waiting",
-            loaded_at=at if self.inside else None,
-            loaded_by=message,
+            self.found().without_proof().with_verdict_fixed(),
+            stage="waiting",
+            inside=None,
+            loaded_at=None,
             vouched_by=None,
             cycle=None,
-            proof=None,
-            deviation=None,
-            claim=None,
-            unreviewed=False,
-            signed_by=None,
+            is_tested=False,
+            released_by=None,
         )
+
+    def requeued(self) -> "FloorCart":
+        """The whole cycle that it now needs is the remedy of every deviation."""
+        return replace(self.never_inside().lifted("floor"), deviation=None)
 
     # The verdict on it.
 
@@ -264,35 +326,37 @@ class FloorCart:
         cart = replace(
             self.lifted("guard"),
             proof=proof,
+            evaluation=None,
             stage="processing",
             late_minutes=late,
             unreviewed=unreviewed,
         )
-        if late:
+        if late and not cart.is_tested:
             text = say(
                 "{} started {:.0f} minutes late, and awaits its histamine result",
                 self.id,
                 max(1, late),
             )
-            return cart.held(Hold("quarantine", text, "guard"))
-        if cart.awaits_histamine:
+            cart = cart.held(Hold("quarantine", text, "guard"))
+        elif cart.awaits_histamine:
             text = say(
                 "nobody gave the time of thawing, so {} awaits its histamine result", self.id
             )
-            return cart.held(Hold("quarantine", text, "guard"))
-        text = say("{} awaits the review of its cycle's record", self.id)
-        return cart.held(Hold("awaiting_review", text, "guard")) if unreviewed else cart
+            cart = cart.held(Hold("quarantine", text, "guard"))
+        return cart.to_review() if unreviewed else cart
 
     @property
     def awaits_histamine(self) -> bool:
-        return bool(self.late_minutes) or (
-            isinstance(self.proof, Proof) and not self.proof.is_timely
-        )
+        is_untimely = isinstance(self.proof, Proof) and not self.proof.is_timely
+        return (bool(self.late_minutes) or is_untimely) and not self.is_tested
+
+    def without_proof(self) -> "FloorCart":
+        """What it awaits after a proof comes back with the next one."""
+        cart = self.lifted("guard") if self.proof else self
+        return replace(cart, proof=None, evaluation=None, unreviewed=False, signed_by=None)
 
     def unproven(self, shortfall: Shortfall, late_minutes: float) -> "FloorCart":
-        cart = replace(
-            self.lifted("guard"), proof=None, unreviewed=False, late_minutes=late_minutes
-        )
+        cart = replace(self.without_proof().lifted("guard"), late_minutes=late_minutes)
         if shortfall.pending:
             return cart
         return cart.held(
@@ -305,8 +369,7 @@ class FloorCart:
 
     def doubted(self, kind: AlarmKind, reason: str) -> "FloorCart":
         """A proof does not outlast a doubt about the trip that it was for."""
-        cart = replace(self.lifted("guard"), proof=None, unreviewed=False) if self.proof else self
-        return cart.held(Hold(kind, reason, "floor"))
+        return self.without_proof().held(Hold(kind, reason, "floor"))
 
     def settled(self, *kinds: AlarmKind) -> "FloorCart":
         """A person has cleared up these doubts."""
@@ -314,12 +377,26 @@ class FloorCart:
         return replace(self, holds=tuple(holds))
 
     def held(self, hold: Hold) -> "FloorCart":
-        is_known = any((each.kind, each.by) == (hold.kind, hold.by) for each in self.holds)
+        is_known = any(each.key == hold.key for each in self.holds)
         return self if is_known else replace(self, holds=(*self.holds, hold))
 
     def lifted(self, *sources: HeldBy) -> "FloorCart":
         holds = tuple(hold for hold in self.holds if hold.by not in sources)
         return self if holds == self.holds else replace(self, holds=holds)
+
+    def without(self, *ended: Hold) -> "FloorCart":
+        return replace(self, holds=tuple(hold for hold in self.holds if hold not in ended))
+
+    def released(self, author: str, is_tested: bool, evaluation: str | None) -> "FloorCart":
+        """A result ends only the wait for it, and an evaluation only a deviation."""
+        ended = [hold for hold in self.holds if hold.kind == "quarantine" and is_tested]
+        cart = self
+        if self.evaluable and evaluation:
+            ended += [hold for hold in self.holds if hold.is_deviation]
+            cart = replace(self, evaluation=evaluation, stage="processing", claim=None)
+        return replace(
+            cart.without(*ended), released_by=author, is_tested=self.is_tested or is_tested
+        )
 
     def tested(self, histamine_mg_per_kg: float) -> "FloorCart":
         highest = max(histamine_mg_per_kg, self.histamine_mg_per_kg or 0)
@@ -327,6 +404,13 @@ class FloorCart:
 
     def in_deviation(self, name: str) -> "FloorCart":
         return replace(self, deviation=name)
+
+    def to_review(self) -> "FloorCart":
+        text = say("{} awaits the review of its cycle's record", self.id)
+        return replace(self, unreviewed=True).held(Hold("awaiting_review", text, "guard"))
+
+    def unsigned(self) -> "FloorCart":
+        return replace(self, signed_by=None)
 
     def signed(self, author: str) -> "FloorCart":
         return replace(self, signed_by=self.signed_by or author)
@@ -354,16 +438,3 @@ class Departure:
     def passed(self) -> bool:
         """On its proof, or on a named person's decision."""
         return self.outcome in ("out", "release")
-
-
-@dataclass(frozen=True, kw_only=True)
-class LotHold:
-    lot: str
-    at: datetime
-    author: str
-    reason: str
-
-    @property
-    def hold(self) -> Hold:
-        text = say("lot {} is held by {}", self.lot, self.author)
-        return Hold("on_hold", joined(": ", filter(None, (text, self.reason))), "lot")

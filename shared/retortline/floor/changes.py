@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 
 from pydantic import Field, TypeAdapter
 
-from retortline.floor.carts import Departure, FloorCart, LotHold
+from retortline.floor.carts import Departure, FloorCart
 from retortline.floor.cycles import Cycle
+from retortline.floor.holds import LotHold
 from retortline.floor.lines import FloorLine
 from retortline.floor.orders import Booked, Offer
 from retortline.floor.retorts import FloorRetort

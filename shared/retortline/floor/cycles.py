@@ -12,6 +12,7 @@ from retortline.guard.cycle.curves import CurvePoint
 from retortline.guard.cycle.evidence import Evidence
 from retortline.guard.cycle.periods import either
 from retortline.guard.cycle.plateau import Plateau, plateau_of
+from retortline.guard.cycle.setup import CycleLimits
 from retortline.guard.cycle.timeline import Timeline
 from retortline.guard.prove import temperature_for
 from retortline.inputs.fields import unless_unset
@@ -42,6 +43,11 @@ class Cycle:
 
     earlier_products: tuple[ApprovedProduct, ...] = ()
     """Those that the plant file has changed since steam on, as they were."""
+
+    earlier_limits: Annotated[CycleLimits | None, unless_unset(None)] = None
+    """Those of its steam on, if the plant file has changed them since."""
+    version: Annotated[str, unless_unset("")] = ""
+    """Of its record, which is what a signature is for."""
 
     was_ordered: bool = True
     """False if no product was known to be in it at steam on."""
@@ -78,6 +84,8 @@ class Cycle:
     """After a fault: how its plateau can still meet an approved process."""
 
     faults: tuple[Words, ...] = ()
+    dip: Annotated[Words | None, unless_unset(None)] = None
+    """It fell below what it was meant to hold, whatever its carts turn out to be."""
     inherited_faults: tuple[Words, ...] = ()
     """Those that an earlier release had found when it handed the cycle over."""
     basis: tuple[Words, ...] = ()
@@ -188,6 +196,15 @@ class Cycle:
         known = {product.id for product in self.earlier_products}
         added = (product for product in products if product.id not in known)
         return replace(self, earlier_products=(*self.earlier_products, *added))
+
+    def judged_by(self, limits: CycleLimits) -> "Cycle":
+        return replace(self, earlier_limits=self.earlier_limits or limits)
+
+    def in_version(self, version: str) -> "Cycle":
+        return replace(self, version=version)
+
+    def with_dip(self, dip: str | None) -> "Cycle":
+        return replace(self, dip=dip)
 
     def product_of_its_time(self, plant: Plant, name: str | None) -> ApprovedProduct | None:
         earlier = (product for product in self.earlier_products if product.id == name)

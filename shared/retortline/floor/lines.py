@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import Annotated, NamedTuple
 
+from retortline.inputs.fields import unless_unset
 from retortline.messages.base import NEVER, Message
 from retortline.messages.inbound import Production, Run
 from retortline.messages.outbound import Throttle
 from retortline.tuning import LEARNING
 
 RATE_CHANGES_KEPT = 8
+LOTS_KEPT = 20
 
 
 class Expected(Message):
@@ -17,6 +20,12 @@ class Expected(Message):
     id: str
     product: str
     at: datetime
+
+
+class EndedLot(NamedTuple):
+    lot: str
+    product: str | None
+    until: datetime
 
 
 class RateOverride(Message):
@@ -36,6 +45,8 @@ class FloorLine:
     changed_at: datetime | None = None
     """When it last went from one product to another, or came out of a doubt."""
     lot: str | None = None
+    earlier_lots: Annotated[tuple[EndedLot, ...], unless_unset(())] = ()
+    last_cart_at: Annotated[datetime | None, unless_unset(None)] = None
     exposed_at: datetime | None = None
     minutes_per_cart: float | None = None
     carts_left: int | None = None
@@ -98,6 +109,12 @@ class FloorLine:
 
     # What it makes.
 
+    def lots_since(self, sealed_at: datetime | None, product: str | None) -> list[str]:
+        """The earlier lots that a cart may hold. It was begun as the cart before it left."""
+        begun = sealed_at or self.last_cart_at or NEVER
+        ended = (each for each in self.earlier_lots if each.until > begun)
+        return [each.lot for each in ended if product in (None, each.product)]
+
     def begins_a_run(self, report: Production) -> bool:
         return report.product != self.product or self.carts_left == 0
 
@@ -105,6 +122,9 @@ class FloorLine:
         self, report: Production, at: datetime, unconfirmed: bool = False
     ) -> "FloorLine":
         line = self.at_rate(self.rate, at)
+        if self.lot and self.lot != report.lot and self.carts_left != 0:
+            ended = (*self.earlier_lots, EndedLot(self.lot, self.product, at))
+            line = replace(line, earlier_lots=ended[-LOTS_KEPT:])
         if self.begins_a_run(report):
             began_at = self.made if self.announced_at != NEVER else self.run_began_at
             line = replace(
@@ -164,6 +184,7 @@ class FloorLine:
         return replace(
             self,
             filling_since=at,
+            last_cart_at=at,
             filling_rate=self.rate,
             carts_lost=0,
             silent=False,

@@ -1,18 +1,21 @@
 """Why a command cannot be carried out. The console asks first, and the aggregator decides."""
 
-from datetime import timedelta
+from datetime import datetime
 
 from retortline.floor.carts import FloorCart
+from retortline.floor.custody import TAKEN_BACK_WITHIN, Sighting, last_read
+from retortline.floor.holds import to_lift
 from retortline.floor.state import Floor
 from retortline.languages.texts import say
 from retortline.messages import commands
 from retortline.plant.model import Plant
 
-TAKEN_BACK_WITHIN = timedelta(minutes=5)
-"""Or a cart could lose its wait by being scanned anew."""
+CHANGED_SINCE = "the record has changed since it was read; read it again"
 
 
-def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | None:
+def objection(
+    plant: Plant, floor: Floor, command: commands.Command, at: datetime | None = None
+) -> str | None:
     for field, known in (
         ("retort", plant.retort),
         ("line", plant.line),
@@ -21,16 +24,13 @@ def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | No
         if (name := getattr(command, field, None)) is not None and name not in known:
             return say("unknown {} {!r}", field, name)
     if (label := getattr(command, "cart", None)) is not None:
-        cart = floor.carts.get(label)
-        if cart is None and isinstance(command, commands.Correct) and label in floor.departed:
-            return None
-        if cart is None and isinstance(command, commands.Requeue) and label in floor.departed:
-            return say("{} has left; if its product was entered wrongly, correct it first", label)
-        return (
-            _about_cart(plant, floor, cart, command)
-            if cart
-            else say("no cart {} is on the floor", label)
-        )
+        if not (cart := floor.last_trip(label)):
+            return say("no cart {} is on the floor", label)
+        if isinstance(command, commands.TakeBack):
+            return _about_taking_back(plant, floor, cart, command.station, at or floor.head.now)
+        if label in floor.carts:
+            return _about_cart(plant, floor, cart, command)
+        return _about_one_that_left(floor, cart, command)
     match command:
         case commands.Acknowledge() | commands.Shelve() if command.alarm not in floor.alarms:
             return "that alarm is not open"
@@ -55,8 +55,13 @@ def objection(plant: Plant, floor: Floor, command: commands.Command) -> str | No
             return say("{} is running no cycle", command.retort)
         case commands.Accept():
             return _about_proposal(floor, command.sequence)
-        case commands.Lift() if not floor.lot_hold(command.lot):
-            return say("lot {} is not held", command.lot)
+        case commands.Lift(lot=str(lot)) if not floor.lot_holds(lot):
+            return say("lot {} is not held", lot)
+        case commands.Lift(lot=str(lot)):
+            if not to_lift(floor.lot_holds(lot), command.author, command.holder):
+                return say("{} has put no hold on {}", command.holder, lot)
+        case commands.Sign() if command.version and (kept := floor.cycles.get(command.cycle)):
+            return CHANGED_SINCE if kept.version not in ("", command.version) else None
         case commands.Confirm() if not floor.lines[command.line].unconfirmed:
             if floor.lines[command.line].product != command.product:
                 return say("no planned change of {} awaits confirmation", command.line)
@@ -89,12 +94,16 @@ def _about_cart(
     match command:
         case commands.Pin():
             return _about_pin(plant, floor, cart, command)
-        case commands.TakeBack():
-            return _about_taking_back(plant, floor, cart, command.station)
         case commands.Lift() if not cart.held_by("person"):
             if cart.held_by("lot"):
-                return say("{} is held with its lot: lift the hold on {}", cart.id, cart.lot)
+                return _with_its_lot(cart)
             return say("nobody has put {} on hold", cart.id)
+        case commands.Lift() if not to_lift(cart.held_by("person"), command.author, command.holder):
+            return say("{} has put no hold on {}", command.holder, cart.id)
+        case commands.Correct() if why := _about_thawing(cart, command):
+            return why
+        case commands.Vouch() if cart.doubt and command.retort in (None, cart.doubt.retort):
+            return None
         case commands.Confirm() if cart.line != command.line or cart.product or cart.cycle:
             return say("{} is not a cart of {} that awaits its product", cart.id, command.line)
         case commands.Correct() if command.product and cart.cycle not in floor.cycles:
@@ -108,26 +117,71 @@ def _about_cart(
             return say("{} is in a running retort; wait until its cycle ends", cart.id)
         case commands.Requeue():
             return _about_requeue(cart, command)
-        case commands.Vouch() if cart.claim is None:
+        case commands.Vouch() if not cart.claim or command.retort not in (None, cart.claim.retort):
             return say("{} did not come out of a cycle that would have sterilized it", cart.id)
         case commands.Dispose() if command.decision == "release":
             return _about_release(plant, cart, command)
     return None
 
 
-def _about_taking_back(plant: Plant, floor: Floor, cart: FloorCart, name: str) -> str | None:
-    station = plant.stations.get(name)
-    if cart.holds or cart.cycle:
-        return say("{} is held or has been in a cycle, so a supervisor must see to it", cart.id)
-    if station and station.kind == "in" and cart.inside == station.of:
-        return say("{} has started", station.of) if floor.retorts[station.of].cycle else None
-    is_its_last = (
-        station and station.kind == "line" and cart.line == station.of and not cart.seen_at
-    )
-    if not is_its_last or cart.inside:
+def _with_its_lot(cart: FloorCart) -> str:
+    lot = cart.held_by("lot")[0].lot or cart.lot
+    return say("{} is held with its lot: lift the hold on {}", cart.id, lot)
+
+
+def _about_thawing(cart: FloorCart, command: commands.Correct) -> str | None:
+    if command.exposed_at and command.exposed_at > (cart.waits_from or cart.scanned_at):
+        return say("the fish in {} cannot have been thawed after it was sealed", cart.id)
+    return None
+
+
+def _about_one_that_left(floor: Floor, cart: FloorCart, command: commands.Command) -> str | None:
+    match command:
+        case commands.Correct():
+            return _about_thawing(cart, command)
+        case commands.PutOnHold() if floor.departed[cart.id].passed:
+            return None
+        case commands.Requeue():
+            return say("{} has left; if its product was entered wrongly, correct it first", cart.id)
+    return say("no cart {} is on the floor", cart.id)
+
+
+def scans_to_take_back(
+    floor: Floor, cart: FloorCart, station: str, at: datetime
+) -> tuple[Sighting, ...]:
+    """Those that can be struck out, as if they had never come. There may be none."""
+    scans = last_read(cart.scans)
+    if not scans or scans[-1].station != station:
+        return ()
+    is_needed = not station.endswith("-in") or scans[0] == cart.scans[0]
+    is_recent = scans[-1].at <= at <= scans[-1].at + TAKEN_BACK_WITHIN
+    has_ended = cart.id not in floor.carts and floor.departed[cart.id].outcome != "out"
+    return scans if is_recent and not (cart.is_decided and (is_needed or has_ended)) else ()
+
+
+def rests_on_entry(floor: Floor, cart: FloorCart, retort: str) -> bool:
+    """Whether nothing but its scan at that retort's entry shows that it is or was in there."""
+    if cart.id in floor.carts:
+        return retort in (cart.inside, cart.doubt and cart.doubt.retort)
+    last = cart.scans[-1].station if cart.scans else None
+    return floor.departed[cart.id].passed and last == f"{retort}-in"
+
+
+def _about_taking_back(
+    plant: Plant, floor: Floor, cart: FloorCart, name: str, at: datetime
+) -> str | None:
+    """It is never too late to say that a cart was not inside: that can only keep it here."""
+    if not (station := plant.stations.get(name)):
+        return say("unknown {} {!r}", "station", name)
+    if station.kind == "in" and rests_on_entry(floor, cart, station.of):
+        return None
+    if scans_to_take_back(floor, cart, name, at):
+        return None
+    if not cart.scans or cart.scans[-1].station != name:
         return say("that was not the last scan of {}", cart.id)
-    is_old = floor.head.now - cart.scanned_at > TAKEN_BACK_WITHIN
-    return "that scan is too old; a supervisor can remove the cart" if is_old else None
+    if cart.is_decided:
+        return say("somebody has decided about {} since, so a supervisor must see to it", cart.id)
+    return say("that scan is too old, so a supervisor must see to {}", cart.id)
 
 
 def _about_pin(plant: Plant, floor: Floor, cart: FloorCart, command: commands.Pin) -> str | None:
@@ -171,17 +225,19 @@ def _about_release(plant: Plant, cart: FloorCart, command: commands.Dispose) -> 
         return say("{} cannot be released: its histamine is above {:g} mg/kg", cart.id, limit)
     if cart.evaluable and not command.evaluation:
         return say("{} cannot be released without a process authority's evaluation", cart.id)
-    if not cart.sterilized and not cart.evaluable:
+    if not cart.is_cleared and not cart.evaluable:
         return say("{} has not had a whole cycle, so it cannot be released", cart.id)
-    if cart.held_by("lot"):
-        return say("{} is held with its lot: lift the hold on {}", cart.id, cart.lot)
-    if cart.unreviewed:
-        return say("{} cannot be released until its cycle's record is reviewed", cart.id)
-    if needs_histamine_result(plant, cart) and command.histamine_mg_per_kg is None:
+    if cart.evaluable or cart.is_held_for("quarantine"):
+        if not needs_histamine_result(plant, cart) or command.histamine_mg_per_kg is not None:
+            return None
         if cart.late_minutes:
             return say("{} was late: record its histamine result to release it", cart.id)
         return say("the time of thawing of {} is not known: record its histamine result", cart.id)
-    return None
+    if cart.held_by("lot"):
+        return _with_its_lot(cart)
+    if cart.unreviewed:
+        return say("{} cannot be released until its cycle's record is reviewed", cart.id)
+    return say("a release does not end a person's hold: lift the hold on {}", cart.id)
 
 
 def thawing_known(plant: Plant, cart: FloorCart) -> bool:
@@ -191,4 +247,5 @@ def thawing_known(plant: Plant, cart: FloorCart) -> bool:
 
 
 def needs_histamine_result(plant: Plant, cart: FloorCart) -> bool:
-    return cart.awaits_histamine or not (cart.sterilized or thawing_known(plant, cart))
+    is_known = cart.sterilized or cart.is_tested or thawing_known(plant, cart)
+    return cart.awaits_histamine or not is_known

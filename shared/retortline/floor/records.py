@@ -7,10 +7,11 @@ from datetime import datetime
 from itertools import chain
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, JsonValue
 
 from retortline.floor.carts import Exit, FloorCart
 from retortline.floor.cycles import Cycle
+from retortline.inputs.fields import unless_unset
 from retortline.languages.json_texts import UnionReader, Words
 from retortline.messages.base import Message
 from retortline.plant.products import ApprovedProduct
@@ -48,15 +49,19 @@ class CycleRecord(Message):
     """It lists only the carts that could be judged again. The others stand as they were."""
 
 
+Decision = Literal["requeue", "vouch", "hold", "lift", "correct", "result", "take-back"]
+"""Those that leave the cart on the floor. A `result` is the laboratory's, or an evaluation."""
+
+
 class TripRecord(Message):
-    """A cart left the floor, or a person decided about it."""
+    """An entry in a cart's account: it left, a person decided, or its standing changed."""
 
     kind: Literal["trip"] = "trip"
     at: datetime
     cart: FloorCart
-    outcome: Exit | Literal["requeue", "vouch", "hold", "lift", "correct", "result", "recall"]
-    """`result` is a histamine result above the limit. `recall` is of a cart that had left, when
-    news came that takes its proof away."""
+    outcome: Exit | Decision | Literal["refused", "recall", "amend", "void"]
+    """`recall` is of a cart that had left, and is on the floor again. `amend` is any other change
+    to its standing. `void` says that there was no such trip."""
     author: str | None = None
     histamine_mg_per_kg: float | None = None
     note: Words = ""
@@ -90,6 +95,8 @@ class Signature(Message):
     cycle: str
     role: Literal["operator", "reviewer"]
     author: str
+    version: str | None = unless_unset(None)
+    """Of the record. Without one, it is for the record as it then stood."""
 
 
 class ProductRecord(Message):
@@ -117,7 +124,18 @@ class ProductRecord(Message):
         ]
 
 
-Record = CycleRecord | TripRecord | DeviationRecord | LotRecord | Signature | ProductRecord
+class LimitsRecord(Message):
+    """The plant file changed what a cycle is judged by."""
+
+    kind: Literal["limits"] = "limits"
+    at: datetime
+    author: str | None
+    differences: tuple[tuple[str, JsonValue, JsonValue], ...]
+    """Each key, with its old and its new value."""
+
+
+Change = ProductRecord | LimitsRecord
+Record = CycleRecord | TripRecord | DeviationRecord | LotRecord | Signature | Change
 RECORD: UnionReader[Record] = UnionReader(Annotated[Record, Field(discriminator="kind")])
 
 

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from retortline.floor.carts import Departure, FloorCart, LotHold
+from retortline.floor.carts import Departure, FloorCart
 from retortline.floor.cycles import Cycle
+from retortline.floor.holds import LotHold
 from retortline.floor.lines import FloorLine
 from retortline.floor.orders import Booked, Offer
 from retortline.floor.retorts import FloorRetort
@@ -68,7 +69,7 @@ class Floor:
     """Those not yet acknowledged."""
     timings: dict[str, Series] = field(default_factory=dict)
     held_lots: dict[str, LotHold] = field(default_factory=dict)
-    """By the lot in small letters."""
+    """One for each lot and holder."""
     cycles: dict[str, Cycle] = field(default_factory=dict)
     """Those that have ended, while they may have to be judged again."""
     departed: dict[str, Departure] = field(default_factory=dict)
@@ -99,8 +100,16 @@ class Floor:
     def in_service(self, retort: str | None) -> bool:
         return retort in self.retorts and self.retorts[retort].available
 
-    def lot_hold(self, lot: str | None) -> LotHold | None:
-        return self.held_lots.get(lot.casefold()) if lot else None
+    def lot_holds(self, *lots: str) -> list[LotHold]:
+        """The oldest first."""
+        wanted = {lot.casefold() for lot in lots}
+        holds = (each for each in self.held_lots.values() if each.lot.casefold() in wanted)
+        return sorted(holds, key=lambda each: (each.at, each.author))
+
+    def last_trip(self, label: str) -> FloorCart | None:
+        """On the floor, or else as it left."""
+        departure = self.departed.get(label)
+        return self.carts.get(label) or (departure.cart if departure else None)
 
     def queue(self) -> list[FloorCart]:
         """The carts that need a cycle, the most urgent first."""

@@ -12,7 +12,7 @@ from retortline.recipes.processes import Process
 
 Condition = Literal[
     "inside", "wait", "settings", "vent", "initial", "plateau", "readings", "overshoot", "cooling",
-    "f0", "pressure",
+    "f0", "pressure", "reference",
 ]  # fmt: skip
 
 

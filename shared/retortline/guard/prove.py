@@ -7,8 +7,9 @@ from typing import get_args
 from retortline.guard.case import Case
 from retortline.guard.custody.conditions import waited, was_inside
 from retortline.guard.cycle import conditions
-from retortline.guard.cycle.evidence import Evidence
+from retortline.guard.cycle.evidence import FAR, Evidence
 from retortline.guard.cycle.pressure import held_its_overpressure
+from retortline.guard.cycle.runs import within
 from retortline.guard.cycle.setup import ROUNDING, least_c
 from retortline.guard.proof import Condition, Cooking, Ground, Proof, Remedy, Shortfall, Trip
 from retortline.languages.texts import say
@@ -22,6 +23,7 @@ CONDITIONS: Mapping[Condition, Callable[[Case], Ground | Shortfall]] = {
     "plateau": conditions.held_its_plateau,
     "pressure": held_its_overpressure,
     "overshoot": conditions.did_not_overshoot,
+    "reference": conditions.agreed_with_the_reference,
     "readings": conditions.was_read_throughout,
     "cooling": conditions.followed_the_cooling,
     "f0": conditions.reached_its_f0,
@@ -75,7 +77,11 @@ def _remedy(lacking: list[tuple[Case, Shortfall]]) -> Remedy | None:
 
 
 def _proven_by(case: Case) -> Proof | Shortfall:
-    asked = [name for name in _ALL if name != "pressure" or case.process.overpressure_bar]
+    applies = {
+        "pressure": case.process.overpressure_bar,
+        "reference": within(case.cycle.timeline.runs("reference_c"), case.cycle.steam_on, FAR),
+    }
+    asked = [name for name in _ALL if applies.get(name, True)]
     found = {name: condition(case) for name, condition in CONDITIONS.items() if name in asked}
     lacking = [each for each in found.values() if isinstance(each, Shortfall)]
     grounds = tuple(each for name in asked if isinstance(each := found.get(name), Ground))

@@ -67,7 +67,7 @@ class Requeue(Authored):
 
 
 class Dispose(Authored):
-    """Release or reject a held cart."""
+    """Reject a held cart, or give the result or the evaluation that releases it."""
 
     name: Literal["dispose"] = "dispose"
     cart: Label
@@ -80,10 +80,11 @@ class Dispose(Authored):
 
 
 class Vouch(Authored):
-    """State that a cart whose door scan was missed was in the cycle that it came out of."""
+    """State that a cart was in a retort, where its scan at the entry is missing or in doubt."""
 
     name: Literal["vouch"] = "vouch"
     cart: Label
+    retort: Name | None = unless_unset(None, "Where it may have been in one of two.")
 
 
 class GiveInitial(Authored):
@@ -109,6 +110,7 @@ class Sign(Authored):
     name: Literal["sign"] = "sign"
     cycle: Name
     role: Literal["operator", "reviewer"]
+    version: Name | None = unless_unset(None, "Of the record that was read. It must still stand.")
 
 
 class AboutCartOrLot(Authored):
@@ -130,9 +132,10 @@ class PutOnHold(AboutCartOrLot):
 
 
 class Lift(AboutCartOrLot):
-    """Lift a hold that a person placed. The guard's own holds stay."""
+    """Lift one hold that a person placed. All other holds stay."""
 
     name: Literal["lift"] = "lift"
+    holder: Name | None = unless_unset(None, "Whose. By default the author's, or else the oldest.")
 
 
 class Correct(Authored):
@@ -187,7 +190,7 @@ class Shelve(Authored):
 
 
 class TakeBack(Authored):
-    """Undo a cart's last scan: into a retort that has not started, or at its line's exit."""
+    """State that a cart's last scan did not happen."""
 
     name: Literal["take-back"] = "take-back"
     cart: Label

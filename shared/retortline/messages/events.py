@@ -51,6 +51,8 @@ class CartFilled(EventBase):
     exposed_at: Time | None = unless_unset(None)
     exposure_unclear: bool = unless_unset(False)
     """The scan gave a time of thawing that cannot be read, or cannot be right."""
+    is_repeat: bool = unless_unset(False)
+    """A second read of the same cart, which says more than the first."""
 
 
 class CartLoaded(EventBase):

@@ -63,6 +63,7 @@ AlarmKind = Literal[
     "low_pressure",
     "vent_needed",
     "hold_longer",
+    "custody_doubt",
 ]
 
 

@@ -12,7 +12,9 @@ from retortline.storage.archive import Archive
 from retortline.storage.damage import Damage
 from retortline.storage.databases import connect, files_of, is_sound, read_only
 
-_WORD = re.compile(r'"(?:lot|trip|cycle)":(?:\{"id":)?("(?:[^"\\]|\\.)*")')
+_TEXT = r'"(?:[^"\\]|\\.)*"'
+_WORDS = re.compile(rf'"(?:lot|trip|cycle)":(?:\{{"id":)?({_TEXT})')
+_LISTS = re.compile(rf'"other_lots":\[((?:{_TEXT},?)*)|"same_as":\[({_TEXT})')
 TABLES = (
     "TABLE {} words (word TEXT, number INTEGER, PRIMARY KEY (word, number)) WITHOUT ROWID",
     "TABLE {} last (number INTEGER, seal TEXT)",
@@ -21,7 +23,9 @@ TABLES = (
 
 def _words(links: Iterable[Link]) -> Iterator[tuple[str, int]]:
     for link in links:
-        yield from ((json.loads(w).casefold(), link.number) for w in set(_WORD.findall(link.body)))
+        found = {*_WORDS.findall(link.body), *map("".join, _LISTS.findall(link.body))}
+        for words in found:
+            yield from ((word.casefold(), link.number) for word in json.loads(f"[{words}]"))
 
 
 class RecordIndex:

@@ -12,11 +12,11 @@ from zoneinfo import ZoneInfo
 from retortline.cli.running.serve import plant_to_start_with
 from retortline.console.quality.recall import Query
 from retortline.console.quality.recall import recall as recalled
-from retortline.console.quality.record_book import RecordBook
+from retortline.console.quality.record_book import ALL, RecordBook
 from retortline.console.quality.record_tables import (
+    write_changes,
     write_csv,
     write_deviations,
-    write_product_changes,
     write_recall,
 )
 from retortline.floor.records import first_break
@@ -112,17 +112,17 @@ def records(options: Namespace) -> int:
     with opened(options) as (plant, archive):
         newest = archive.store.meta().newest_record
         links = [link for link in archive.records() if link.number <= newest.number]
+        floor = archive.store.floor()
     key, lost = RecordsKey(options.data, plant.id)(), archive.lost("records")
     broken = first_break(links, newest, key, lost=lost)
-    book = RecordBook(limit=len(links) + 1)
+    book = RecordBook(ALL)
     book.add(link for link in links if broken is None or link.number < broken)
     if options.changes:
-        write_product_changes(plant, book.product_changes, sys.stdout)
+        write_changes(plant, book.changes, sys.stdout)
     elif options.deviations:
-        write_deviations(plant, book.deviations.values(), sys.stdout)
+        write_deviations(plant, book.on(floor), sys.stdout)
     else:
-        pages = book.trace(options.trace) if options.trace else list(book.cycles.values())
-        write_csv(plant, pages, sys.stdout, book.trace_uncooked(options.trace or ""))
+        write_csv(plant, book.on(floor), sys.stdout, options.trace or "")
     if broken:
         print(
             f"Record {broken} was changed or removed; only those before it are shown.",
@@ -151,13 +151,13 @@ def recall(options: Namespace) -> int:
         if start and end and end < start:
             raise BadInputError("--until: lies before --from")
         floor, newest = archive.store.floor(), archive.store.meta().newest_record
-        carts = recalled(plant, RecordIndex(archive).naming, floor, query)
+        carts = recalled(RecordIndex(archive).naming, floor, query)
         write_recall(plant, carts, sys.stdout)
         sys.stdout.flush()  # Checking years of seals takes a while.
         links = (link for link in archive.records() if link.number <= newest.number)
         key = RecordsKey(options.data, plant.id)()
         broken = first_break(links, newest, key, lost=archive.lost("records"))
-    counts = [each.cans for each in carts if each.cans]
+    counts = [count for each in carts if (count := each.cans(plant))]
     total = f"{len(carts)} carts, with {sum(counts):,} cans in the {len(counts)} that have a count."
     print(with_singulars(total), file=sys.stderr)
     if broken:

@@ -7,7 +7,7 @@ from flask import Blueprint, Response, abort, g, render_template, request
 
 from retortline.console.accounts.access import backend
 from retortline.console.office.shift_report import ShiftReport, shift_report, write_report
-from retortline.console.quality.record_pages import as_csv
+from retortline.console.quality.record_pages import as_csv, recent
 from retortline.floor.figures import Span
 from retortline.languages.texts import say
 from retortline.messages.base import minutes
@@ -33,15 +33,15 @@ def _shift() -> tuple[Span, float]:
 
 
 def _report(span: Span) -> ShiftReport:
-    return shift_report(
-        backend().plant, g.scene.floor, span, list(backend().book().cycles.values())
-    )
+    return shift_report(backend().plant, g.scene.floor, span, recent())
 
 
 @blueprint.get("/report")
 def report() -> str:
     span, hours = _shift()
-    return render_template("report.html", report=_report(span), span=span, hours=hours)
+    return render_template(
+        "report.html", book=recent(), report=_report(span), span=span, hours=hours
+    )
 
 
 @blueprint.get("/report.csv")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TextIO
 
-from retortline.console.quality.record_book import Page
+from retortline.console.quality.record_book import Page, RecordBook
 from retortline.console.quality.record_tables import safe_cell
 from retortline.floor.carts import FloorCart
 from retortline.floor.figures import (
@@ -94,15 +94,19 @@ def _saving(plant: Plant, floor: Floor, span: Span, cycles: list[CycleRecord]) -
     return 1 - real / by_the_rule
 
 
-def shift_report(plant: Plant, floor: Floor, span: Span, all_pages: list[Page]) -> ShiftReport:
+def shift_report(plant: Plant, floor: Floor, span: Span, book: RecordBook) -> ShiftReport:
+    all_pages, accounts = list(book.cycles.values()), list(book.accounts)
     records = [page.record for page in all_pages]
-    all_carts = trips(records, floor.carts.values())
+    all_carts = [each.cart for each in accounts if each.cart.line]
     counted = floor_figures(plant, span, records, all_carts, floor)
     pages = [page for page in all_pages if page.record.cycle.steam_on in span]
     cycles, carts = [p.record for p in pages], [c for c in all_carts if c.scanned_at in span]
     by_id = {record.cycle.id: record for record in records}
     room = {retort.id: retort.capacity for retort in plant.retorts}
-    held = [cart for cart in carts if cart.hold]
+    own = [each for each in accounts if each.cart.scanned_at in span]
+    held = [each.cart for each in own if each.whereabouts == "held"]
+    names = {page.record.cycle.id for page in pages}
+    sterilized = sum(each.cart.sterilized and each.cart.cycle in names for each in accounts)
     lost = [(cart.line, cart.carts_lost) for cart in carts]
     if span.start <= floor.head.now <= span.end:
         lost += [(name, line.lost_until(floor.head.now)) for name, line in floor.lines.items()]
@@ -121,8 +125,9 @@ def shift_report(plant: Plant, floor: Floor, span: Span, all_pages: list[Page]) 
     reasons = _largest((replaced(cart.hold_reason, cart.id, "…"), 1) for cart in held)
     figures += [
         Figure("Held carts", len(held), "d", reasons),
-        Figure("Carts sterilized", sum(e.cart.sterilized for p in pages for e in p.entries), "d"),
-        Figure("Cycles with a deviation", sum(bool(record.cycle.faults) for record in cycles), "d"),
+        Figure("Carts sterilized", sterilized, "d"),
+        Figure("Carts rejected or removed", sum(each.is_lost for each in own), "d"),
+        Figure("Cycles with a deviation", sum(bool(page.faults) for page in pages), "d"),
         Figure("Records awaiting review", sum(not page.reviewed for page in pages), "d"),
     ]
     return ShiftReport(figures, pages, _saving(plant, floor, span, cycles))

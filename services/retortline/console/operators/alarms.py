@@ -11,8 +11,11 @@ _ADVICE: dict[str, tuple[AlarmKind, ...]] = {
         "label_reused",
     ),
     "Find the cart, and scan it where it stands.": ("missed_scan",),
-    "Set these carts aside. A supervisor decides on each.": (
+    "Set the cart aside, and answer the question on its retort's page.": (
         "unprocessed_cart",
+        "custody_doubt",
+    ),
+    "Set these carts aside. A supervisor decides on each.": (
         "cycle_cut_short",
         "low_lethality",
         "unproven_cycle",

@@ -11,6 +11,8 @@ from markupsafe import Markup
 from retortline.console.accounts.access import backend, needs
 from retortline.console.operators.alarms import shown_alarms
 from retortline.console.operators.next_actions import header_loads, next_actions
+from retortline.console.operators.questions import questions_at
+from retortline.console.quality.hold_pages import held_carts
 from retortline.floor import outlook
 from retortline.floor.carts import FloorCart
 from retortline.floor.retorts import FloorRetort
@@ -90,6 +92,7 @@ def retort(name: str) -> str:
     return render_template(
         "retort.html",
         tile=tiles().get(name) or abort(404, "There is no such retort."),
+        questions=questions_at(g.scene.floor, name),
         assumed_c=ASSUMED_INITIAL_C,
     )
 
@@ -98,7 +101,10 @@ def retort(name: str) -> str:
 @needs("supervisor")
 def supervisor() -> str:
     return render_template(
-        "supervisor.html", alarms=shown_alarms(g.scene), shelved=shown_alarms(g.scene, shelved=True)
+        "supervisor.html",
+        held=held_carts(),
+        alarms=shown_alarms(g.scene),
+        shelved=shown_alarms(g.scene, shelved=True),
     )
 
 

@@ -9,6 +9,7 @@ from flask.typing import ResponseReturnValue
 from retortline.console.accounts.access import backend, needs, notify
 from retortline.console.backend import NotConfirmedError, Scene
 from retortline.console.operators.photos import code_in
+from retortline.console.operators.questions import Question, questions_about, questions_at
 from retortline.floor.objections import no_process, objection
 from retortline.languages.texts import say, sentence
 from retortline.messages import topics
@@ -89,7 +90,7 @@ def _gone(scene: Scene, label: str, station: Station | None) -> ScanAnswer:
         return ScanAnswer("stop", "STOP", "This cart was rejected, and must not go on.")
     if departure.outcome == "remove":
         return ScanAnswer("stop", "STOP", "This cart was removed, and must not go on.")
-    if scene.floor.lot_hold(departure.cart.lot):
+    if scene.floor.lot_holds(*departure.cart.lots):
         return ScanAnswer("stop", "STOP", "Its lot is held.")
     is_here = station and station.kind == "out" and label in scene.floor.retorts[station.of].emptied
     if is_here and scene.now - departure.at <= JUST_NOW:
@@ -135,10 +136,18 @@ def _station() -> tuple[str, Station | None]:
 
 
 def _may_take_back(label: str, station: str) -> bool:
-    if not (station and label in g.scene.floor.carts):
+    if not (station and label):
         return False
     asked = TakeBack(author=g.user.name, cart=label, station=station)
     return not objection(backend().plant, g.scene.floor, asked)
+
+
+def _questions(label: str, station: Station | None) -> list[Question]:
+    """Those about the cart in hand come first."""
+    floor = g.scene.floor
+    own = questions_about(floor, floor.carts[label]) if label in floor.carts else []
+    at_the_door = questions_at(floor, station.of) if station and station.kind != "line" else []
+    return list(dict.fromkeys((*own, *at_the_door)))
 
 
 @blueprint.get("/scan")
@@ -170,6 +179,7 @@ def scan() -> str:
         label=label,
         answer=answer,
         may_insist=may_insist,
+        questions=_questions(label, station),
         may_take_back=_may_take_back(label, name),
     )
 

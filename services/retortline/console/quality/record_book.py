@@ -1,57 +1,64 @@
-"""The process records by cycle: signing, tracing and the deviation log."""
+"""The process records by cycle, the deviation log, and the carts' accounts that both show."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import get_args
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from retortline.floor.carts import Exit, FloorCart
+from retortline.floor.accounts import WHEREABOUTS, Account, Accounts
+from retortline.floor.carts import FloorCart
 from retortline.floor.records import (
     RECORD,
     CartInCycle,
+    Change,
     CycleRecord,
     DeviationRecord,
     Link,
-    ProductRecord,
     Signature,
     TripRecord,
 )
+from retortline.floor.state import Floor
 from retortline.guard.cycle.core_estimate import Heating
 from retortline.guard.proof import Proof
 from retortline.messages.base import minutes_between
 
+ACCOUNTS_FOR_A_CYCLE = 20
+ALL = 10**9
 
-@dataclass
+
+@dataclass(frozen=True)
 class Page:
-    """One cycle, and all that has been added to its record."""
+    """The newest version of one cycle's record."""
 
     record: CycleRecord
     number: int
     seal: str
     amendments: int = 0
-    signed: Signature | None = None
-    reviewed: Signature | None = None
-    decisions: dict[str, TripRecord] = field(default_factory=dict)
-
-    vouched: dict[str, TripRecord] = field(default_factory=dict)
+    signatures: tuple[Signature, ...] = ()
+    """Of all its versions."""
 
     @property
-    def entries(self) -> list[CartInCycle]:
-        """With the carts that a supervisor has vouched for."""
-        vouched = (
-            CartInCycle(cart=record.cart, container=None, f0_target_minutes=None)
-            for record in self.vouched.values()
-        )
-        own = {entry.cart.trip for entry in self.record.carts}
-        return [*self.record.carts, *(entry for entry in vouched if entry.cart.trip not in own)]
+    def version(self) -> str:
+        """Up to format 3, a record has only its seal to tell it by."""
+        return self.record.cycle.version or self.seal[:12] or str(self.number)
+
+    def _signature(self, role: str) -> Signature | None:
+        own = (each for each in self.signatures if each.version == self.version)
+        return next((each for each in own if each.role == role), None)
 
     @property
-    def proofs(self) -> list[list[FloorCart]]:
-        """Its carts, with those together whose verdicts rest on the same."""
-        groups: dict[object, list[FloorCart]] = {}
-        for cart in (entry.cart for entry in self.entries):
-            needed = cart.proof.needed_minutes if isinstance(cart.proof, Proof) else None
-            groups.setdefault((cart.product, cart.cycle, cart.sterilized, needed), []).append(cart)
-        return list(groups.values())
+    def signed(self) -> Signature | None:
+        return self._signature("operator")
+
+    @property
+    def reviewed(self) -> Signature | None:
+        return self._signature("reviewer")
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        """The cycle's, or else what kept a cart of it from its proof."""
+        failed = (entry.cart for entry in self.record.carts if not entry.cart.sterilized)
+        reasons = (hold.reason for cart in failed for hold in cart.holds if hold.is_deviation)
+        return self.record.cycle.faults or tuple(reasons)
 
     @property
     def come_up_minutes(self) -> float | None:
@@ -95,147 +102,173 @@ class Page:
         return None
 
 
-@dataclass
-class Deviation:
-    """An entry of the deviation log, and what has become of each of its carts, by trip."""
+class Listed(NamedTuple):
+    """One cart on a cycle's record."""
 
-    record: DeviationRecord
-    decisions: dict[str, TripRecord] = field(default_factory=dict)
-    new_cycles: dict[str, str] = field(default_factory=dict)
-    withdrawn: set[str] = field(default_factory=set)
-    """A report that came late showed that they had their process after all."""
+    entry: CartInCycle
+    cart: FloorCart
+    """With this cycle's verdict, and what it is now known to hold."""
+    decision: TripRecord | None
+    account: Account
 
-    def outcome(self, trip: str) -> str:
-        if trip in self.new_cycles:
-            return "reprocessed"
-        if decision := self.decisions.get(trip):
-            ends = {
-                "release": "released",
-                "reject": "rejected",
-                "vouch": "vouched",
-                "remove": "removed",
-            }
-            return ends.get(decision.outcome, "requeued")
-        if any(cart.trip == trip and cart.deviation_met for cart in self.record.carts):
-            return "met another process"
-        return "withdrawn" if trip in self.withdrawn else "open"
+
+class Ending(NamedTuple):
+    """What has become of one cart of a deviation."""
+
+    cart: FloorCart
+    outcome: str
+    decision: TripRecord | None
+    new_cycle: str | None
 
     @property
-    def is_open(self) -> bool:
-        return any(self.outcome(cart.trip) in ("open", "requeued") for cart in self.record.carts)
+    def evaluation(self) -> str | None:
+        return self.cart.evaluation or (self.decision.evaluation if self.decision else None)
 
 
+def _ending(record: DeviationRecord, then: FloorCart, account: Account) -> Ending:
+    cart, left = account.cart, account.left
+    since = [e for e in account.entries if e.outcome == "requeue" and e.at >= then.last_seen]
+    decision, new_cycle = left if left and left.author else account.decision, None
+    if account.is_void:
+        outcome = "withdrawn"
+    elif cart.sterilized and since:
+        outcome, decision, new_cycle = "reprocessed", since[-1], cart.cycle
+    elif left and left.outcome in ("reject", "remove"):
+        outcome = WHEREABOUTS[left.outcome]
+    elif cart.deviation_met:
+        outcome = "met another process"
+    elif cart.sterilized:
+        outcome = "vouched" if cart.vouched_by else "withdrawn"
+        decision = next((e for e in account.entries[::-1] if e.outcome == "vouch"), None)
+    elif cart.evaluation or left:
+        outcome = "released"
+    elif any(hold.is_deviation for hold in cart.holds):
+        outcome, decision = "open", None
+    else:
+        outcome = "requeued" if since or record.cycle else "withdrawn"
+    return Ending(cart, outcome, decision, new_cycle)
+
+
+@dataclass
 class RecordBook:
     """Keeps the newest `limit` cycles."""
 
-    def __init__(self, limit: int) -> None:
-        self.limit = limit
-        self.cycles: dict[str, Page] = {}
-        self.deviations: dict[str, Deviation] = {}
-        self._undecided: dict[str, list[Deviation]] = {}
-        self.uncooked: dict[str, TripRecord] = {}
-        """Carts that left without a cycle. Both are by trip."""
-        self.product_changes: tuple[ProductRecord, ...] = ()
+    limit: int
+    cycles: dict[str, Page] = field(default_factory=dict)
+    deviations: dict[str, DeviationRecord] = field(default_factory=dict)
+    accounts: Accounts = field(default_factory=Accounts)
+    changes: tuple[Change, ...] = ()
+    """To the products and the limits."""
 
     def copy(self) -> "RecordBook":
-        book = RecordBook(self.limit)
-        book.cycles, book.deviations = dict(self.cycles), dict(self.deviations)
-        book._undecided, book.uncooked = dict(self._undecided), dict(self.uncooked)
-        book.product_changes = self.product_changes
-        return book
+        accounts = Accounts(dict(self.accounts.by_trip))
+        return replace(
+            self, cycles=dict(self.cycles), deviations=dict(self.deviations), accounts=accounts
+        )
 
-    def add(self, links: Iterable[Link]) -> None:
+    def on(self, floor: Floor) -> "RecordBook":
+        """With the carts that no record has yet."""
+        return replace(self, accounts=self.accounts.on(floor))
+
+    def add(self, links: Iterable[Link]) -> "RecordBook":
         for link in links:
             record = RECORD.validate_json(link.body)
             if isinstance(record, CycleRecord):
                 self._add_cycle(record, link)
-            elif isinstance(record, TripRecord):
-                self._add_trip(record)
+            elif isinstance(record, TripRecord) and record.outcome == "vouch":
+                self._add_vouched(record.cart)
             elif isinstance(record, DeviationRecord):
                 self._add_deviation(record)
             elif isinstance(record, Signature):
                 self._add_signature(record)
-            elif isinstance(record, ProductRecord):
-                self.product_changes = (*self.product_changes, record)[-self.limit :]
-            for kept in (self.cycles, self.deviations, self.uncooked):
+            elif isinstance(record, Change):
+                self.changes = (*self.changes, record)[-self.limit :]
+            self.accounts.add(record, link.number)
+            for kept in (self.cycles, self.deviations):
                 if len(kept) > self.limit:
                     del kept[next(iter(kept))]
+            while len(accounts := self.accounts.by_trip) > ACCOUNTS_FOR_A_CYCLE * self.limit:
+                del accounts[next(iter(accounts))]
+        return self
 
     def _add_signature(self, record: Signature) -> None:
-        if (page := self.cycles.get(record.cycle)) and not page.objection(
-            record.role, record.author
-        ):
-            setattr(page, "signed" if record.role == "operator" else "reviewed", record)
+        if not (page := self.cycles.get(record.cycle)):
+            return
+        record = record.model_copy(update={"version": record.version or page.version})
+        if record.version != page.version or not page.objection(record.role, record.author):
+            self.cycles[record.cycle] = replace(page, signatures=(*page.signatures, record))
 
     def _add_cycle(self, record: CycleRecord, link: Link) -> None:
-        # An amended record is signed anew: the old signatures were for other words.
-        old = self.cycles.get(record.cycle.id)
-        if old and record.partial:
+        name = record.cycle.id
+        page = Page(record, link.number, link.seal)
+        if old := self.cycles.get(name):
+            page = replace(page, amendments=old.amendments + 1, signatures=old.signatures)
             entries = {entry.cart.trip: entry for entry in (*old.record.carts, *record.carts)}
-            record = record.model_copy(update={"carts": tuple(entries.values())})
-        page = self.cycles[record.cycle.id] = Page(record, link.number, link.seal)
-        if old:
-            page.amendments, page.decisions = old.amendments + 1, old.decisions
-            page.vouched = old.vouched
-        for cart in (entry.cart for entry in record.carts if entry.cart.sterilized):
-            for deviation in self._undecided.pop(cart.trip, ()):
-                if cart.trip in deviation.decisions:
-                    deviation.new_cycles[cart.trip] = record.cycle.id
-                else:
-                    deviation.withdrawn.add(cart.trip)
+            if record.partial:
+                whole = record.model_copy(update={"carts": tuple(entries.values())})
+                page = replace(page, record=whole)
+            for trip in entries.keys() - {entry.cart.trip for entry in page.record.carts}:
+                self.accounts.unlist(trip, name)
+        self.cycles[name] = page
 
-    def _add_trip(self, record: TripRecord) -> None:
-        trip = record.cart.trip
-        page = self.cycles.get(record.cart.cycle or "")
-        if page and record.outcome == "recall":
-            page.decisions.pop(trip, None)
-        if record.outcome not in (*get_args(Exit), "requeue", "vouch"):
-            return
-        if page:
-            (page.vouched if record.outcome == "vouch" else page.decisions)[trip] = record
-        is_listed = page and any(entry.cart.trip == trip for entry in page.entries)
-        if record.outcome in ("reject", "remove") and not is_listed:
-            self.uncooked[trip] = record
-        for deviation in self._undecided.get(trip, ()):
-            if record.outcome == "out":
-                deviation.withdrawn.add(trip)
-            else:
-                deviation.decisions[trip] = record
-        if record.outcome != "requeue":
-            self._undecided.pop(trip, None)
+    def _add_vouched(self, cart: FloorCart) -> None:
+        """Up to format 3, that did not amend the record."""
+        page = self.cycles.get(cart.cycle or "")
+        if page and all(entry.cart.trip != cart.trip for entry in page.record.carts):
+            carts = (*page.record.carts, CartInCycle.of(cart, None))
+            whole = page.record.model_copy(update={"carts": carts})
+            self.cycles[whole.cycle.id] = replace(page, record=whole)
 
     def _add_deviation(self, record: DeviationRecord) -> None:
-        deviation = self.deviations.setdefault(record.id, Deviation(record))
-        carts = {cart.trip: cart for cart in (*deviation.record.carts, *record.carts)}
-        deviation.record = record.model_copy(update={"carts": tuple(carts.values())})
-        for cart in record.carts:
-            deviation.withdrawn.discard(cart.trip)
-            if cart.trip not in deviation.decisions:
-                self._undecided[cart.trip] = [*self._undecided.get(cart.trip, ()), deviation]
+        old = self.deviations.get(record.id, record)
+        carts = {cart.trip: cart for cart in (*old.carts, *record.carts)}
+        self.deviations[record.id] = record.model_copy(update={"carts": tuple(carts.values())})
 
-    def trace_uncooked(self, name: str) -> list[TripRecord]:
-        """The carts of a label, lot or product that no cycle's record lists."""
-        wanted = name.strip().casefold()
-        return [
-            end
-            for end in self.uncooked.values()
-            if any(
-                n and n.casefold() == wanted for n in (end.cart.id, end.cart.lot, end.cart.product)
-            )
-        ]
+    def listed(self, page: Page) -> list[Listed]:
+        rows = []
+        for entry in page.record.carts:
+            then, own = entry.cart, self.accounts.of_trip(entry.cart)
+            requeues = (e for e in own.entries if e.outcome == "requeue")
+            requeue = next((e for e in requeues if e.cart.cycle == then.cycle), None)
+            cart, decision = own.cart, own.left
+            if cart.cycle != then.cycle:
+                cart = (then if requeue else then.without_proof()).holding_the_same_as(own.cart)
+                decision = requeue
+            if not own.is_void:
+                rows.append(Listed(entry, cart, decision, self.accounts.of(then)))
+        return rows
+
+    def proofs(self, page: Page) -> list[list[FloorCart]]:
+        """Its carts, with those together whose verdicts rest on the same."""
+        groups: dict[object, list[FloorCart]] = {}
+        for cart in (row.cart for row in self.listed(page)):
+            needed = cart.proof.needed_minutes if isinstance(cart.proof, Proof) else None
+            groups.setdefault((cart.product, cart.cycle, cart.sterilized, needed), []).append(cart)
+        return list(groups.values())
+
+    def endings(self, record: DeviationRecord) -> list[Ending]:
+        return [_ending(record, cart, self.accounts.of_trip(cart)) for cart in record.carts]
+
+    def is_open(self, record: DeviationRecord) -> bool:
+        return any(each.outcome in ("open", "requeued") for each in self.endings(record))
+
+    def trace_uncooked(self, name: str) -> list[Account]:
+        """The carts of a label, lot or product that have left, and that no cycle's record lists."""
+        unlisted = (each for each in self.accounts if each.left and not each.listed)
+        return [each for each in unlisted if _is_named(name, each)]
 
     def trace(self, name: str) -> list[Page]:
         """The cycles of a label, lot, product or retort, or the one with that id."""
         wanted = name.strip().casefold()
-
-        def names(page: Page) -> list[str | None]:
-            carts = [entry.cart for entry in page.entries]
-            return [
-                page.record.cycle.id,
-                page.record.retort,
-                *(n for c in carts for n in (c.id, c.lot, c.product)),
-            ]
-
         return [
-            p for p in self.cycles.values() if any(n and n.casefold() == wanted for n in names(p))
+            page
+            for page in self.cycles.values()
+            if wanted in (page.record.cycle.id.casefold(), page.record.retort.casefold())
+            or any(_is_named(name, self.accounts.of(entry.cart)) for entry in page.record.carts)
         ]
+
+
+def _is_named(name: str, account: Account) -> bool:
+    cart, wanted = account.cart, name.strip().casefold()
+    own = (cart.id, cart.id.partition("~")[0], cart.product)
+    return wanted in account.lots or any(each and each.casefold() == wanted for each in own)

@@ -5,14 +5,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import TextIO
 
-from flask import Blueprint, Response, abort, render_template, request
+from flask import Blueprint, Response, abort, g, render_template, request
 from markupsafe import Markup
 
 from retortline.charts.curves import process_chart
 from retortline.console.accounts.access import backend
-from retortline.console.quality.record_book import Page
+from retortline.console.quality.record_book import RecordBook
 from retortline.console.quality.record_tables import write_csv, write_deviations
-from retortline.floor.records import TripRecord
 from retortline.languages.texts import say
 
 LISTED = 100
@@ -21,30 +20,28 @@ OWN_CONDITIONS = ("inside", "wait")
 blueprint = Blueprint("records", __name__, template_folder="templates")
 
 
-def _found() -> list[Page]:
-    book, name = backend().book(), request.args.get("trace", "").strip()
-    return book.trace(name) if name else list(book.cycles.values())
-
-
-def _uncooked() -> list[TripRecord]:
-    return backend().book().trace_uncooked(request.args.get("trace", ""))
+def recent() -> RecordBook:
+    return backend().book().on(g.scene.floor)
 
 
 @blueprint.get("/records")
 def records() -> str:
-    pages = _found()
+    book, name = recent(), request.args.get("trace", "").strip()
+    pages = book.trace(name) if name else list(book.cycles.values())
     return render_template(
         "records.html",
+        book=book,
         pages=pages[::-1][:LISTED],
         total=len(pages),
-        uncooked=_uncooked(),
+        uncooked=book.trace_uncooked(name) if name else [],
         broken=None if "live" in request.args else backend().first_broken_record(),
     )
 
 
 @blueprint.get("/records.csv")
 def export() -> Response:
-    return as_csv("records", partial(write_csv, backend().plant, _found(), uncooked=_uncooked()))
+    trace = request.args.get("trace", "").strip()
+    return as_csv("records", partial(write_csv, backend().plant, recent(), trace=trace))
 
 
 def as_csv(name: str, write: Callable[[TextIO], None]) -> Response:
@@ -58,26 +55,29 @@ def as_csv(name: str, write: Callable[[TextIO], None]) -> Response:
 
 @blueprint.get("/deviations")
 def deviations() -> str:
-    entries = list(backend().book().deviations.values())[::-1]
-    entries.sort(key=lambda deviation: not deviation.is_open)
-    return render_template("deviations.html", deviations=entries[:LISTED], total=len(entries))
+    book = recent()
+    entries = list(book.deviations.values())[::-1]
+    entries.sort(key=lambda each: not book.is_open(each))
+    return render_template(
+        "deviations.html", book=book, deviations=entries[:LISTED], total=len(entries)
+    )
 
 
 @blueprint.get("/deviations.csv")
 def export_deviations() -> Response:
     return as_csv(
         "deviations",
-        partial(write_deviations, backend().plant, backend().book().deviations.values()),
+        partial(write_deviations, backend().plant, recent()),
     )
 
 
 @blueprint.get("/records/<cycle>")
 def record(cycle: str) -> str:
-    page = backend().page_of(cycle) or abort(
-        404, "There is no such record, or its cycle still runs."
-    )
+    book = backend().book_with(cycle).on(g.scene.floor)
+    page = book.cycles.get(cycle) or abort(404, "There is no such record, or its cycle still runs.")
     return render_template(
         "record.html",
+        book=book,
         page=page,
         own_conditions=OWN_CONDITIONS,
         chart=Markup(

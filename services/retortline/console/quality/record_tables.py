@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import TextIO
 
-from retortline.console.quality.recall import Traced
-from retortline.console.quality.record_book import Deviation, Page
+from retortline.console.quality.record_book import RecordBook
+from retortline.floor.accounts import Account
 from retortline.floor.carts import FloorCart
-from retortline.floor.records import ProductRecord, Signature, TripRecord
+from retortline.floor.records import Change, Signature
 from retortline.guard.proof import Proof
 from retortline.plant.model import Plant
 
@@ -31,10 +31,9 @@ COLUMNS = [
     "come_up_minutes", "vent_minutes", "vent_c", "initial_from", "estimated_f0_minutes",
     "evidence", "evaluation", "vouched_by", "exposed_at", "proven_minutes", "proof",
     "retort_type", "overpressure_bar", "proven_by", "process_reference",
+    "other_lots", "whereabouts", "holds", "histamine_results", "scans",
 ]  # fmt: skip
 
-
-_DECISION = ("outcome", "author", "histamine_mg_per_kg", "note")
 DEVIATION_COLUMNS = [
     "deviation", "at", "retort", "cycle", "reasons", "cart", "product", "lot",
     "outcome", "decided_by", "decided_at", "evaluation", "note", "new_cycle",
@@ -42,6 +41,7 @@ DEVIATION_COLUMNS = [
 RECALL_COLUMNS = [
     "cart", "product", "lot", "line", "cans", "scanned_at", "retorts", "cycles", "records",
     "sterilized", "whereabouts", "left_at", "decided_by", "note",
+    "other_lots", "histamine_results", "to_fetch_since",
 ]  # fmt: skip
 
 
@@ -57,92 +57,109 @@ def _grounds(cart: FloorCart) -> str | None:
     )
 
 
-def write_csv(
-    plant: Plant, pages: Iterable[Page], out: TextIO, uncooked: Iterable[TripRecord] = ()
-) -> None:
-    """One row for each cart in each cycle, and one without a cycle for each of `uncooked`."""
+def _of_its_account(plant: Plant, account: Account) -> dict[str, str]:
+    cart = account.cart
+    return {
+        "other_lots": "; ".join(cart.other_lots),
+        "whereabouts": account.whereabouts,
+        "holds": "" if account.left else cart.hold_reason,
+        "histamine_results": " ".join(f"{result:g}" for result in account.results),
+        "scans": " ".join(f"{scan.station}={_local(plant, scan.at)}" for scan in cart.scans),
+    }
+
+
+def write_csv(plant: Plant, book: RecordBook, out: TextIO, trace: str = "") -> None:
+    """One row for each cart in each cycle. A trace also has the carts that had no cycle."""
 
     def signature(given: Signature | None) -> tuple[str | None, str | None]:
         return (given.author, _local(plant, given.at)) if given else (None, None)
 
     writer = csv.writer(out)
     writer.writerow(COLUMNS)
-    for page in pages:
+    for page in book.trace(trace) if trace else book.cycles.values():
         cycle = page.record.cycle
         readings = " ".join(f"{plant.local(s.at):%H:%M}={s.retort_c:g}" for s in cycle.samples)
-        for entry in page.entries:
-            cart, end = entry.cart, page.decisions.get(entry.cart.trip)
+        for entry, cart, end, account in book.listed(page):
             times = (cart.scanned_at, cycle.steam_on, cycle.temperature_up, cycle.steam_off)
-            core, vouched = cycle.cores.get(cart.product or ""), page.vouched.get(cart.trip)
+            core = cycle.cores.get(cart.product or "")
             row_met = cart.proof.process if isinstance(cart.proof, Proof) else None
             row = (
                 cycle.id, page.record.retort, cart.id, cart.line, cart.product, cart.lot,
-                entry.container, cart.cans, *(_local(plant, moment) for moment in times),
+                entry.container, account.cans(plant), *(_local(plant, moment) for moment in times),
                 cycle.temperature_c, cycle.plateau_minutes, page.held_minutes,
                 page.initial_c, cycle.lowest_c, readings, cycle.f0_minutes,
-                cart.late_minutes, "yes" if cart.sterilized else "no", "; ".join(cycle.faults),
-                *(getattr(end, name, None) for name in _DECISION),
+                cart.late_minutes, "yes" if cart.sterilized else "no", "; ".join(page.faults),
+                end and end.outcome, end and end.author, max(account.results, default=None),
+                end and end.note,
                 *signature(page.signed), *signature(page.reviewed), page.number, page.seal,
                 page.come_up_minutes, cycle.vent_minutes, cycle.vent_c, cycle.initial_from,
                 core and core.f0_minutes, " ".join(cycle.basis),
-                end and end.evaluation, vouched and vouched.author,
+                cart.evaluation or (end and end.evaluation), cart.vouched_by,
                 _local(plant, cart.exposed_at), getattr(cart.proof, "proven_minutes", None),
                 _grounds(cart), cycle.retort_type, cycle.overpressure_bar,
                 row_met and row_met.summary, row_met and row_met.reference,
+                *_of_its_account(plant, account).values(),
             )  # fmt: skip
             writer.writerow(map(safe_cell, row))
-    for end in uncooked:
-        cart = end.cart
+    for account in book.trace_uncooked(trace) if trace else ():
+        cart, end = account.cart, account.left
+        assert end
         known = {
             "cart": cart.id, "line": cart.line, "product": cart.product, "lot": cart.lot,
-            "cans": cart.cans, "scanned_at": _local(plant, cart.scanned_at), "sterilized": "no",
+            "cans": account.cans(plant), "scanned_at": _local(plant, cart.scanned_at),
+            "sterilized": "yes" if cart.sterilized else "no",
             "outcome": end.outcome, "decided_by": end.author, "note": end.note,
-            "histamine_mg_per_kg": end.histamine_mg_per_kg,
-        }  # fmt: skip
+            "histamine_mg_per_kg": max(account.results, default=None),
+        } | _of_its_account(plant, account)  # fmt: skip
         writer.writerow(safe_cell(known.get(column)) for column in COLUMNS)
 
 
-def write_recall(plant: Plant, carts: Iterable[Traced], out: TextIO) -> None:
+def write_recall(plant: Plant, accounts: Iterable[Account], out: TextIO) -> None:
     """One row for each cart, so that the cans add up."""
     writer = csv.writer(out)
     writer.writerow(RECALL_COLUMNS)
-    for traced in carts:
-        cart, end, cycles = traced.cart, traced.left, traced.cycles.values()
+    for account in accounts:
+        cart, end, cycles = account.cart, account.left, account.cycles
+        own = _of_its_account(plant, account)
         row = (
-            cart.id, cart.product, cart.lot, cart.line, traced.cans, _local(plant, cart.scanned_at),
+            cart.id, cart.product, cart.lot, cart.line, account.cans(plant),
+            _local(plant, cart.scanned_at),
             " ".join(each.retort for each in cycles), " ".join(each.cycle for each in cycles),
             " ".join(str(each.record) for each in cycles if each.record),
-            "yes" if cart.sterilized else "no", traced.whereabouts,
+            "yes" if cart.sterilized else "no", account.whereabouts,
             end and _local(plant, end.at), end and end.author,
             end.note if end else cart.hold_reason,
+            own["other_lots"], own["histamine_results"], _local(plant, account.to_fetch_since),
         )  # fmt: skip
         writer.writerow(map(safe_cell, row))
 
 
-def write_product_changes(plant: Plant, changes: Iterable[ProductRecord], out: TextIO) -> None:
-    """One row for each key that changed."""
+def write_changes(plant: Plant, changes: Iterable[Change], out: TextIO) -> None:
+    """One row for each key that changed. That of a limit has no product."""
     writer = csv.writer(out)
     writer.writerow(["at", "author", "product", "key", "before", "after"])
     for change in changes:
         for difference in change.differences:
-            row = (_local(plant, change.at), change.author, change.product, *difference)
+            row = (
+                _local(plant, change.at),
+                change.author,
+                getattr(change, "product", ""),
+                *difference,
+            )
             writer.writerow(map(safe_cell, row))
 
 
-def write_deviations(plant: Plant, deviations: Iterable[Deviation], out: TextIO) -> None:
+def write_deviations(plant: Plant, book: RecordBook, out: TextIO) -> None:
     """One row for each cart of each deviation."""
     writer = csv.writer(out)
     writer.writerow(DEVIATION_COLUMNS)
-    for deviation in deviations:
-        record = deviation.record
-        for cart in record.carts:
-            end = deviation.decisions.get(cart.trip)
+    for record in book.deviations.values():
+        for ending in book.endings(record):
+            cart, end = ending.cart, ending.decision
             row = (
                 record.id, _local(plant, record.at), record.retort, record.cycle,
-                "; ".join(record.reasons), cart.id, cart.product, cart.lot,
-                deviation.outcome(cart.trip),
+                "; ".join(record.reasons), cart.id, cart.product, cart.lot, ending.outcome,
                 end and end.author, end and _local(plant, end.at),
-                end and end.evaluation, end and end.note,
-                deviation.new_cycles.get(cart.trip),
+                ending.evaluation, end and end.note, ending.new_cycle,
             )  # fmt: skip
             writer.writerow(map(safe_cell, row))

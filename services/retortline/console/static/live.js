@@ -21,16 +21,21 @@ async function refresh() {
   if (response.status === 401) location.assign("/sign-in");
   if (!response.ok) return;
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
+  let frozen = false;
   for (const fresh of page.querySelectorAll("[data-live]")) {
     const part = document.getElementById(fresh.id);
     const markup = fresh.innerHTML;
-    if (part && markup !== (shown.get(fresh.id) ?? part.innerHTML) && !inUse(part)) {
+    if (!part || markup === (shown.get(fresh.id) ?? part.innerHTML)) continue;
+    if (inUse(part)) {
+      frozen ||= !pressing;
+    } else {
       const scrolled = [...part.querySelectorAll(".scroll")].map((box) => [box.scrollLeft, box.scrollTop]);
       shown.set(fresh.id, markup);
       part.replaceChildren(...fresh.childNodes);
       part.querySelectorAll(".scroll").forEach((box, index) => box.scrollTo(...(scrolled[index] ?? [0, 0])));
     }
   }
+  if (!pressing) document.getElementById("frozen").hidden = !frozen;
   heardAt = performance.now();
 }
 

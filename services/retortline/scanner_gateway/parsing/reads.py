@@ -32,6 +32,7 @@ class Reads:
     def __init__(self, memory: Memory) -> None:
         self._memory = memory
         self._seen: OrderedDict[str, Seen] = OrderedDict()
+        self._facts: OrderedDict[str, tuple[object, ...] | None] = OrderedDict()
         self._ids: OrderedDict[str, datetime] = OrderedDict()
 
     def is_resend(self, name: str, at: datetime, id_is_name: bool) -> bool:
@@ -55,10 +56,18 @@ class Reads:
             return True
         return standing
 
-    def take_back(self, name: str, label: str) -> None:
-        """The next read of it there is a scan, and no repeat."""
+    def says_more(self, label: str, facts: tuple[object, ...]) -> bool:
+        """Whether a scan at a line gives what the label's last one there did not."""
+        known = self._facts.pop(label, None)
+        self._facts[label] = facts if any(facts) else known
+        if len(self._facts) > REMEMBERED:
+            self._facts.popitem(last=False)
+        return any(facts) and facts != known
+
+    def forget(self, label: str) -> None:
+        """The next read of it is a scan, and no repeat."""
         self._seen.pop(label, None)
-        if (last := self._memory.codes.get(name)) and last.label == label:
+        for name in [name for name, last in self._memory.codes.items() if last.label == label]:
             del self._memory.codes[name]
 
     def _stands(

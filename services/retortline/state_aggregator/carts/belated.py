@@ -8,15 +8,13 @@ from collections.abc import Callable
 from datetime import datetime
 
 from retortline.floor.carts import FloorCart
+from retortline.floor.custody import SAME_READ
 from retortline.guard.proof import Proof
 from retortline.languages.texts import say
-from retortline.messages.base import minutes
+from retortline.messages.base import NEVER
 from retortline.messages.events import CartEvent, CartFilled, CartLoaded
-from retortline.state_aggregator.carts import departures, deviations
+from retortline.state_aggregator.carts import departures, deviations, holds
 from retortline.state_aggregator.step import Step
-
-SAME_READ = minutes(5)
-"""Wider than the gateway's window, for the repeats that a restart of the gateway lets through."""
 
 
 def _hold(step: Step, cart: FloorCart, sender: str) -> None:
@@ -32,22 +30,18 @@ def _hold(step: Step, cart: FloorCart, sender: str) -> None:
         step.record(deviations.opened(step, retort, cart.cycle, [text], [held]))
 
 
-def _known(step: Step) -> list[FloorCart]:
-    return [*(cart for _, cart in sorted(step.floor.carts.items())), *departures.passed(step)]
-
-
 def settles(step: Step, scan: CartEvent) -> bool:
     """Whether the scan is such a one, and has been dealt with."""
-    floor, departure = step.floor, step.floor.departed.get(scan.cart)
-    cart = floor.carts.get(scan.cart) or (departure and departure.cart)
-    if not cart:
+    floor = step.floor
+    if not (cart := floor.last_trip(scan.cart)):
         return False
     proof = cart.proof if isinstance(cart.proof, Proof) else None
     known_until = max(cart.last_seen, proof.plateau_end if proof else cart.last_seen)
     if isinstance(scan, CartLoaded) and cart.inside != scan.retort and scan.cart in floor.carts:
         ended = [floor.cycles[name].steam_on for name in floor.retorts[scan.retort].ended]
         known_until = max([known_until, *ended])
-    if scan.at >= known_until:
+    is_a_second_scan = isinstance(scan, CartFilled) and _agrees(scan, cart, proof)
+    if scan.at >= known_until or (is_a_second_scan and scan.at >= cart.scanned_at - SAME_READ):
         return False
     sender = scan.line if isinstance(scan, CartFilled) else scan.retort
     if scan.at < cart.scanned_at - SAME_READ:
@@ -55,7 +49,7 @@ def settles(step: Step, scan: CartEvent) -> bool:
             "a scan of an earlier load of {} came too late to be judged; check that load", scan.cart
         )
         step.alarm("late_message", "critical", text)
-    elif not _agrees(scan, cart, proof) and cart in _known(step):
+    elif not _agrees(scan, cart, proof) and cart in departures.known(step):
         _hold(step, cart, sender)
     return True
 
@@ -73,7 +67,7 @@ def of_a_retort(
     step: Step, retort: str, at: datetime, is_harmless: Callable[[Proof], bool]
 ) -> None:
     """For the carts whose cycle is no longer kept."""
-    for cart in _known(step):
+    for cart in departures.known(step):
         proof = cart.proof
         if (
             not isinstance(proof, Proof)
@@ -85,9 +79,18 @@ def of_a_retort(
             _hold(step, cart, retort)
 
 
-def of_a_line(step: Step, line: str, at: datetime, product: str | None) -> None:
+def of_a_line(step: Step, line: str, at: datetime, product: str | None, lot: str | None) -> None:
     """For the carts that were given their product from an earlier report than this one."""
-    for cart in (cart for cart in _known(step) if cart.line == line):
+    for cart in (cart for cart in departures.known(step) if cart.line == line):
         is_concerned = cart.announced_at and cart.announced_at <= at < cart.scanned_at
         if is_concerned and cart.product not in (None, product):
             _hold(step, cart, line)
+        elif lot and not cart.is_of(lot) and cart.product == product and _ran_on(step, cart, at):
+            holds.as_its_lots(step, cart.also_of(lot))
+
+
+def _ran_on(step: Step, cart: FloorCart, at: datetime) -> bool:
+    """Whether a report of that time may have stood while the cart was being filled."""
+    newest = step.floor.lines[cart.line or ""].announced_at
+    is_replaced = at < newest < cart.scanned_at or at < (cart.announced_at or NEVER)
+    return at < cart.scanned_at and not is_replaced

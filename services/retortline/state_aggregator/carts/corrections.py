@@ -1,4 +1,4 @@
-"""A person says what a cart really holds. Its cycle is then judged for that."""
+"""What a cart holds, as a person or a second scan says afterwards. Its cycle is judged for that."""
 
 from datetime import datetime
 
@@ -7,6 +7,7 @@ from retortline.floor.records import TripRecord
 from retortline.languages.texts import say
 from retortline.messages import commands
 from retortline.messages.base import minutes
+from retortline.messages.events import CartFilled
 from retortline.state_aggregator.carts import departures, holds, loads
 from retortline.state_aggregator.retorts import cycles, verdicts
 from retortline.state_aggregator.step import Step
@@ -16,38 +17,75 @@ def with_product(
     step: Step, cart: FloorCart, name: str | None, sealed_at: datetime | None
 ) -> FloorCart:
     """If nobody knows since when it has waited, its whole wait counts as spent."""
+    cart = cart.aged(sealed_at and min(sealed_at, step.event.at), None)
     if not (product := step.plant.product.get(name or cart.product or "")):
         return cart
     spent = cart.scanned_at - minutes(product.max_wait_minutes)
-    known = [moment for moment in (cart.waits_from, sealed_at) if moment]
-    return cart.holding(product, min([*known, step.event.at]) if known else spent)
+    return cart.holding(product, cart.waits_from or spent)
 
 
 def correct(step: Step, command: commands.Correct) -> None:
-    floor = step.floor
-    before = floor.carts.get(command.cart) or floor.departed[command.cart].cart
-    departure = departures.departure_of(step, before)
+    before = step.floor.last_trip(command.cart)
+    assert before
     cart = before.described(command.line, command.lot, command.exposed_at, step.revision)
     cart = with_product(step, cart, command.product, None)
-    is_other = (cart.product, cart.exposed_at) != (before.product, before.exposed_at)
-    if command.product and not departure:
+    if command.product and not departures.departure_of(step, before):
         cart = _settled(step, cart)
     note = _what_it_was(before)
     step.record(
         TripRecord(at=step.event.at, cart=cart, outcome="correct", author=command.author, note=note)
     )
-    if departure:
-        departures.amend(step, departure, cart)
-    else:
-        cart = holds.as_its_lot(step, cart)
+    take_in(step, before, cart)
 
-    running = floor.retorts[cart.inside].cycle if cart.inside and not departure else None
-    if cart.inside and running and running.id == cart.cycle:
-        cycles.follow(step, cart.inside)
-    elif cart.cycle and (departure is None or departure.passed):
-        verdicts.after_correction(step, cart, judge=is_other or cart.holds != before.holds)
-    elif cart.inside and not departure and not cart.held_by("floor"):
-        loads.hold_if_unsound(step, cart, cart.inside)
+
+def on_second_scan(step: Step, before: FloorCart, scan: CartFilled) -> None:
+    """Of two facts that disagree, the less safe counts."""
+    line = step.floor.lines[scan.line]
+    cart = before.also_of(scan.lot).counted(scan.cans).aged(scan.sealed_at, scan.exposed_at)
+    cart = with_product(step, cart, None, None)
+    if scan.sealed_at and line.last_cart_at == before.scanned_at:
+        cart = cart.also_of(*line.lots_since(scan.sealed_at, cart.product))
+    text = None
+    if scan.product not in (None, before.product):
+        text = say(
+            "{} was scanned again, as {!r}; say which product it holds", cart.id, scan.product
+        )
+    elif not scan.product and _is_from_before_the_change(before, scan, line.changed_at):
+        why = say("it was begun before {} changed to {}", line.id, before.product)
+        text = say("{} is held: {}", cart.id, why)
+    if text:
+        step.alarm("unknown_product", "critical", text, cart.id, cart.inside, cart.line)
+        cart = cart.product_doubted(text)
+    if cart != before:
+        take_in(step, before, cart.scanned(step.sighting(scan.line)).news_at(step.revision))
+    elif before.scans[-1:] and before.scans[-1].station == scan.line:
+        departures.update(step, cart.scanned(step.sighting(scan.line, is_repeat=True)))
+
+
+def _is_from_before_the_change(cart: FloorCart, scan: CartFilled, at: datetime | None) -> bool:
+    return bool(
+        cart.announced_at and scan.sealed_at and at and scan.sealed_at < at <= cart.scanned_at
+    )
+
+
+def take_in(step: Step, before: FloorCart, cart: FloorCart) -> None:
+    """Also for a cart that has left. A lot that it had already is no news to it."""
+    is_other = (cart.product, cart.deadline, cart.exposed_at, cart.holds) != (
+        before.product, before.deadline, before.exposed_at, before.holds,
+    )  # fmt: skip
+    cart = departures.update(step, cart)
+    if cart.lots != before.lots:
+        cart = holds.as_its_lots(step, cart)
+    inside = None if departures.departure_of(step, cart) else cart.inside
+    running = step.floor.retorts[inside].cycle if inside else None
+    if inside and running and running.id == cart.cycle:
+        cycles.follow(step, inside)
+    elif cart.cycle:
+        cart = verdicts.judge_again(step, cart, is_other)
+        if not departures.departure_of(step, cart):
+            departures.leave_if_free(step, cart)
+    elif inside and not cart.held_by("floor"):
+        loads.hold_if_unsound(step, cart, inside)
 
 
 def _settled(step: Step, cart: FloorCart) -> FloorCart:

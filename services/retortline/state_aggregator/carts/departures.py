@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from retortline.floor.carts import Departure, Exit, FloorCart
 from retortline.floor.records import TripRecord
-from retortline.languages.texts import say
 from retortline.messages.base import minutes
+from retortline.messages.commands import Dispose
 from retortline.state_aggregator.step import Step
 
 KEPT_FOR = minutes(24 * 60)
@@ -14,8 +14,9 @@ MOST_KEPT = 1000
 
 
 def leave(step: Step, cart: FloorCart, outcome: Exit, decision: TripRecord | None = None) -> None:
+    """Or, for one that has left, end its trip in another way."""
     floor, at = step.floor, step.event.at
-    del floor.carts[cart.id]
+    floor.carts.pop(cart.id, None)
     step.record(decision or TripRecord(at=at, cart=cart, outcome=outcome))
     if cart.inside:
         step.put_retort(floor.retorts[cart.inside].emptied_of(cart.id))
@@ -27,17 +28,31 @@ def leave(step: Step, cart: FloorCart, outcome: Exit, decision: TripRecord | Non
 
 
 def leave_if_free(step: Step, cart: FloorCart) -> None:
-    """The one way out that needs no person: on its proof, out of its retort, and with no hold."""
-    if step.put(cart).sterilized and not cart.holds and not cart.inside:
+    """The one way out as fit to eat: cleared, with no hold, and known to have been inside.
+
+    A cart that a person has released need not wait for its scan at the exit.
+    """
+    if not step.put(cart).is_cleared or cart.holds or cart.doubt:
+        return
+    if cart.released_by:
+        leave(step, cart, "release", release_of(step, cart))
+    elif not cart.inside:
         leave(step, cart, "out")
 
 
-def leave_unscanned(step: Step, cart: FloorCart) -> None:
-    assert cart.inside
-    text = say("{} was sterilized in {}, but not scanned out", cart.id, cart.inside)
-    step.alarm("missed_scan", "warning", text, cart.id, cart.inside)
-    step.put_retort(step.floor.retorts[cart.inside].emptied_of(cart.id))
-    leave_if_free(step, cart.unloaded(None))
+def release_of(step: Step, cart: FloorCart) -> TripRecord:
+    """It bears the release itself, where that is what lets the cart go."""
+    record = TripRecord(
+        at=step.event.at,
+        cart=cart,
+        outcome="release",
+        author=cart.released_by,
+        evaluation=cart.evaluation,
+    )
+    command = getattr(step.event, "command", None)
+    if isinstance(command, Dispose):
+        return record.model_copy(update=command.model_dump(include={"histamine_mg_per_kg", "note"}))
+    return record
 
 
 def departure_of(step: Step, cart: FloorCart) -> Departure | None:
@@ -54,6 +69,21 @@ def passed(step: Step) -> list[FloorCart]:
 
 def amend(step: Step, departure: Departure, cart: FloorCart) -> None:
     step.floor.departed = step.floor.departed | {cart.id: replace(departure, cart=cart)}
+
+
+def update(step: Step, cart: FloorCart) -> FloorCart:
+    """Wherever it is. One that had passed comes back if it has a new hold."""
+    if not (departure := departure_of(step, cart)):
+        return step.put(cart)
+    if departure.passed and {h.key for h in cart.holds} - {h.key for h in departure.cart.holds}:
+        return recall(step, cart)
+    amend(step, departure, cart)
+    return cart
+
+
+def known(step: Step) -> list[FloorCart]:
+    """Those on the floor, and those that have left as fit to eat."""
+    return [*(cart for _, cart in sorted(step.floor.carts.items())), *passed(step)]
 
 
 def recall(step: Step, cart: FloorCart) -> FloorCart:

@@ -1,7 +1,7 @@
-"""Holds that people place and lift: on a cart, on a lot, and by a histamine result."""
+"""Holds that people place and lift, on a cart or on a lot."""
 
-from retortline.floor.carts import FloorCart, Hold, LotHold
-from retortline.floor.objections import is_too_high
+from retortline.floor.carts import FloorCart
+from retortline.floor.holds import Hold, LotHold, to_lift
 from retortline.floor.records import LotRecord, TripRecord
 from retortline.languages.texts import joined, say
 from retortline.messages import commands
@@ -10,49 +10,58 @@ from retortline.state_aggregator.step import Step
 
 
 def _put_on_hold(step: Step, cart: FloorCart, hold: Hold) -> FloorCart:
-    if not cart.held_by(hold.by):
-        step.alarm("on_hold", "warning", hold.reason, cart.id, cart.inside, cart.line)
-    return step.put(cart.held(hold))
+    held = departures.update(step, cart.held(hold))
+    if held.holds != cart.holds and not departures.departure_of(step, held):
+        step.alarm("on_hold", "warning", hold.reason, held.id, held.inside, held.line)
+    return held
 
 
-def as_its_lot(step: Step, cart: FloorCart) -> FloorCart:
-    """Held if its lot is, and not for its lot otherwise."""
-    if lot_hold := step.floor.lot_hold(cart.lot):
-        return _put_on_hold(step, cart, lot_hold.hold)
-    return step.put(cart.lifted("lot"))
-
-
-def _of_lot(step: Step, lot: str) -> list[FloorCart]:
-    carts = (cart for _, cart in sorted(step.floor.carts.items()))
-    return [cart for cart in carts if cart.lot and cart.lot.casefold() == lot.casefold()]
+def as_its_lots(step: Step, cart: FloorCart) -> FloorCart:
+    cart = departures.update(step, cart)
+    for lot_hold in step.floor.lot_holds(*cart.lots) if step.floor.held_lots else ():
+        cart = _put_on_hold(step, cart, lot_hold.hold)
+    return cart
 
 
 def place(step: Step, command: commands.PutOnHold) -> None:
     floor, at, author, reason = step.floor, step.event.at, command.author, command.reason
     if lot := command.lot:
         held = LotHold(lot=lot, at=at, author=author, reason=reason)
-        floor.held_lots = {lot.casefold(): held} | floor.held_lots
+        if all(each.hold.key != held.hold.key for each in floor.lot_holds(lot)):
+            floor.held_lots = floor.held_lots | {f"{lot}\n{author}".casefold(): held}
         step.record(LotRecord(at=at, lot=lot, outcome="hold", author=author, note=reason))
-        for cart in _of_lot(step, lot):
-            as_its_lot(step, cart)
-    elif command.cart:
+        for _, cart in sorted(floor.carts.items()):
+            if cart.is_of(lot):
+                as_its_lots(step, cart)
+    elif cart_now := floor.last_trip(command.cart or ""):
         text = say("{} is held by {}", command.cart, author)
-        hold = Hold("on_hold", joined(": ", filter(None, (text, reason))), "person")
-        cart = _put_on_hold(step, floor.carts[command.cart], hold)
+        hold = Hold("on_hold", joined(": ", filter(None, (text, reason))), "person", author)
+        cart = _put_on_hold(step, cart_now, hold)
         step.record(TripRecord(at=at, cart=cart, outcome="hold", author=author, note=reason))
 
 
 def lift(step: Step, command: commands.Lift) -> None:
     floor, at, author, note = step.floor, step.event.at, command.author, command.reason
     if lot := command.lot:
-        floor.held_lots = {n: each for n, each in floor.held_lots.items() if n != lot.casefold()}
+        ended = to_lift(floor.lot_holds(lot), author, command.holder)
+        assert ended
+        floor.held_lots = {name: each for name, each in floor.held_lots.items() if each != ended}
         step.record(LotRecord(at=at, lot=lot, outcome="lift", author=author, note=note))
-        for cart in _of_lot(step, lot):
-            _go_on(step, cart.lifted("lot"))
+        for _, cart in sorted(floor.carts.items()):
+            if own := [hold for hold in cart.held_by("lot") if _is_that_of(ended, hold, cart)]:
+                _go_on(step, as_its_lots(step, cart.without(*own)))
     elif command.cart:
-        cart = floor.carts[command.cart].lifted("person")
+        cart = floor.carts[command.cart]
+        cart = cart.without(
+            *filter(None, [to_lift(cart.held_by("person"), author, command.holder)])
+        )
         step.record(TripRecord(at=at, cart=cart, outcome="lift", author=author, note=note))
         _go_on(step, cart)
+
+
+def _is_that_of(lot_hold: LotHold, hold: Hold, cart: FloorCart) -> bool:
+    """Up to format 3, a hold does not name its lot."""
+    return hold.key == lot_hold.hold.key if hold.lot else cart.is_of(lot_hold.lot)
 
 
 def _go_on(step: Step, cart: FloorCart) -> None:
@@ -61,23 +70,3 @@ def _go_on(step: Step, cart: FloorCart) -> None:
     departures.leave_if_free(step, cart)
     if cart.inside and cart.needs_cycle:
         loads.hold_if_unsound(step, cart, cart.inside)
-
-
-def keep_a_high_result(step: Step, command: commands.Dispose) -> None:
-    """Its release is refused. A second try with a lower figure must be refused too."""
-    cart, result = step.floor.carts.get(command.cart), command.histamine_mg_per_kg
-    if cart and result and is_too_high(step.plant, result):
-        text = say("{} has {:g} mg/kg of histamine, which is above the limit", cart.id, result)
-        if not cart.held_by("laboratory"):
-            step.alarm("high_histamine", "critical", text, cart.id, cart.inside, cart.line)
-        cart = step.put(cart.tested(result).held(Hold("high_histamine", text, "laboratory")))
-        step.record(
-            TripRecord(
-                at=step.event.at,
-                cart=cart,
-                outcome="result",
-                author=command.author,
-                histamine_mg_per_kg=result,
-                note=command.note,
-            )
-        )

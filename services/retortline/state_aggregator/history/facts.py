@@ -7,9 +7,10 @@ no record has settled.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import get_args
 
-from retortline.floor.carts import Departure, Exit, FloorCart, Hold
+from retortline.floor.accounts import EXITS
+from retortline.floor.carts import Departure, FloorCart
+from retortline.floor.holds import Hold
 from retortline.floor.records import RECORD, CycleRecord, DeviationRecord, Link, Record, TripRecord
 from retortline.guard.cycle.evidence import FAR
 from retortline.languages.texts import say
@@ -24,7 +25,6 @@ from retortline.storage.commit import Logged, in_parts
 READ_AHEAD_EVENTS = 2_000
 A_MOMENT = datetime.resolution
 """What an event has recorded of a cart stands only after that event."""
-EXITS = get_args(Exit)
 
 
 @dataclass
@@ -84,6 +84,7 @@ def _adopt(step: Step, cart: FloorCart, verdict: FloorCart) -> None:
             stage="processing" if is_processing else "loaded" if cart.inside else "waiting",
             inside=cart.inside,
             seen_at=cart.seen_at,
+            scans=cart.scans,
             loaded_at=cart.loaded_at,
             loaded_by=cart.loaded_by,
             told=cart.told,

@@ -2,10 +2,11 @@
 
 The ledger keeps its newest events, and the floor as it was before some of them. An event that
 comes late is put in its place, and those after it are applied again: once, for a whole backlog.
+A scan that is taken back is struck out in the same way.
 """
 
 import logging
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -13,13 +14,17 @@ from datetime import datetime, timedelta
 from pydantic import Field
 
 from retortline.floor.changes import Changes
+from retortline.floor.objections import objection, scans_to_take_back
+from retortline.floor.records import TripRecord
 from retortline.floor.state import Floor
 from retortline.languages.texts import cut, say
-from retortline.messages import events
+from retortline.messages import commands, events
 from retortline.messages.base import NEVER, Message
 from retortline.plant.model import Plant
+from retortline.state_aggregator.commands import findings
 from retortline.state_aggregator.core import apply
-from retortline.state_aggregator.step import Effects, Step
+from retortline.state_aggregator.history.amendments import amendments
+from retortline.state_aggregator.step import Effects, Known, Step, short_id
 from retortline.storage.commit import Logged, floor_of, in_parts
 from retortline.storage.formats import FORMAT
 
@@ -53,6 +58,7 @@ class Bookmark(Message):
     recent: tuple[int, Changes] | None = None
     """The floor before one of the last entries, so that a restart applies only those again."""
     moved_at: dict[str, Place] = Field(default_factory=dict)
+    known: dict[int, Known] = Field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -110,6 +116,9 @@ class Ledger:
     _slots: list[_Slot] = field(default_factory=list)
     _moved_at: dict[str | None, Place] = field(default_factory=dict)
     """The place of each retort's latest event, and under None the latest command's."""
+    _known: dict[int, Known] = field(default_factory=dict)
+    """By the revision of a command."""
+    _struck: set[int] = field(default_factory=set)
     _stale_from: int | None = None
     """Within one `record`: the first of the events that have yet to be applied again."""
 
@@ -125,6 +134,7 @@ class Ledger:
             _Slot(n, (at, rank), own.get(n) or logged[n]) for n, at, rank in bookmark.order
         ]
         ledger._moved_at = {name or None: place for name, place in bookmark.moved_at.items()}
+        ledger._keep_known(bookmark.known)
         if slots:
             first, recent = bookmark.recent or (0, bookmark.oldest)
             slots[0].before, slots[first].before = ledger.floor, recent.applied_to(Floor())
@@ -150,6 +160,7 @@ class Ledger:
             order=tuple((slot.revision, *slot.place) for slot in slots),
             recent=recent,
             moved_at={name or "": place for name, place in self._moved_at.items()},
+            known=self._known,
         ).model_dump_json()
 
     @property
@@ -164,11 +175,16 @@ class Ledger:
     def replay(self, logged: Iterable[Logged]) -> "Ledger":
         """In parts, so that a backlog of late events has the rest applied again only once."""
         for part in in_parts(logged):
-            self.record(*(events.EVENT.validate_json(body) for _, body in part))
+            self._take_all(events.EVENT.validate_json(body) for _, body in part)
         return self
 
     def record(self, *batch: events.Event) -> Effects:
         """Apply new events. Returns the effects that have not been seen before."""
+        before, news = self.floor, self._take_all(batch)
+        news.records += amendments(self.plant, before, self.floor, news, self.floor.head.now)
+        return news
+
+    def _take_all(self, batch: Iterable[events.Event]) -> Effects:
         news = Effects()
         for event in batch:
             self._take(event, news)
@@ -184,12 +200,15 @@ class Ledger:
         if isinstance(event, events.PlantChanged | events.Checkpoint):
             # Nothing is ever judged again under another plant than its own.
             self._catch_up(news)
-            self.plant = Plant.model_validate_json(event.plant)
+            earlier, self.plant = self.plant, Plant.model_validate_json(event.plant)
             if isinstance(event, events.PlantChanged):
-                news.add(self._apply(event, revision))
+                news.add(self._apply(event, revision, earlier))
             self._slots.clear()
             self._moved_at.clear()
+            self._keep_known({})
         else:
+            if isinstance(event, events.Commanded):
+                self._note_what_stood(event, revision, news)
             self._insert(_Slot(revision, self._place_of(event), event), news)
             if self._has_too_many(head.now):
                 self._catch_up(news)
@@ -201,6 +220,41 @@ class Ledger:
             last=events.plain_id(event.id) if event.sequence else head.last,
             paused=event.more_to_come if isinstance(event, events.Tick) else head.paused,
         )
+
+    def _note_what_stood(self, event: events.Commanded, revision: int, news: Effects) -> None:
+        command = event.command
+        if isinstance(command, commands.TakeBack):
+            self._catch_up(news)
+            self._strike_out(command, event.at, revision, news)
+        elif isinstance(command, commands.Sign | commands.Dispose | commands.Remove):
+            self._catch_up(news)
+            is_allowed = not objection(self.plant, self.floor, command, event.at)
+            found = findings(self.floor, command)
+            self._known[revision] = Known(was_allowed=is_allowed, findings=found)
+
+    def _strike_out(
+        self, command: commands.TakeBack, at: datetime, revision: int, news: Effects
+    ) -> None:
+        cart = self.floor.last_trip(command.cart)
+        if not cart or not (scans := scans_to_take_back(self.floor, cart, command.station, at)):
+            return
+        marks = {scan.mark for scan in scans}
+        first = bisect_left(self._slots, scans[0].at, key=lambda each: each.place[0])
+        slots = enumerate(self._slots[first:], first)
+        found = [(n, slot) for n, slot in slots if short_id(slot.event.id) in marks]
+        if len(found) < len(marks):
+            return
+        note = say("its scan at {} was taken back", command.station)
+        news.records.append(
+            TripRecord(at=at, cart=cart, outcome="take-back", author=command.author, note=note)
+        )
+        self._stale_from = self._start_before(found[0][0])
+        struck = tuple(slot.revision for _, slot in found)
+        self._keep_known(self._known | {revision: Known(struck=struck, struck_at=scans[0].at)})
+
+    def _keep_known(self, known: dict[int, Known]) -> None:
+        self._known = known
+        self._struck = {revision for each in known.values() for revision in each.struck}
 
     def _catch_up(self, news: Effects) -> None:
         if (first := self._stale_from) is not None:
@@ -241,15 +295,20 @@ class Ledger:
             news.add(self._fold(index))
         else:
             self._catch_up(news)
-            first = self._last_saved(index)
-            if slots[first].effects is None:
-                self._fold(first)  # To learn what had been told before the restart.
-                first = self._last_saved(index)
+            first = self._start_before(index)
             before = slots[first].before
             slots[index:] = _with_readings_before(slot, slots[index:])
             slots[first].before, self._stale_from = before, first
         if isinstance(slot.held, events.Readings):
             slot.held = slot.held.model_dump_json()
+
+    def _start_before(self, index: int) -> int:
+        """From where the events can be applied again."""
+        if self._slots[first := self._last_saved(index)].effects is None:
+            head = self.floor.head
+            self._fold(first)  # To learn what had been told before the restart.
+            self.floor.head = head
+        return self._last_saved(index)
 
     def _last_saved(self, index: int) -> int:
         while self._slots[index].before is None:
@@ -268,6 +327,7 @@ class Ledger:
             told = {alarm.id for alarm in seen.alarms}
             news.alarms += [alarm for alarm in effects.alarms if alarm.id not in told]
             news.records += [record for record in effects.records if record not in seen.records]
+            news.withdrawn += [record for record in seen.records if record not in effects.records]
             news.refusals += [each for each in effects.refusals if each not in seen.refusals]
         if len(slots) > BLOCK and not self._is_landmark(stale := len(slots) - BLOCK - 1):
             slots[stale].before = None
@@ -281,15 +341,19 @@ class Ledger:
     def _step(self) -> int:
         return BLOCK * SAVED_EVERY_BLOCKS
 
-    def _apply(self, event: events.Event, revision: int) -> Effects:
-        step = self._tried(event, revision)
+    def _apply(self, event: events.Event, revision: int, earlier: Plant | None = None) -> Effects:
+        if revision in self._struck:
+            self.floor = self.floor.copy()
+            return Effects()
+        step = self._tried(event, revision, earlier)
         self.floor = step.floor
         self.applications += 1
         return step.effects
 
-    def _tried(self, event: events.Event, revision: int) -> Step:
+    def _tried(self, event: events.Event, revision: int, earlier: Plant | None = None) -> Step:
         """An event that breaks its handler is set aside: it only raises an alarm."""
         step = Step(self.plant, self.floor.copy(), event, revision)
+        step.known, step.earlier_plant = self._known.get(revision), earlier
         try:
             self.rules(step)
         except Exception as error:
@@ -310,6 +374,8 @@ class Ledger:
         if self._slots[self._step].before is None:
             self._fill_in(self._step)
         del self._slots[: self._step]
+        kept = {slot.revision for slot in self._slots} if self._known else set()
+        self._keep_known({n: each for n, each in self._known.items() if n in kept})
 
     def _fill_in(self, index: int) -> None:
         """After a restart, the floor before an old event is worked out when it is first needed."""

@@ -17,10 +17,10 @@ SAME_PACE_SHARE = 0.03
 """A controller that measures its pace never reports quite the same one twice."""
 
 
-def _is_too_old(step: Step, line: FloorLine, product: str | None) -> bool:
+def _is_too_old(step: Step, line: FloorLine, product: str | None, lot: str | None = None) -> bool:
     at = step.event.at
     if at < line.filling_since:
-        belated.of_a_line(step, line.id, at, product)
+        belated.of_a_line(step, line.id, at, product, lot)
     return at < max(line.announced_at, line.heard_at)
 
 
@@ -29,7 +29,7 @@ def on_report(step: Step, event: ProductionReported) -> None:
     line, at = step.floor.lines[event.line], event.at
     if event.retained and not event.production.at and line.announced_at != NEVER:
         return
-    if _is_too_old(step, line, event.production.product):
+    if _is_too_old(step, line, event.production.product, event.production.lot):
         return
     report = _filled_in(step, line, event)
     said = short_id(report.model_dump_json(exclude={"id", "at", "author"}))

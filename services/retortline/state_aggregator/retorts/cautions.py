@@ -3,13 +3,14 @@
 from datetime import datetime
 
 from retortline.floor.retorts import FloorRetort
-from retortline.guard.cycle.conditions import lacks_its_vent
+from retortline.guard.cycle.conditions import initial_temperature, lacks_its_vent
 from retortline.guard.cycle.evidence import Evidence
 from retortline.guard.cycle.plateau import Plateau
 from retortline.guard.cycle.runs import within
 from retortline.languages.texts import say
 from retortline.messages.base import minutes, minutes_between
 from retortline.messages.outbound import AlarmKind
+from retortline.state_aggregator.retorts import verdicts
 from retortline.state_aggregator.step import Step
 
 OF_A_RUNNING_CYCLE: tuple[AlarmKind, ...] = (
@@ -46,7 +47,9 @@ def give(step: Step, evidence: Evidence) -> None:
         _warn_once(step, name, "unreadable_report", say("a reading of {} could not be read", name))
 
     running = step.plant.recipes.being_run(cycle.products, cycle.retort_type, cycle.temperature_c)
-    if cycle.initial_c is not None:
+    last_in = max((c.loaded_at for c in verdicts.load_of(step, name) if c.loaded_at), default=None)
+    is_for_some = timeline.given_initial and not initial_temperature(evidence, None, last_in)
+    if cycle.initial_c is not None and not is_for_some:
         step.close(("initial_needed",), retort=name)
     elif cycle.temperature_up and any(each.min_initial_c is not None for each in running):
         text = say("give the cans' initial temperature in {}, or its load will be held", name)
@@ -94,7 +97,7 @@ def may_be_overdue(step: Step, retort: FloorRetort, now: datetime) -> bool:
     """Quick, since it is asked of every running retort at every tick."""
     cycle, timeline = step.cycle(retort.id), retort.watch.timeline
     if retort.phase == "come_up":
-        longest = minutes(step.plant.guard.longest_come_up_minutes)
+        longest = minutes(step.limits(cycle).longest_come_up_minutes)
         return now > cycle.steam_on + longest and "long_come_up" not in cycle.told
     is_read = timeline.sends_readings or step.plant.retort[retort.id].readings == "required"
     last = max([retort.since, *(run.last for run in timeline.readings[-1:])])

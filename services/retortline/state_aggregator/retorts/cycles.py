@@ -5,11 +5,11 @@ from datetime import datetime
 from retortline.floor.carts import FloorCart
 from retortline.floor.cycles import Cycle
 from retortline.guard.cycle.evidence import Evidence, cycle_in
-from retortline.guard.cycle.periods import FLICKER
+from retortline.guard.cycle.periods import FLICKER, STOPPED
 from retortline.guard.cycle.setup import least_c
 from retortline.messages.commands import GiveVent
-from retortline.state_aggregator.carts import departures
-from retortline.state_aggregator.retorts import cautions, estimates, steam, verdicts
+from retortline.state_aggregator.carts import custody
+from retortline.state_aggregator.retorts import cautions, cycle_records, estimates, steam, verdicts
 from retortline.state_aggregator.step import Step, short_id
 
 
@@ -33,7 +33,7 @@ def follow(step: Step, name: str, opened: bool = False) -> None:
         step.put_retort(step.floor.retorts[name].running(cycle))
         cautions.give(step, evidence)
         if evidence.ended_at:
-            _finish(step, name)
+            _finish(step, evidence)
         else:
             estimates.advise(step, before, evidence)
 
@@ -54,7 +54,8 @@ def on_tick(step: Step, now: datetime) -> None:
 def give_initial(step: Step, name: str, initial_c: float, author: str) -> None:
     retort = step.floor.retorts[name]
     step.put_timeline(
-        name, retort.watch.timeline.with_initial(initial_c, author, bool(retort.cycle))
+        name,
+        retort.watch.timeline.with_initial(initial_c, author, step.event.at, bool(retort.cycle)),
     )
     follow(step, name)
 
@@ -77,17 +78,25 @@ def aim_c(step: Step, name: str) -> float:
     """The lowest reading that meets the process of what is in the retort."""
     inside = step.floor.inside(name)
     ordered = _ordered_temperature(step, name, [c for c in inside if not c.sterilized] or inside)
-    return least_c(ordered, step.plant.guard) if ordered else step.setup(name).coolest_c
+    return least_c(ordered, step.setup(name).limits) if ordered else step.setup(name).coolest_c
+
+
+def _is_in_for_this(step: Step, cart: FloorCart, name: str) -> bool:
+    """Each cycle needs a scan of its own, unless the load has not been touched since the last."""
+    last = step.floor.cycles.get(cart.cycle or "")
+    if cart.stage == "loaded" or not last:
+        return cart.stage == "loaded" or all(c.stage != "loaded" for c in step.floor.inside(name))
+    scanned_at = cart.scans[-1].at if cart.scans else cart.last_seen
+    return step.floor.retorts[name].tended_at <= last.steam_on or scanned_at > last.steam_on
 
 
 def _begin(step: Step, evidence: Evidence) -> None:
     name, at = evidence.retort, evidence.steam_on
     load = [cart for cart in step.floor.inside(name) if cart.loaded_at and cart.loaded_at <= at]
-    is_new_load = any(cart.stage == "loaded" for cart in load)
-    for cart in load if is_new_load else ():
-        if cart.sterilized:
-            departures.leave_unscanned(step, cart)
-    load = [cart for cart in load if not (is_new_load and cart.sterilized)]
+    gone = [cart for cart in load if not _is_in_for_this(step, cart, name)]
+    for cart in gone:
+        custody.is_gone_unscanned(step, cart)
+    load = [cart for cart in load if cart not in gone]
     mark = short_id(evidence.own[0].first_message)[:4]
     cycle = Cycle(
         id=f"{name[:40]}-{step.plant.local(at):%y%m%d-%H%M}-{mark}",
@@ -119,15 +128,21 @@ def _give_up(step: Step, name: str) -> None:
     step.close(cautions.OF_A_RUNNING_CYCLE, retort=name)
 
 
-def _finish(step: Step, name: str) -> None:
+def _finish(step: Step, evidence: Evidence) -> None:
+    name = evidence.retort
     floor, cycle = step.floor, step.cycle(name)
+    if evidence.after and evidence.after[0].phase in STOPPED:
+        for cart in floor.inside(name):
+            if cart.stage == "loaded" and cart.last_seen < evidence.until:
+                step.put(cart.unloaded(None).in_doubt(None))  # It was scanned at a shut door.
     step.put_retort(floor.retorts[name].finished(cycle.id))
     step.close(cautions.OF_A_RUNNING_CYCLE, retort=name)
-    wanted = {cart.claim.cycle if cart.claim else cart.cycle for cart in floor.carts.values()}
+    wanted = {cart.cycle for cart in floor.carts.values()}
+    wanted.update(cart.claim.cycle for cart in floor.carts.values() if cart.claim)
     wanted.update(each for retort in floor.retorts.values() for each in retort.ended)
     floor.cycles = {
         n: each for n, each in (floor.cycles | {cycle.id: cycle}).items() if n in wanted
     }
     # An empty retort that got hot is of no interest, unless a cart turns out to have been in it.
     if cycle.carts or not cycle.phases_derived:
-        verdicts.record(step, cycle, verdicts.load_of(step, name))
+        cycle_records.record(step, cycle, verdicts.load_of(step, name))

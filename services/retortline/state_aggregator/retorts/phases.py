@@ -1,7 +1,9 @@
 """A retort's phase reports, put on its timeline."""
 
 from datetime import datetime
+from functools import partial
 
+from retortline.floor.cycles import Cycle
 from retortline.guard.cycle.periods import Period
 from retortline.guard.cycle.setup import Setup
 from retortline.guard.cycle.timeline import Jump, Timeline
@@ -82,8 +84,8 @@ def _vents_enough(report: Period, setup: Setup) -> bool:
 
 
 def _of_an_ended_cycle(step: Step, name: str, report: Period) -> None:
-    def with_it(timeline: Timeline) -> Timeline:
-        return timeline.with_report(report, step.setup(name))
+    def with_it(cycle: Cycle, timeline: Timeline) -> Timeline:
+        return timeline.with_report(report, step.setup(name, cycle))
 
     def is_harmless(proof: Proof) -> bool:
         phase = "come_up" if report.start < proof.plateau_start else "plateau"
@@ -94,7 +96,7 @@ def _of_an_ended_cycle(step: Step, name: str, report: Period) -> None:
 
     for cycle in verdicts.kept(step, name):
         if cycle.ended_at and cycle.steam_on <= report.start < cycle.ended_at:
-            verdicts.on_news(step, cycle, with_it)
+            verdicts.on_news(step, cycle, partial(with_it, cycle))
     belated.of_a_retort(step, name, report.start, is_harmless)
 
 

@@ -58,7 +58,10 @@ def _of_ended_cycles(step: Step, name: str, measured: Measurements) -> None:
     for cycle in verdicts.kept(step, name):
         if own := measured.between(cycle.steam_on.timestamp(), _watched_until(step, cycle)):
             add = partial(
-                Timeline.with_readings, measured=own, message=step.event.id, setup=step.setup(name)
+                Timeline.with_readings,
+                measured=own,
+                message=step.event.id,
+                setup=step.setup(name, cycle),
             )
             verdicts.on_news(step, cycle, add)
     for at in sorted({*measured.between(0, since.timestamp()).times()}):
@@ -86,6 +89,8 @@ def _is_harmless(step: Step, at: float, reading: Measurements, proof: Proof) -> 
     highest = proof.temperature_c + limits.allowed_overshoot_c
     read = (*values["retort_c"], *values["reference_c"])
     is_sound = all(least <= degrees <= highest for _, degrees in read) and not reading.unreadable
+    pairs = zip(values["retort_c"][:1], values["reference_c"], strict=False)
+    is_sound &= all(own - true <= limits.allowed_over_reference_c for (_, own), (_, true) in pairs)
     if proof.overpressure_bar:
         lowest = least_bar(proof.overpressure_bar, limits)
         is_sound &= all(bar >= lowest for _, bar in values["pressure_bar"])

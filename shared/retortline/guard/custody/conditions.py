@@ -13,6 +13,9 @@ def was_inside(case: Case) -> Ground | Shortfall:
         why = say("it is not shown to have been in {} before the steam went on", cycle.retort)
         return Shortfall("unproven_cycle", why)
     messages = (trip.loaded_by, cycle.own[0].first_message)
+    if trip.vouched_by and trip.loaded_by:
+        shows = say("Its scans were in doubt, and {} vouches that it was inside.", trip.vouched_by)
+        return Ground("inside", shows, messages)
     if trip.vouched_by:
         shows = say("Its door scan was missed, and {} vouches that it was inside.", trip.vouched_by)
         return Ground("inside", shows, messages)

@@ -3,6 +3,7 @@
 Each gives the ground on which it is met, or else what is lacking. None can pass by saying nothing.
 """
 
+from datetime import datetime
 from itertools import takewhile
 
 from retortline.guard.case import Case
@@ -128,11 +129,11 @@ def _come_up_minutes(cycle: Evidence, plateau: Plateau) -> float:
 
 
 def initial_temperature(
-    cycle: Evidence, core: core_probes.Measured | None
+    cycle: Evidence, core: core_probes.Measured | None, loaded_at: datetime | None = None
 ) -> tuple[float, str] | None:
     """With who gave it: `report`, `probe` or a person. Where they disagree, the coldest counts."""
     given = [(each.initial_c, "report") for each in cycle.own if each.initial_c is not None]
-    given += filter(None, [cycle.timeline.given_initial])
+    given += filter(None, [cycle.timeline.initial_for(loaded_at)])
     if core and core.coldest_c is not None and (given or core.initial_c is not None):
         given.append((core.coldest_c, "probe"))
     return min(given, key=lambda each: each[0], default=None)
@@ -143,7 +144,7 @@ def began_warm_enough(case: Case) -> Ground | Shortfall:
     cycle, least = case.cycle, case.process.min_initial_c
     if least is None:
         return Ground("initial", "Its process sets no least initial temperature.")
-    if not (initial := initial_temperature(cycle, case.core)):
+    if not (initial := initial_temperature(cycle, case.core, case.trip.loaded_at)):
         why = say("nobody gave the cans' initial temperature in {}", cycle.retort)
         return Shortfall("cold_start", why, pending=not cycle.ended_at)
     if initial[0] + ROUNDING < least:
@@ -226,6 +227,20 @@ def did_not_overshoot(case: Case) -> Ground | Shortfall:
         why = say("{} read {:g} °C, far above its {:g} °C", case.cycle.retort, highest, case.aim_c)
         return Shortfall("high_temperature", why)
     return Ground("overshoot", say("The highest reading on the plateau was {:g} °C.", highest))
+
+
+def agreed_with_the_reference(case: Case) -> Ground | Shortfall:
+    """113.40(a)(2)(iii): the recorder reads no higher than the reference thermometer."""
+    cycle, plateau = case.cycle, case.plateau
+    if not plateau:
+        return TO_COME
+    until = plateau.steam_off or cycle.until
+    if above := within(cycle.timeline.runs("too_high_by_c"), plateau.start, until):
+        why = say("{} read {:g} °C above its reference thermometer", cycle.retort, above[0].high)
+        return Shortfall("unproven_cycle", why)
+    allowed = case.limits.allowed_over_reference_c
+    shows = say("It read at most {:g} °C above the reference thermometer.", allowed)
+    return Ground("reference", shows)
 
 
 def was_read_throughout(case: Case) -> Ground | Shortfall:

@@ -136,10 +136,11 @@ class Evidence:
         if not self.come_up_seen:
             signs = [each.seen_until for each in self.before if each.phase in STOPPED]
             return max((*signs, *(run.last for run in earlier if run.high < COOL_C)), default=None)
-        # Whatever it reported, a retort that reads as hot as a process is not open.
+        # Whatever it reported, a retort that reads above boiling is not open.
         until = self.steam_on
         for run in reversed(earlier):
-            if run.low < self.setup.coolest_c or until - run.last > SAME_HEAT:
+            is_hot = run.low >= self.setup.hot_c < run.high
+            if not is_hot or until - run.last > SAME_HEAT:
                 break
             until = run.first
         return until

@@ -14,7 +14,7 @@ from retortline.guard.cycle.setup import COOLER_BY_C, LEAST_GAP_MINUTES, ROUNDIN
 from retortline.guard.cycle.timeline import Trace
 from retortline.messages.base import minutes, minutes_between
 
-SLOWEST_LOGGER_MINUTES = 10
+MOST_GAP_MINUTES = 15
 INTERVALS_FOR_THE_USUAL = 9
 CAUSES: tuple[Trace, ...] = ("retort_c", "reference_c", "set_c", "unreadable")
 
@@ -79,7 +79,7 @@ def _allowed_gap_minutes(cycle: Evidence, start: datetime, readings: Sequence[Re
     usual = median_low(before) if before else 0
     if len(on_it) >= INTERVALS_FOR_A_HABIT:
         usual = max(usual, median_low(on_it[:count]))
-    return max(LEAST_GAP_MINUTES, INTERVALS_IN_A_GAP * min(usual, SLOWEST_LOGGER_MINUTES))
+    return max(LEAST_GAP_MINUTES, min(INTERVALS_IN_A_GAP * usual, MOST_GAP_MINUTES))
 
 
 def longest_gap_minutes(readings: Sequence[ReadingRun], start: datetime, end: datetime) -> float:
@@ -115,7 +115,7 @@ def _reported(cycle: Evidence, least: float, cooling_minutes: float) -> Plateau 
     start, lapse = up.start, None
     for each, last in sorted(_lapses(cycle, least, up.start, stop)):
         # The report and the readings are polled apart, so its first seconds may read cold.
-        if each.cause == "set_c" or minutes_between(up.start, last) >= slack:
+        if each.cause in ("set_c", "reference_c") or minutes_between(up.start, last) >= slack:
             lapse = each
             break
         start = max(start, last)

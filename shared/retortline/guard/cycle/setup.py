@@ -27,6 +27,21 @@ def least_bar(overpressure_bar: float, limits: GuardLimits) -> float:
 
 
 @dataclass(frozen=True)
+class CycleLimits:
+    """All of the plant file that one cycle is judged by, but for its products' processes."""
+
+    guard: GuardLimits
+    retort: PlantRetort
+    retort_type: RetortType | None
+    cooling_minutes: float | None = None
+    """Of its load."""
+
+    @classmethod
+    def of(cls, plant: Plant, retort: PlantRetort, cooling: float | None = None) -> "CycleLimits":
+        return cls(plant.guard, retort, plant.recipes.types.get(retort.type or ""), cooling)
+
+
+@dataclass(frozen=True)
 class Setup:
     retort: PlantRetort
     limits: GuardLimits
@@ -39,22 +54,26 @@ class Setup:
     pressures: tuple[float, ...]
     """The same for a pressure."""
     recipes: Recipes
+    in_force: CycleLimits
 
     @classmethod
-    def of(cls, plant: Plant, retort: PlantRetort) -> "Setup":
-        least = [least_c(each, plant.guard) for each in plant.approved_temperatures]
+    def of(cls, plant: Plant, retort: PlantRetort, earlier: CycleLimits | None = None) -> "Setup":
+        own = earlier or CycleLimits.of(plant, retort)
+        least = [least_c(each, own.guard) for each in plant.approved_temperatures]
         hot_c = min(BOILING_C, least[0] - 5)
         levels = tuple(sorted({COOL_C, hot_c, *least}))
-        pressures = tuple(least_bar(each, plant.guard) for each in plant.approved_pressures)
-        return cls(retort, plant.guard, least[0], hot_c, levels, pressures, plant.recipes)
+        pressures = tuple(least_bar(each, own.guard) for each in plant.approved_pressures)
+        return cls(own.retort, own.guard, least[0], hot_c, levels, pressures, plant.recipes, own)
 
     @property
     def vented_type(self) -> RetortType | None:
         """Its type, if that states a vent."""
-        own = self.recipes.types.get(self.retort.type or "")
+        own = self.in_force.retort_type
         return own if own and own.is_vented else None
 
     def cooling_minutes(self, products: Iterable[str], temperature_c: float | None) -> float:
+        if self.in_force.cooling_minutes is not None:
+            return self.in_force.cooling_minutes
         return self.recipes.load_cooling_minutes(products, self.retort.type, temperature_c)
 
     @property

@@ -1,6 +1,6 @@
 """All that a retort has said since its last cycle ended, by when it happened."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Annotated, Any, Literal, NamedTuple
@@ -11,13 +11,16 @@ from retortline.guard.cycle.curves import CorePoint, CurvePoint, with_cores, wit
 from retortline.guard.cycle.measurements import Measurements, Points
 from retortline.guard.cycle.periods import Period, Periods, with_report
 from retortline.guard.cycle.runs import Condenser, Runs, moment
-from retortline.guard.cycle.setup import COOLER_BY_C, Setup
+from retortline.guard.cycle.setup import COOLER_BY_C, ROUNDING, Setup
 from retortline.inputs.fields import unless_unset
 from retortline.messages.base import minutes
 
-Trace = Literal["retort_c", "reference_c", "pressure_bar", "set_c", "stand_in_c", "unreadable"]
+Trace = Literal[
+    "retort_c", "reference_c", "pressure_bar", "set_c", "stand_in_c", "unreadable", "too_high_by_c"
+]
 """What is kept as runs: three channels, the set points that were reported on the plateau, the
-core while the retort's own probe gave fault values, and the readings that could not be read."""
+core while the retort's own probe gave fault values, the readings that could not be read, and by
+how much the retort read above its reference thermometer, where that was too much."""
 IN_FORMAT_3: dict[Trace, str] = {
     "retort_c": "readings",
     "reference_c": "references",
@@ -31,6 +34,7 @@ RUNS_BETWEEN_CYCLES = 12
 MINUTES_BETWEEN_CYCLES = {"reported": 2, "derived": 60}
 """A derived steam on is known only once the rise is plain."""
 JUMP_LIMIT = 50
+COMPARED_SECONDS = 90
 WATCHED_AFTER_THE_END = minutes(15)
 """For a sensor that has not yet shown the cooling."""
 
@@ -57,6 +61,8 @@ class Timeline:
     jumps: tuple[Jump, ...] = ()
     given_initial: tuple[float, str] | None = None
     """The cans' temperature at steam on, and the person who gave it."""
+    initial_given_at: Annotated[datetime | None, unless_unset(None)] = None
+    """It says nothing of a cart that went in later."""
     given_vent: Annotated[tuple[float, float, str] | None, unless_unset(None)] = None
     """Its minutes, its degrees, and the person who gave them."""
     sends_readings: bool = False
@@ -122,6 +128,7 @@ class Timeline:
             "pressure_bar": values["pressure_bar"],
             "stand_in_c": [(at, coldest[at]) for at in blind if at in coldest],
             "unreadable": [(at, 0.0) for at in measured.unreadable],
+            "too_high_by_c": list(self._above_the_reference(measured, setup)),
         }
         is_within = self.ended_at is None or (
             moment(min(measured.times(), default=0)) < self.ended_at
@@ -142,18 +149,39 @@ class Timeline:
             probe_failed_at=moment(max(failed)) if failed else self.probe_failed_at,
         )
 
+    def _above_the_reference(
+        self, measured: Measurements, setup: Setup
+    ) -> Iterator[tuple[float, float]]:
+        """A reference that comes alone is compared with the retort's nearest reading."""
+        if not (references := measured.values["reference_c"]):
+            return
+        own = dict(measured.values["retort_c"])
+        read = {each.at.timestamp(): each.retort_c for each in self.samples} | own
+        for at, reference_c in references:
+            nearest = at if at in own else min(read, key=lambda t: abs(t - at), default=0)
+            above = read[nearest] - reference_c if abs(nearest - at) <= COMPARED_SECONDS else 0
+            if above > setup.limits.allowed_over_reference_c + ROUNDING:
+                yield at, round(above, 3)
+
+    def initial_for(self, loaded_at: datetime | None) -> tuple[float, str] | None:
+        """What a person gave, if a cart that went in then was inside when they took it."""
+        is_later = loaded_at and self.initial_given_at and loaded_at > self.initial_given_at
+        return None if is_later else self.given_initial
+
     def with_jump(self, jump: Jump) -> "Timeline":
         jumps = [*self.jumps, jump]
         if len(jumps) > JUMP_LIMIT:
             jumps[-2:] = [jump._replace(seconds=jumps[-2].seconds + jump.seconds)]
         return replace(self, jumps=tuple(jumps))
 
-    def with_initial(self, initial_c: float, author: str, running: bool) -> "Timeline":
+    def with_initial(
+        self, initial_c: float, author: str, at: datetime, running: bool
+    ) -> "Timeline":
         """Until the steam is on, a person may think better of it. After that the colder counts."""
         given = (initial_c, author)
         if running and self.given_initial:
             given = min(given, self.given_initial)
-        return replace(self, given_initial=given)
+        return replace(self, given_initial=given, initial_given_at=at)
 
     def with_vent(self, vent_minutes: float, vent_c: float, author: str) -> "Timeline":
         """Of two entries the less safe counts."""
