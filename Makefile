@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-all damage other-broker peers lowest lint histories mutants chaos fuzz bench pictures api wheel
+.PHONY: demo test test-all damage other-broker peers lowest lint histories custody mutants chaos fuzz bench pictures api wheel
 
 demo: .venv/.has-product
 	$(BIN)/retortline demo $(ARGS)
@@ -44,6 +44,9 @@ HISTORIES ?= 100000
 STEPS ?= 4
 histories: .venv/.has-test
 	HISTORIES=$(HISTORIES) STEPS=$(STEPS) $(BIN)/pytest -s --timeout 0 tests/guard/test_histories.py
+
+custody: .venv/.has-test
+	HISTORIES=$(HISTORIES) $(BIN)/pytest -n 2 -rP --timeout 0 tests/guard/test_custody_histories.py
 
 mutants: .venv/.has-test
 	$(BIN)/python -m tests.mutants $(ARGS)

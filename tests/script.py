@@ -48,6 +48,14 @@ def unloaded(label="C1"):
     return [(70, PHASE, {"phase": "done"}), (71, "scans/R1-out", {"code": label})]
 
 
+def command(minute, name, **fields):
+    return [(minute, f"commands/{name}", {"author": "quality"} | fields)]
+
+
+def later(rows, minutes):
+    return [(minute + minutes, *rest) for minute, *rest in rows]
+
+
 def readings(first, last, every=1, payload=None, **fields):
     count = round((last - first) / every) + 1
     return [

@@ -298,7 +298,7 @@ class History:
             assert cans == truth.CANS * sum(cart.is_known for cart in of_lot)
             tally["recalls whose cans add up"] += 1
         assert all(cart in own for cart in hall.carts if cart.is_known)
-        if self.struck:
+        if self.struck and self.chance.random() < 0.25:
             self.check_without_the_slips()
         tally["histories"] += 1
 

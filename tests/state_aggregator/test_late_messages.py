@@ -10,6 +10,7 @@ from tests.script import (
     READING,
     fate,
     go_on,
+    later,
     loaded,
     phases,
     played,
@@ -18,10 +19,6 @@ from tests.script import (
 )
 
 RUNNING = [(0, PRODUCTION, {"product": "A", "minutes_per_cart": 600})]
-
-
-def later(rows, minutes):
-    return [(minute + minutes, *rest) for minute, *rest in rows]
 
 
 def much_later(play, topic, minute, **fields):

@@ -8,7 +8,19 @@ import pytest
 from retortline.console.quality.recall import Query, recall
 from retortline.console.quality.record_tables import write_csv
 from tests.plants import at
-from tests.script import PHASE, fate, go_on, loaded, phases, plant_with, played, readings, unloaded
+from tests.script import (
+    PHASE,
+    command,
+    fate,
+    go_on,
+    later,
+    loaded,
+    phases,
+    plant_with,
+    played,
+    readings,
+    unloaded,
+)
 
 
 def traced(play, name):
@@ -25,14 +37,6 @@ def recalled(play, **query):
 def of_lot(label, lot="LOT-1", retort="R1", minute=1, product="A"):
     filled = (minute, "scans/L1", {"code": label, "product": product, "lot": lot, "cans": 100})
     return [filled, *[(minute + 2, f"scans/{retort}-in", {"code": label})] * bool(retort)]
-
-
-def command(minute, name, **fields):
-    return [(minute, f"commands/{name}", {"author": "quality"} | fields)]
-
-
-def later(rows, minutes):
-    return [(minute + minutes, *rest) for minute, *rest in rows]
 
 
 def test_a_held_lot_takes_in_its_later_carts_until_it_is_lifted():

@@ -109,7 +109,9 @@ class Cannery:
             if alarm.id not in self._alarms:
                 self._alarms.add(alarm.id)
                 self.tally.alarms[alarm.kind] += 1
-                self.supervisor.hear(alarm)
+                trip = self.yard.trips.get((alarm.cart or "").partition("~")[0])
+                if not (trip and self.operators.scanners.answers(alarm, trip, self.now)):
+                    self.supervisor.hear(alarm)
 
     def time(self, minute: float | None = None) -> datetime:
         return self.start + minutes(self.now if minute is None else minute)
@@ -214,8 +216,10 @@ class Cannery:
         cans = (
             math.ceil(share * listed.cans_per_cart) if share < 1 and listed.cans_per_cart else None
         )
-        for _ in range(1 + (self._chance.random() < SECOND_READ_CHANCE)):
-            self._say(topics.scans(line), Scan(code=label, cans=cans, exposed_at=exposed_at), at)
+        scan = Scan(code=label, cans=cans, exposed_at=exposed_at)
+        is_read = self.operators.scanners.scan(line, trip, at, scan)
+        if self._chance.random() < SECOND_READ_CHANCE and is_read:
+            self._say(topics.scans(line), scan, at)
 
     def set_rate(self, name: str, rate: float) -> None:
         if rate != self.lines[name].rate:

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from retortline.messages import topics
 from retortline.messages.base import minutes, minutes_between
-from retortline.messages.inbound import Scan
 from retortline.messages.outbound import Order
 from retortline.plant.model import Plant
+from retortline.twin.door_scans import Scanners
 from retortline.twin.retorts import SteamPlant, TrueTrip, Vessel
 from retortline.twin.scenarios import Mistake, Scenario
 from retortline.twin.signals import Instruments, Say
@@ -49,6 +48,7 @@ class Operators:
         self.start = start
         self.plant, self.people, self.signals = plant, scenario.people, scenario.signals
         self.steam, self.yard, self.instruments, self.say = steam, yard, instruments, say
+        self.scanners = Scanners(self.people.slip_share, steam.vessels, seed, say)
         self.to_make = set(scenario.mistakes)
         self.victims: dict[Mistake, str] = {}
         """The label of a cart that each mistake befell."""
@@ -159,10 +159,10 @@ class Operators:
         at_work = self._back_at_work(now) == now and not post.unscanned
         return at_work and post.chance.random() < self.people.unasked_chance
 
-    def _scan(self, vessel: Vessel, door: str, trip: TrueTrip, now: float) -> None:
+    def _scan(self, vessel: Vessel, door: str, trip: TrueTrip, now: float) -> bool:
         # A door opens more slowly than its retort is polled.
         at = max(now, vessel.polled_at)
-        self.say(topics.scans(f"{vessel.id}-{door}"), Scan(code=trip.label), at)
+        return self.scanners.scan(f"{vessel.id}-{door}", trip, at)
 
     def _load(self, vessel: Vessel, order: Order, now: float) -> None:
         trip = self._next_cart(vessel, order)
@@ -184,8 +184,8 @@ class Operators:
         if not post.unscanned and self.instruments.loses():
             post.unscanned = trip, now + RESCAN_MINUTES
             trip.evidence_lost = True
-        else:
-            self._scan(vessel, "in", trip, now)
+        elif not self._scan(vessel, "in", trip, now):
+            post.unscanned = trip, now + RESCAN_MINUTES
         if self.errs("skips_cycle", trip.label):
             self._scan(vessel, "out", trip, now)
             self.yard.leave(trip, now)
@@ -223,6 +223,7 @@ class Operators:
     def count_process(self, vessel: Vessel) -> None:
         """As the steam goes off."""
         for trip in vessel.load:
+            trip.cooked_in = vessel.id
             trip.cycles += any(
                 vessel.temperature_c >= process.temperature_c
                 and vessel.plateau_minutes >= process.plateau_minutes

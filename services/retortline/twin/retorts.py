@@ -39,6 +39,7 @@ class TrueTrip:
     out: float | None = None
     routes: list[str] = field(default_factory=list)
     inside: str | None = None
+    cooked_in: str | None = None
     is_held: bool = False
     holds: list[str] = field(default_factory=list)
     evidence_lost: bool = False

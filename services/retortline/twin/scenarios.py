@@ -27,6 +27,8 @@ class People:
     """To push one cart in or out."""
     unasked_chance: float = 0
     """That they start a retort once its carts are in, without waiting for the order."""
+    slip_share: float = 0
+    """Of their scans: missed, doubled, or made at another door, in equal parts."""
     meal_break: tuple[float, float] | None = None
     """Its first start and its length. Nobody starts a retort in it."""
     meal_every_minutes: float = 480
@@ -133,6 +135,7 @@ SCENARIOS = {
     "product-cooling": Scenario(truth=replace(AS_FILED, cooling_per_plateau_hour=1)),
     "meal-break": Scenario(people=People(meal_break=(240, 30))),
     "unasked-starts": Scenario(people=People(unasked_chance=0.1)),
+    "slips": Scenario(people=People(slip_share=0.01)),
     "stop-and-go": Scenario(stops=Stops(0.25, (5, 45))),
     "short-handed": Scenario(people=People(crew=2)),
     "ideal": IDEAL,

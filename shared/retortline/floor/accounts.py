@@ -45,7 +45,7 @@ class Account:
         return replace(
             self,
             cart=cart,
-            lots=self.lots | {lot.casefold() for lot in cart.lots},
+            lots=self.lots | {lot.casefold() for lot in (*cart.lots, *cart.former_lots)},
             counted=(cart.product, cart.cans) if cart.cans else self.counted,
             is_void=False,
         )

@@ -41,6 +41,8 @@ class FloorCart:
     lot: str | None = None
     other_lots: Annotated[tuple[str, ...], unless_unset(())] = ()
     """Those that its line also ran while it was being filled, or that a second scan named."""
+    former_lots: Annotated[tuple[str, ...], unless_unset(())] = ()
+    """Those that a person has corrected it out of. A recall of one still finds it."""
     cans: int | None = None
     same_as: Annotated[EarlierLoad | None, unless_unset(None)] = None
     """The trip whose cans these are taken to be, cooked once more."""
@@ -178,11 +180,13 @@ class FloorCart:
         self, line: str | None, lot: str | None, exposed_at: datetime | None, revision: int
     ) -> "FloorCart":
         """By a person. What they leave out stands, and it is news to any plan."""
+        former = (each for each in self.lots if lot and each.casefold() != lot.casefold())
         return replace(
             self,
             line=line or self.line,
             lot=lot or self.lot,
             other_lots=() if lot else self.other_lots,
+            former_lots=tuple(dict.fromkeys((*self.former_lots, *former))),
             same_as=self.same_as if not lot or self.is_of(lot) else None,
             exposed_at=exposed_at or self.exposed_at,
             earlier_product=None if lot else self.earlier_product,
@@ -352,11 +356,15 @@ class FloorCart:
 
     def without_proof(self) -> "FloorCart":
         """What it awaits after a proof comes back with the next one."""
+        if not self.is_cleared:
+            return self
         cart = self.lifted("guard") if self.proof else self
         return replace(cart, proof=None, evaluation=None, unreviewed=False, signed_by=None)
 
     def unproven(self, shortfall: Shortfall, late_minutes: float) -> "FloorCart":
-        cart = replace(self.without_proof().lifted("guard"), late_minutes=late_minutes)
+        cart = self.without_proof().lifted("guard")
+        if late_minutes != cart.late_minutes:
+            cart = replace(cart, late_minutes=late_minutes)
         if shortfall.pending:
             return cart
         return cart.held(

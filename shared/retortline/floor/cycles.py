@@ -204,7 +204,7 @@ class Cycle:
         return replace(self, version=version)
 
     def with_dip(self, dip: str | None) -> "Cycle":
-        return replace(self, dip=dip)
+        return self if dip == self.dip else replace(self, dip=dip)
 
     def product_of_its_time(self, plant: Plant, name: str | None) -> ApprovedProduct | None:
         earlier = (product for product in self.earlier_products if product.id == name)
@@ -233,7 +233,7 @@ class Cycle:
         )
 
     def with_remedy(self, remedy: str | None) -> "Cycle":
-        return replace(self, remedy=remedy)
+        return self if remedy == self.remedy else replace(self, remedy=remedy)
 
     def followed(self, at: datetime) -> "Cycle":
         return replace(self, followed_at=at)

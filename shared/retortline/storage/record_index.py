@@ -14,7 +14,7 @@ from retortline.storage.databases import connect, files_of, is_sound, read_only
 
 _TEXT = r'"(?:[^"\\]|\\.)*"'
 _WORDS = re.compile(rf'"(?:lot|trip|cycle)":(?:\{{"id":)?({_TEXT})')
-_LISTS = re.compile(rf'"other_lots":\[((?:{_TEXT},?)*)|"same_as":\[({_TEXT})')
+_LISTS = re.compile(rf'"(?:other|former)_lots":\[((?:{_TEXT},?)*)|"same_as":\[({_TEXT})')
 TABLES = (
     "TABLE {} words (word TEXT, number INTEGER, PRIMARY KEY (word, number)) WITHOUT ROWID",
     "TABLE {} last (number INTEGER, seal TEXT)",

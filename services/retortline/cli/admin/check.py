@@ -6,6 +6,7 @@ from argparse import Namespace
 
 from retortline.languages.english import with_singulars
 from retortline.plant.files import read_arrivals, read_document, read_plant, read_snapshot
+from retortline.plant.lax_choices import lax_choices
 from retortline.plant.likely_mistakes import likely_mistakes
 from retortline.tables.sheets import Source
 
@@ -41,6 +42,8 @@ def run(options: Namespace) -> None:
         summary += f", with {len(orders)} work orders" * bool(orders)
         for mistake in likely_mistakes(plant):
             print(f"{path}: warning: {mistake}", file=sys.stderr)
+        for choice in lax_choices(plant):
+            print(f"{path}: lax: {choice}", file=sys.stderr)
         if options.arrivals:
             arrivals = read_arrivals(arrivals_source(options), plant, tell)
             form = {"arrivals": [arrival.model_dump(mode="json") for arrival in arrivals]}
