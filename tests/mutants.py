@@ -24,6 +24,8 @@ TESTS = [
             "deviations",
             "late_messages",
             "derived_phases",
+            "custody",
+            "holds",
         )
     ),
 ]
@@ -43,9 +45,9 @@ MUTANTS = {
     "in before the steam": (CUSTODY, "if trip.loaded_at > (", "if False and trip.loaded_at > ("),
     "not in a hot retort": (EVIDENCE, "            until = run.first", "            pass"),
     "in until the steam is off": (
-        f"{AGGREGATOR}/carts/trips.py",
-        " and scan.at >= floor.retorts[name].since",
-        "",
+        f"{AGGREGATOR}/carts/doors.py",
+        "scan.at >= floor.retorts[name].since",
+        "True",
     ),
     "the wait": (
         CASE,
@@ -81,7 +83,7 @@ MUTANTS = {
         '        if True:\n            return Ground("vent"',
     ),
     "the vent's length": (CONDITIONS, "if least is not None and took", "if False and took"),
-    "a known initial temperature": (CONDITIONS, "case.core)):", "case.core) or (99, '')):"),
+    "a known initial temperature": (CONDITIONS, ".loaded_at)):", ".loaded_at) or (99, '')):"),
     "warm enough cans": (CONDITIONS, "if initial[0] + ROUNDING < least:", "if False:"),
     "the probe against the report": (
         CONDITIONS,
@@ -106,7 +108,7 @@ MUTANTS = {
     "no jump of the clock": (PLATEAU, " - cycle.timeline.jumped_minutes(start, stop)", ""),
     "no cold reading": (PLATEAU, '= ("retort_c", ', "= ("),
     "no unreadable reading": (PLATEAU, ', "unreadable")', ")"),
-    "the reference thermometer": (PLATEAU, '"reference_c", ', ""),
+    "the reference thermometer": (PLATEAU, '"reference_c", "set_c"', '"set_c"'),
     "a derived plateau's gaps": (
         PLATEAU,
         "part.first) <= allowed + ROUNDING",
@@ -163,7 +165,27 @@ MUTANTS = {
         "return least(*(each[0] for each in given))",
         "return either(*(each[0] for each in given[::-1]))",
     ),
-    "no hold": (f"{AGGREGATOR}/carts/departures.py", " and not cart.holds", ""),
+    "no hold": (f"{AGGREGATOR}/carts/departures.py", " or cart.holds", ""),
+    "no doubt about its load": (f"{AGGREGATOR}/carts/custody.py", "    if doubt:", "    if False:"),
+    "no scan at a shut door": (
+        f"{AGGREGATOR}/carts/doors.py",
+        "    if was_running:",
+        "    if False:",
+    ),
+    "a scan for each cycle": (
+        f"{AGGREGATOR}/retorts/cycles.py",
+        "tended_at <= last.steam_on or",
+        "id or",
+    ),
+    "the cans that were measured": (f"{CYCLE}/timeline.py", "None if is_later else ", ""),
+    "the reference from the first second": (PLATEAU, '("set_c", "reference_c")', '("set_c",)'),
+    "the recorder against the reference": (
+        CONDITIONS,
+        "if above := within(",
+        "if above := [] and within(",
+    ),
+    "the longest gap": (PLATEAU, "MOST_GAP_MINUTES = 15", "MOST_GAP_MINUTES = 30"),
+    "the limits of its steam on": (f"{CYCLE}/setup.py", "own = earlier or ", "own = "),
     "the histamine limit": (f"{FLOOR}/objections.py", "(histamine_mg_per_kg or 0) >", "0 >"),
 }
 

@@ -151,8 +151,7 @@ class Histories(RuleBasedStateMachine):
         trip = self.chance.choice(wrong if command == "correct" and wrong else trips)
         is_here = trip.out_at is None
         if command == "hold":
-            trip.on_hold |= is_here
-            trip.by_the_book &= not is_here and trip.sterilized
+            trip.on_hold, trip.by_the_book = True, False
             cannery.command("hold", [trip], cart=trip.label, reason="seams")
         elif command == "hold_lot":
             cannery.held_lots.add(trip.lot)
@@ -172,13 +171,13 @@ class Histories(RuleBasedStateMachine):
         elif command == "requeue" and not is_here and not trip.sterilized:
             if trip.entered_as != trip.product:  # It may have left, and can then only be corrected.
                 cannery.command("correct", [trip], cart=trip.label, product=trip.product)
-            trip.out_at, trip.entered_as, trip.on_hold = None, trip.product, False
+            trip.out_at, trip.entered_as = None, trip.product
             trip.by_the_book, trip.cooked = False, False
             cannery.command("requeue", [trip], cart=trip.label, product=trip.product, line="L1")
         elif command == "vouch" and not is_here and trip.cooked and trip.sterilized:
             cannery.command("vouch", cart=trip.label)
         elif command == "release":
-            trip.tested, trip.on_hold = True, False
+            trip.tested = True
             cannery.command("dispose", cart=trip.label, decision="release", histamine_mg_per_kg=5)
 
     def fill(self):

@@ -37,7 +37,7 @@ PUBLIC = (
 )
 
 
-class Account(NamedTuple):
+class BrokerAccount(NamedTuple):
     name: str
     writes: Sequence[str]
     reads: Sequence[str]
@@ -45,27 +45,27 @@ class Account(NamedTuple):
     """Whole rules, for topics that are not the plant's own."""
 
 
-def _sparkplug_accounts(plant: Plant) -> Iterator[Account]:
+def _sparkplug_accounts(plant: Plant) -> Iterator[BrokerAccount]:
     """The bridge's share first, and then each edge node's own."""
     nodes = {d.place.sparkplug[:2]: d.id for d in reversed(plant.devices) if d.place.sparkplug}
     hears = [f"read spBv1.0/{group}/+/{node}/#" for group, node in nodes]
     asks = [f"write spBv1.0/{group}/NCMD/{node}" for group, node in nodes]
-    yield Account(t.BRIDGE, [], [], [*hears, *asks])
+    yield BrokerAccount(t.BRIDGE, [], [], [*hears, *asks])
     for (group, node), name in nodes.items():
         own = [f"readwrite spBv1.0/{group}/+/{node}/#", "read spBv1.0/STATE/#"]
-        yield Account(f"sparkplug-{name}", [], [], own)
+        yield BrokerAccount(f"sparkplug-{name}", [], [], own)
 
 
-def _sender(name: str, writes: Sequence[str], reads: Sequence[str] = ()) -> Account:
-    return Account(name, writes, [*reads, *map(t.receipts, writes)])
+def _sender(name: str, writes: Sequence[str], reads: Sequence[str] = ()) -> BrokerAccount:
+    return BrokerAccount(name, writes, [*reads, *map(t.receipts, writes)])
 
 
-def _service(name: str, writes: Sequence[str], reads: Sequence[str]) -> Account:
+def _service(name: str, writes: Sequence[str], reads: Sequence[str]) -> BrokerAccount:
     own = [t.status(name), t.progress(name), t.reports(name), t.holder(name), t.REJECTED]
-    return Account(name, [*writes, *own], [*reads, t.holder(name)])
+    return BrokerAccount(name, [*writes, *own], [*reads, t.holder(name)])
 
 
-def accounts(plant: Plant) -> Iterator[Account]:
+def accounts(plant: Plant) -> Iterator[BrokerAccount]:
     following = (t.CHANGES, t.SCHEDULE)
     throttles = (t.throttle(t.ANY), t.throttle_percent(t.ANY), t.advice(t.ANY))
     yield _service(
@@ -103,7 +103,7 @@ def accounts(plant: Plant) -> Iterator[Account]:
             t.BRIDGE, [*own.sent, *about], [*own.heard, *map(t.receipts, own.sent), t.CLOCK]
         )._replace(outside=listener.outside)
         yield from nodes
-    yield Account("subscriber", [], PUBLIC)
+    yield BrokerAccount("subscriber", [], PUBLIC)
     yield _sender("planning", [t.WORK_ORDERS], [t.SEQUENCE, t.queue(t.ANY)])
     for station in plant.stations:
         yield _sender(f"scanner-{station}", [t.scans(station)])
@@ -137,7 +137,7 @@ def write_accounts(plant: Plant, folder: Path, with_twin: bool, readable: bool) 
     logins, rules = [], []
     listed = list(accounts(plant))
     if with_twin:
-        listed.append(Account("twin", [*t.FROM_THE_PLANT, t.CLOCK], PUBLIC))
+        listed.append(BrokerAccount("twin", [*t.FROM_THE_PLANT, t.CLOCK], PUBLIC))
     for account in listed:
         user = f"{plant.id}/{account.name}"
         logins.append(f"{user}:{hashed(kept_or_new(folder / f'{account.name}.password'))}")

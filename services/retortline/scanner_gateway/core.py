@@ -131,7 +131,9 @@ class Gateway:
         cart, stamp = label_of(scan.code), self._stamp(delivery, topic, read)
         is_repeat = self._is_old_news(topic, cart, scan, stamp)
         facts = (scan.lot, scan.cans, scan.sealed_at, scan.exposed_at, *read.dropped)
-        says_more = station.kind == "line" and self._reads.says_more(cart, facts)
+        says_more = station.kind == "line" and self._reads.says_more(
+            f"{topic.subject} {cart}", facts
+        )
         if is_repeat and not says_more:
             repeat = events.RepeatedRead(**stamp.fields)
             return self._outcome(delivery, read, repeat, not stamp.is_echo)

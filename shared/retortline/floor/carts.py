@@ -154,6 +154,11 @@ class FloorCart:
     def last_seen(self) -> datetime:
         return self.seen_at or self.scanned_at
 
+    @property
+    def last_scanned(self) -> datetime:
+        """Also by a scan that moved it nowhere."""
+        return self.scans[-1].at if self.scans else self.last_seen
+
     # What it holds.
 
     def holding(self, product: ApprovedProduct, waits_from: datetime) -> "FloorCart":

@@ -34,7 +34,7 @@ _WAYS_OUT: dict[AlarmKind | None, tuple[str, str]] = {
     "high_histamine": ("Laboratory", "Nothing frees it. Reject the cart."),
     "quarantine": ("Laboratory", "Release it with a histamine result within the limit."),
     "awaiting_review": ("Reviewer", "Sign and review the record of its cycle."),
-    "custody_doubt": ("Operator", "Scan it out, vouch for it, or send it for a whole cycle."),
+    "custody_doubt": ("Operator", "Vouch for it if it was inside, or give it a whole cycle."),
     "unknown_product": ("Supervisor", "Say which product it holds."),
     "label_reused": ("Supervisor", "Take back a wrong scan, or find the cans of both loads."),
     "unprocessed_cart": ("Operator", "Answer the question at the door, or give it a whole cycle."),

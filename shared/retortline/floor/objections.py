@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from retortline.floor.carts import FloorCart
-from retortline.floor.custody import TAKEN_BACK_WITHIN, Sighting, last_read
+from retortline.floor.custody import SAME_READ, TAKEN_BACK_WITHIN, Sighting, last_read
 from retortline.floor.holds import to_lift
 from retortline.floor.state import Floor
 from retortline.languages.texts import say
@@ -154,7 +154,8 @@ def scans_to_take_back(
     if not scans or scans[-1].station != station:
         return ()
     is_needed = not station.endswith("-in") or scans[0] == cart.scans[0]
-    is_recent = scans[-1].at <= at <= scans[-1].at + TAKEN_BACK_WITHIN
+    # A scanner's clock may be a little ahead.
+    is_recent = scans[-1].at - SAME_READ <= at <= scans[-1].at + TAKEN_BACK_WITHIN
     has_ended = cart.id not in floor.carts and floor.departed[cart.id].outcome != "out"
     return scans if is_recent and not (cart.is_decided and (is_needed or has_ended)) else ()
 

@@ -51,7 +51,7 @@ def held_carts() -> HeldCarts:
 
 def catch_of(lot: str) -> tuple[str, bool]:
     """What a hold on it has caught, and whether it found any cart at all."""
-    carts = _found(Query(lot), backend().scene.floor)
+    carts = [each for each in _found(Query(lot), backend().scene.floor) if each.cart.is_of(lot)]
     if not carts:
         return say("Lot {} is held, but no cart has had that lot. Check its spelling.", lot), False
     here = [each.cart for each in carts if not each.left]

@@ -56,10 +56,10 @@ class Reads:
             return True
         return standing
 
-    def says_more(self, label: str, facts: tuple[object, ...]) -> bool:
-        """Whether a scan at a line gives what the label's last one there did not."""
-        known = self._facts.pop(label, None)
-        self._facts[label] = facts if any(facts) else known
+    def says_more(self, name: str, facts: tuple[object, ...]) -> bool:
+        """Whether a scan at a line gives what the last of that line and label did not."""
+        known = self._facts.pop(name, None)
+        self._facts[name] = facts if any(facts) else known
         if len(self._facts) > REMEMBERED:
             self._facts.popitem(last=False)
         return any(facts) and facts != known

@@ -45,7 +45,7 @@ def on_loaded(step: Step, scan: CartLoaded) -> None:
     why = say("{} was scanned at {} while it ran", scan.cart, name)
     if cart is None or cart.is_cleared:
         _as_unknown(step, scan)
-    elif cart.inside == name and (not was_running or scan.at - cart.last_seen <= SAME_READ):
+    elif cart.inside == name and (not was_running or scan.at - cart.last_scanned <= SAME_READ):
         step.put(cart.scanned(step.sighting(station, is_repeat=True)))
     else:
         _go_in(step, cart.scanned(step.sighting(station)), retort)

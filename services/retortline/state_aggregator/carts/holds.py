@@ -28,7 +28,8 @@ def place(step: Step, command: commands.PutOnHold) -> None:
     if lot := command.lot:
         held = LotHold(lot=lot, at=at, author=author, reason=reason)
         if all(each.hold.key != held.hold.key for each in floor.lot_holds(lot)):
-            floor.held_lots = floor.held_lots | {f"{lot}\n{author}".casefold(): held}
+            name = f"{lot}\n{author}" if lot.casefold() in floor.held_lots else lot
+            floor.held_lots = floor.held_lots | {name.casefold(): held}
         step.record(LotRecord(at=at, lot=lot, outcome="hold", author=author, note=reason))
         for _, cart in sorted(floor.carts.items()):
             if cart.is_of(lot):

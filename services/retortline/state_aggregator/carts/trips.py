@@ -19,6 +19,8 @@ def on_filled(step: Step, scan: CartFilled) -> None:
         if scan.is_repeat or (is_near and (scan.at < last.last_seen or (old and not old.cycle))):
             corrections.on_second_scan(step, last, scan)
             return
+    if scan.is_repeat:
+        return
 
     line = step.floor.lines[scan.line]
     if line.unconfirmed and scan.product and scan.product == line.product:

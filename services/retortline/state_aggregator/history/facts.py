@@ -18,7 +18,8 @@ from retortline.messages import events
 from retortline.messages.base import NEVER
 from retortline.state_aggregator.carts import departures
 from retortline.state_aggregator.core import apply
-from retortline.state_aggregator.history.ledger import Ledger
+from retortline.state_aggregator.history.earlier_commands import as_it_was_meant
+from retortline.state_aggregator.history.ledger import OWN_REMEDIES_SINCE, Ledger
 from retortline.state_aggregator.step import Step
 from retortline.storage.commit import Logged, in_parts
 
@@ -181,7 +182,10 @@ class _Facts:
         if isinstance(event, events.PhaseReported) and step.floor.head.edition == 1:
             timeline = step.floor.retorts[event.retort].watch.timeline
             step.put_timeline(event.retort, replace(timeline, gaps_unchecked=True))
-        apply(step)
+        if step.floor.head.edition < OWN_REMEDIES_SINCE:
+            as_it_was_meant(step, apply)
+        else:
+            apply(step)
         for record in [each for each in step.effects.records if isinstance(each, TripRecord)]:
             trip = self._trips.get(record.cart.trip, _Recorded())
             if record.outcome in EXITS and trip.first_left_at > event.at:

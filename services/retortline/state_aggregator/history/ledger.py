@@ -34,6 +34,9 @@ WINDOW = timedelta(hours=2)
 SAVED_EVERY_BLOCKS = 5
 """The floor is kept before each of the newest events, and further back before every so many."""
 
+OWN_REMEDIES_SINCE = 4
+"""The format from which commands mean what they do today."""
+
 Place = tuple[datetime, int]
 
 log = logging.getLogger(__name__)
@@ -207,7 +210,7 @@ class Ledger:
             self._moved_at.clear()
             self._keep_known({})
         else:
-            if isinstance(event, events.Commanded):
+            if isinstance(event, events.Commanded) and head.edition >= OWN_REMEDIES_SINCE:
                 self._note_what_stood(event, revision, news)
             self._insert(_Slot(revision, self._place_of(event), event), news)
             if self._has_too_many(head.now):

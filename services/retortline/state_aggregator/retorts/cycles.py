@@ -86,8 +86,7 @@ def _is_in_for_this(step: Step, cart: FloorCart, name: str) -> bool:
     last = step.floor.cycles.get(cart.cycle or "")
     if cart.stage == "loaded" or not last:
         return cart.stage == "loaded" or all(c.stage != "loaded" for c in step.floor.inside(name))
-    scanned_at = cart.scans[-1].at if cart.scans else cart.last_seen
-    return step.floor.retorts[name].tended_at <= last.steam_on or scanned_at > last.steam_on
+    return step.floor.retorts[name].tended_at <= last.steam_on or cart.last_scanned > last.steam_on
 
 
 def _begin(step: Step, evidence: Evidence) -> None:

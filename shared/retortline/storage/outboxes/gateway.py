@@ -26,7 +26,7 @@ MARKS_KEPT = 5
 
 
 def _letter(event: Event) -> Letter:
-    is_public = isinstance(event, CartEvent)
+    is_public = isinstance(event, CartEvent) and not getattr(event, "is_repeat", False)
     topic = topics.events(event.kind) if is_public else topics.reports(topics.GATEWAY)
     return Letter(event.id, topic, event.model_dump_json())
 
