@@ -37,6 +37,7 @@ class Cart:
     is_sterile: bool = False
     is_late: bool = False
     has_gone: bool = False
+    out_at: float = 0
     is_plain: bool = True
     """Nothing has happened to it that a guard may hold it for."""
     said_in: Load | None = None
@@ -84,7 +85,9 @@ class HallFloor:
     def fill(self):
         chance, now = self.chance, self.later(0.5, 3)
         newest = {cart.label: cart for cart in self.carts}.values()
-        emptied = [cart for cart in newest if cart.has_gone and cart.is_plain]
+        emptied = [
+            cart for cart in newest if cart.has_gone and cart.is_plain and cart.out_at < now - 6
+        ]
         earlier = emptied[0] if emptied and chance.random() < 0.4 else None
         is_old = chance.random() < 0.12
         label, lot = earlier.label if earlier else f"C{len(self.carts)}", chance.choice("XY")
@@ -148,7 +151,7 @@ class HallFloor:
         for cart in load.carts:
             if cart.load is load:
                 self._pass_the_door(cart, retort, "out")
-                cart.load, cart.has_gone = None, True
+                cart.load, cart.has_gone, cart.out_at = None, True, self.now
         self.loads[retort] = Load(retort)
 
     def run_a_load(self, retort):
@@ -178,10 +181,14 @@ class HallFloor:
             self.say(up + minute, f"{topic}/temperature", {"retort_c": 121.3})
         if fault == "dip":
             self.say(up + 5, f"{topic}/temperature", {"retort_c": 117.4}, may_be_late=True)
+        ghosts = sum(load.retort in [each.retort for each in c.false_entries] for c in self.carts)
+        ghosts += sum(
+            c not in load.carts and bool(c.said_in) and not c.is_plain for c in self.carts
+        )
+        is_crowded = len(load.carts) + ghosts > CAPACITY
         for cart in load.carts:
             is_whole = fault != "dip" and held >= PLATEAUS[cart.product]
             cart.is_late = on > cart.sealed_at + MOST_WAIT
             cart.is_sterile, cart.is_tested = cart.is_sterile or is_whole, False
-            is_crowded = len(load.scanned_in) > CAPACITY
             cart.is_plain &= is_whole and not cart.is_late and not is_crowded
         self.now = on

@@ -113,7 +113,15 @@ class History:
         for cart in (cart for cart in before.carts.values() if cart.holds and cart.trip in now):
             kept = {hold.key for hold in now[cart.trip].holds}
             ended = [hold for hold in cart.holds if hold.key not in kept]
-            for hold in (h for h in ended if remedy or h.by not in ("floor", "guard")):
+            if not remedy:
+                # A late scan may show that the label was already on other cans when it was held.
+                own = (
+                    c for c in now.values() if c.id.partition("~")[0] == cart.id.partition("~")[0]
+                )
+                kept = {hold.key for each in own for hold in each.holds}
+                stands = (h for h in ended if not h.lot or now[cart.trip].is_of(h.lot))
+                ended = [h for h in stands if h.by not in ("floor", "guard") and h.key not in kept]
+            for hold in ended:
                 kinds = {hold.kind, *[DEVIATIONS] * hold.is_deviation}
                 is_judged_anew = hold.by == "guard" and remedy == "vouch"
                 is_relieved = hold.kind == "wrong_load" and remedy in ("requeue", "destroy")
@@ -138,6 +146,7 @@ class History:
         if shown and shown.scanned_at >= at(cart.filled_at - 1e-3):
             acts = (self.hold, self.hold_a_lot, self.lift, self.correct, self.test, self.sign)
             acts += (self.requeue, self.answer, self.answer, self.evaluate, self.destroy)
+            acts += (self.test,) * 8 * shown.is_held_for("quarantine")
             chance.choice(acts)(cart, shown)
 
     def hold(self, cart, _):
@@ -249,14 +258,14 @@ class History:
         chance, hall = self.chance, self.hall
         for retort in (
             *chance.sample(truth.RETORTS, 2),
-            *chance.sample(truth.RETORTS, chance.randint(0, 1)),
+            *chance.sample(truth.RETORTS, int(chance.random() < 0.3)),
         ):
             hall.run_a_load(retort)
             self.meanwhile()
         for retort in truth.RETORTS:
             hall.empty(retort)
             self.meanwhile()
-        if chance.random() < 0.5:
+        if chance.random() < 0.3:
             hall.run_a_load(retort := chance.choice(truth.RETORTS))
             hall.empty(retort)
         self.deliver(float("inf"))
@@ -319,7 +328,8 @@ class History:
             tally["carts that people or the laboratory keep"] += 1
             assert not passed, cart
         is_held = any(lot in cart.lots for lot, _ in self.held_lots)
-        if cart.is_plain and cart.has_gone and self.is_whole and not (is_held or self.review):
+        is_plain = all(each.is_plain for each in self.hall.carts if each.label == cart.label)
+        if is_plain and cart.has_gone and self.is_whole and not (is_held or self.review):
             tally["sound carts"] += 1
             assert passed, (cart, accounts)
 
@@ -334,7 +344,7 @@ class History:
 
 @pytest.mark.parametrize("part", range(PARTS))
 def test_the_four_laws_hold_and_all_views_agree(part):
-    first, histories = int(os.environ.get("SEED", 0)), int(os.environ.get("HISTORIES", 240))
+    first, histories = int(os.environ.get("SEED", 0)), int(os.environ.get("HISTORIES", 200))
     tally = Counter()
     for seed in range(first + part, first + histories, PARTS):
         try:

@@ -36,9 +36,10 @@ def check_the_views(play, lot):
     for trip, account in recorded.accounts.by_trip.items():
         if trip in true:
             cart, where = true[trip]
-            told = (
-                account.whereabouts if account.left or where in ("held", *WORDS.values()) else where
-            )
+            # What a running cycle has shown so far is on the floor alone.
+            is_recorded = not cart.inside or cart.cycle in floor.cycles
+            is_told = account.left or (is_recorded and where in ("held", *WORDS.values()))
+            told = account.whereabouts if is_told else where
             assert not account.is_void and _said(account.cart, told) == _said(cart, where), account
             assert bool(account.left) == (where in WORDS.values())
         else:

@@ -67,6 +67,14 @@ def test_without_a_contradiction_the_plant_chooses_whether_an_exit_scan_is_neede
     assert (fate(play), play.holds()) == ("out", {})
 
 
+def test_coming_out_of_a_later_cycle_does_not_settle_a_doubt_about_an_earlier_one():
+    rows = loaded(), phases(), DONE, CONTRADICTIONS["a stranger comes out"], NEXT_LOAD
+    play = played(
+        *rows, later(phases(off=40)[1:] + unloaded(), 80), command(152, "vouch", cart="C1")
+    )
+    assert (fate(play), len(play.refusals)) == ("custody_doubt", 1)
+
+
 @pytest.mark.parametrize("before", [[], NEXT_LOAD])
 def test_a_cart_that_turns_up_at_another_entry_was_not_cooked_as_its_record_said(before):
     play = played(loaded(), phases(), DONE, before, scan(100, "R2-in"))

@@ -102,6 +102,50 @@ def test_an_evaluation_is_of_what_was_known_when_it_was_given(window, degrees, e
     assert fate(play) == end
 
 
+def test_a_release_that_was_refused_is_not_carried_out_after_a_late_fact():
+    rows = (
+        loaded(),
+        phases(off=65),
+        unloaded(),
+        command(72, "dispose", **RELEASE, histamine_mg_per_kg=10),
+    )
+    play = played(*rows, [(80, "scans/L1", {"code": "C1", "at": at(1.5), "sealed_at": at(-89)})])
+    assert fate(play) == "quarantine"
+
+
+def test_two_reads_of_a_cart_that_come_out_of_order_say_nothing_of_its_labels_last_load():
+    read = {"code": "C1", "product": "A"}
+    reads = [
+        (80, "scans/L1", read | {"sealed_at": at(70)}),
+        (81, "scans/L1", read | {"lot": "Y", "at": at(79.9)}),
+    ]
+    play = played(loaded(), phases(), unloaded(), reads)
+    assert [(each.cart.lot, each.whereabouts) for each in play.book().on(play.floor).accounts] == [
+        (None, "out"),
+        ("Y", "waiting"),
+    ]
+
+
+def test_a_lots_hold_keeps_a_cart_that_a_late_report_shows_to_have_been_free_before():
+    rows = (
+        [(1, "scans/L1", {"code": "C1", "product": "A", "lot": "X"})],
+        loaded()[1:],
+        phases()[::2],
+    )
+    play = played(*rows, unloaded(), command(72, "hold", lot="X"))
+    play.phase("plateau", at=at(20))
+    assert kinds(play) == ["on_hold"]
+
+
+def test_a_release_does_not_stand_in_for_a_scan_at_the_exit_that_the_plant_requires():
+    plant = plant_with(guard={"exit_scans_required": True})
+    play = played(LATE, loaded()[1:], phases(off=65), unloaded()[:1], plant=plant)
+    go_on(play, REMEDIES["quarantine"])
+    assert fate(play) == "processing"
+    go_on(play, unloaded()[1:])
+    assert [account.whereabouts for account in play.book().accounts] == ["released"]
+
+
 def test_a_rejected_cart_stays_rejected_when_a_late_report_proves_its_cycle():
     play = played(
         loaded(), phases()[::2], unloaded(), command(72, "dispose", cart="C1", decision="reject")

@@ -129,6 +129,7 @@ class Gateway:
             return Outcome(answered_id=scan.id)
         _refuse_if_retained(delivery, scan)
         cart, stamp = label_of(scan.code), self._stamp(delivery, topic, read)
+        has_overtaken = self._reads.has_later(cart, stamp.at)
         is_repeat = self._is_old_news(topic, cart, scan, stamp)
         facts = (scan.lot, scan.cans, scan.sealed_at, scan.exposed_at, *read.dropped)
         says_more = station.kind == "line" and self._reads.says_more(
@@ -154,7 +155,7 @@ class Gateway:
             product_unclear="product" in read.dropped,
             exposed_at=exposed_at,
             exposure_unclear="exposed_at" in read.dropped,
-            is_repeat=is_repeat,
+            is_repeat=is_repeat and not has_overtaken,
         )
         return self._outcome(delivery, read, event)
 

@@ -1,5 +1,7 @@
 """Carrying out people's commands."""
 
+from datetime import datetime
+
 from retortline.floor.lines import RateOverride
 from retortline.floor.objections import CHANGED_SINCE, objection
 from retortline.floor.state import Floor
@@ -7,6 +9,7 @@ from retortline.languages.texts import say
 from retortline.messages import commands
 from retortline.messages.base import minutes
 from retortline.messages.outbound import Alarm
+from retortline.plant.model import Plant
 from retortline.state_aggregator.carts import (
     corrections,
     decisions,
@@ -17,7 +20,9 @@ from retortline.state_aggregator.carts import (
 )
 from retortline.state_aggregator.lines import orders, production
 from retortline.state_aggregator.retorts import cycles
-from retortline.state_aggregator.step import Step, short_id
+from retortline.state_aggregator.step import Known, Step, short_id
+
+ABOUT_WHAT_STANDS = (commands.Sign, commands.Dispose, commands.Remove, commands.PutOnHold)
 
 
 def on_command(step: Step, command: commands.Command) -> None:
@@ -82,7 +87,16 @@ def on_command(step: Step, command: commands.Command) -> None:
             orders.accept(step, command)
 
 
-def findings(floor: Floor, command: commands.Command) -> str | None:
+def what_stands(plant: Plant, floor: Floor, command: commands.Command, at: datetime) -> Known:
+    lot = command.lot if isinstance(command, commands.PutOnHold) else None
+    return Known(
+        was_allowed=not objection(plant, floor, command, at),
+        findings=_findings(floor, command),
+        caught=tuple(sorted(cart.trip for cart in floor.carts.values() if lot and cart.is_of(lot))),
+    )
+
+
+def _findings(floor: Floor, command: commands.Command) -> str | None:
     """What a signature or an evaluation is about."""
     if isinstance(command, commands.Sign) and (signed := floor.cycles.get(command.cycle)):
         return signed.version
@@ -97,12 +111,14 @@ def findings(floor: Floor, command: commands.Command) -> str | None:
 def _objection(step: Step, command: commands.Command) -> str | None:
     """A late message undoes a person's word for a cart, but not that its cans were thrown away."""
     reason, known = objection(step.plant, step.floor, command, step.event.at), step.known
-    if not known:
+    if not known or isinstance(command, commands.PutOnHold):
         return reason
     is_reject = isinstance(command, commands.Dispose) and command.decision == "reject"
     if known.was_allowed and (is_reject or isinstance(command, commands.Remove)):
         return None if step.floor.last_trip(getattr(command, "cart", "")) else reason
-    if reason or is_reject or findings(step.floor, command) in (None, known.findings):
+    if not (reason or known.was_allowed):
+        return "it was refused when it came, and must be asked for again"
+    if reason or is_reject or _findings(step.floor, command) in (None, known.findings):
         return reason
     if isinstance(command, commands.Dispose):
         return say("more has become known about the deviation of {} since", command.cart)

@@ -30,7 +30,7 @@ def questions_about(floor: Floor, cart: FloorCart) -> list[Question]:
     may_take_back = bool(scans_to_take_back(floor, cart, last, floor.head.now))
     if cart.doubt:
         name = cart.doubt.retort
-        text = say("Was cart {} in {}?", cart.id, name)
+        text = say("Was cart {} in {} for cycle {}?", cart.id, name, cart.cycle)
         if cart.inside:
             text = say("Is cart {} in {}?", cart.id, name)
         asked.append(Question(cart.id, name, text, True, f"{name}-in"))

@@ -56,6 +56,10 @@ class Reads:
             return True
         return standing
 
+    def has_later(self, label: str, at: datetime) -> bool:
+        """Whether a later read of it has come before this one."""
+        return label in self._seen and at < self._seen[label].at
+
     def says_more(self, name: str, facts: tuple[object, ...]) -> bool:
         """Whether a scan at a line gives what the last of that line and label did not."""
         known = self._facts.pop(name, None)

@@ -32,7 +32,7 @@ def dispose(step: Step, cart: FloorCart, command: commands.Dispose) -> None:
         command.author, command.histamine_mg_per_kg is not None, command.evaluation
     )
     step.close_ended(cart)
-    if cart.holds or cart.doubt:
+    if not departures.is_free(step, cart):
         step.record(TripRecord(at=at, cart=cart, outcome="result", **details))
     departures.leave_if_free(step, cart)
 

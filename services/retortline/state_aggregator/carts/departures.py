@@ -27,16 +27,24 @@ def leave(step: Step, cart: FloorCart, outcome: Exit, decision: TripRecord | Non
     floor.departed = kept
 
 
-def leave_if_free(step: Step, cart: FloorCart) -> None:
-    """The one way out as fit to eat: cleared, with no hold, and known to have been inside.
+def is_free(step: Step, cart: FloorCart) -> bool:
+    """Cleared, with no hold, and known to have been inside.
 
-    A cart that a person has released need not wait for its scan at the exit.
+    A cart that a person has released need not wait for its scan at the exit, unless all must.
     """
-    if not step.put(cart).is_cleared or cart.holds or cart.doubt:
+    if not cart.is_cleared or cart.holds or cart.doubt:
+        return False
+    needs_its_exit = step.limits(step.floor.cycles.get(cart.cycle or "")).exit_scans_required
+    return not cart.inside or bool(cart.released_by and not needs_its_exit)
+
+
+def leave_if_free(step: Step, cart: FloorCart) -> None:
+    """The one way out as fit to eat."""
+    if not is_free(step, step.put(cart)):
         return
     if cart.released_by:
         leave(step, cart, "release", release_of(step, cart))
-    elif not cart.inside:
+    else:
         leave(step, cart, "out")
 
 

@@ -92,7 +92,7 @@ def _has_come_from(step: Step, cart: FloorCart | None, label: str, name: str) ->
     """Whether a scan at this exit is only to be expected of a cart that is no longer inside."""
     retort = step.floor.retorts[name]
     if cart and cart.id in step.floor.carts:
-        return not cart.inside and (label in retort.emptied or cart.cycle in retort.ended)
+        return not cart.inside and (label in retort.emptied or cart.cycle in retort.ended[-1:])
     return label in retort.emptied or bool(cart and cart.cycle in retort.ended[-1:])
 
 
@@ -138,6 +138,14 @@ def _come_out(step: Step, cart: FloorCart, name: str) -> None:
         why = say("it was scanned at the exit of {}", name)
         cart = cart.unloaded(at, verdicts.claim_of(step, cart, name))
         custody.hold(step, cart, Doubt(retort=str(floor.carts[cart.id].inside), at=at, reason=why))
+    elif (
+        cart.doubt
+        and not cart.inside
+        and cart.cycle not in floor.retorts[cart.doubt.retort].ended[-1:]
+    ):
+        _hold_unprocessed(
+            step, cart, name
+        )  # That it comes out now says nothing of an earlier cycle.
     elif cart.cycle and has_a_verdict and (is_here or (cart.doubt and cart.doubt.retort == name)):
         departures.leave_if_free(step, custody.settle(step, cart.unloaded(at)))
     elif cart.is_cleared or (cart.held_by("floor", "guard") and (is_here or not cart.inside)):

@@ -31,9 +31,10 @@ def place(step: Step, command: commands.PutOnHold) -> None:
             name = f"{lot}\n{author}" if lot.casefold() in floor.held_lots else lot
             floor.held_lots = floor.held_lots | {name.casefold(): held}
         step.record(LotRecord(at=at, lot=lot, outcome="hold", author=author, note=reason))
-        for _, cart in sorted(floor.carts.items()):
-            if cart.is_of(lot):
-                as_its_lots(step, cart)
+        caught = step.known.caught if step.known else ()
+        for cart in departures.known(step):
+            if cart.trip in caught or (cart.is_of(lot) and not departures.departure_of(step, cart)):
+                _put_on_hold(step, cart, held.hold)
     elif cart_now := floor.last_trip(command.cart or ""):
         text = say("{} is held by {}", command.cart, author)
         hold = Hold("on_hold", joined(": ", filter(None, (text, reason))), "person", author)

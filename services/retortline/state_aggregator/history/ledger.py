@@ -14,14 +14,14 @@ from datetime import datetime, timedelta
 from pydantic import Field
 
 from retortline.floor.changes import Changes
-from retortline.floor.objections import objection, scans_to_take_back
+from retortline.floor.objections import scans_to_take_back
 from retortline.floor.records import TripRecord
 from retortline.floor.state import Floor
 from retortline.languages.texts import cut, say
 from retortline.messages import commands, events
 from retortline.messages.base import NEVER, Message
 from retortline.plant.model import Plant
-from retortline.state_aggregator.commands import findings
+from retortline.state_aggregator.commands import ABOUT_WHAT_STANDS, what_stands
 from retortline.state_aggregator.core import apply
 from retortline.state_aggregator.history.amendments import amendments
 from retortline.state_aggregator.step import Effects, Known, Step, short_id
@@ -229,11 +229,9 @@ class Ledger:
         if isinstance(command, commands.TakeBack):
             self._catch_up(news)
             self._strike_out(command, event.at, revision, news)
-        elif isinstance(command, commands.Sign | commands.Dispose | commands.Remove):
+        elif isinstance(command, ABOUT_WHAT_STANDS):
             self._catch_up(news)
-            is_allowed = not objection(self.plant, self.floor, command, event.at)
-            found = findings(self.floor, command)
-            self._known[revision] = Known(was_allowed=is_allowed, findings=found)
+            self._known[revision] = what_stands(self.plant, self.floor, command, event.at)
 
     def _strike_out(
         self, command: commands.TakeBack, at: datetime, revision: int, news: Effects

@@ -86,7 +86,8 @@ def _is_in_for_this(step: Step, cart: FloorCart, name: str) -> bool:
     last = step.floor.cycles.get(cart.cycle or "")
     if cart.stage == "loaded" or not last:
         return cart.stage == "loaded" or all(c.stage != "loaded" for c in step.floor.inside(name))
-    return step.floor.retorts[name].tended_at <= last.steam_on or cart.last_scanned > last.steam_on
+    is_scanned_anew = cart.last_scanned >= (last.ended_at or last.steam_on)
+    return step.floor.retorts[name].tended_at <= last.steam_on or is_scanned_anew
 
 
 def _begin(step: Step, evidence: Evidence) -> None:
