@@ -59,11 +59,24 @@ def test_a_bad_file_exits_2_without_a_traceback(run, command):
 def test_init_writes_a_plant_that_passes_and_overwrites_nothing(run, tmp_path):
     run("init")
     said = run("check", "plant.toml").err
-    assert "warning" not in said and "ignored" not in said
+    assert "warning" not in said and "ignored" not in said and "lax" not in said
+    figures = json.loads(run("simulate", "--plant", "plant.toml", "--hours", "4", "--json").out)
+    assert (figures["held_carts"], figures["carts_out"] > 0) == (0, True)
     assert "is there already" in run("init", status=2).err
     for name in ("plant.toml", USUAL):
         (tmp_path / "normal.json").write_text(normal := run("check", name, "--json").out)
         assert run("check", "normal.json", "--json").out == normal
+
+
+def test_check_lists_what_a_plant_file_has_left_lax(run, tmp_path):
+    run("init")
+    text = (tmp_path / "plant.toml").read_text().replace("= true", "= false")
+    (tmp_path / "plant.toml").write_text(
+        text.replace("histamine_limit_mg_per_kg = 35", "allowed_below_c = 1")
+    )
+    said = run("check", "plant.toml").err
+    keys = ("reports_cooling", "review_before", "exit_scans", "histamine_limit", "allowed_below_c")
+    assert (said.count(": lax: "), all(key in said for key in keys)) == (len(keys), True)
 
 
 @pytest.mark.parametrize("policy", ["live", "paper", "rule", "paced-rule"])

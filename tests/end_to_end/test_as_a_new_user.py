@@ -38,6 +38,7 @@ def test_the_walk_from_an_empty_folder_works_as_written(tmp_path):
         "Retort minutes a cart",
         '"retort":"R',
         ",admin,",
+        ",yes,,out,",
         "Saved",
     ):
         assert words in done.stdout

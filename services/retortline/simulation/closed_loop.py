@@ -71,6 +71,21 @@ class ClosedLoop:
             self.hear(Outgoing(topics.ALARMS, alarm))
 
 
+def _as_simulated(cannery: Cannery) -> Plant:
+    """Nobody reviews records here, and no readings are asked of a twin that sends none."""
+    plant = cannery.plant
+    lacks_readings = not cannery.thermometers and any(
+        r.readings == "required" for r in plant.retorts
+    )
+    if not (lacks_readings or plant.guard.review_before_release):
+        return plant
+    data = plant.model_dump()
+    data["guard"]["review_before_release"] = False
+    for retort in data["retorts"] if lacks_readings else ():
+        retort["readings"] = "optional"
+    return Plant.model_validate(data)
+
+
 def run(
     cannery: Cannery,
     policy: Policy | None,
@@ -78,7 +93,7 @@ def run(
     progress: Callable[[float], None] = lambda _: None,
 ) -> ClosedLoop:
     loop = ClosedLoop(
-        cannery.plant, policy, cannery.start, lambda m: cannery.hear(m.topic, m.encoded())
+        _as_simulated(cannery), policy, cannery.start, lambda m: cannery.hear(m.topic, m.encoded())
     )
     while cannery.now < hours * 60:
         for message in cannery.advance():

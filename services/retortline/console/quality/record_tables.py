@@ -31,7 +31,7 @@ COLUMNS = [
     "come_up_minutes", "vent_minutes", "vent_c", "initial_from", "estimated_f0_minutes",
     "evidence", "evaluation", "vouched_by", "exposed_at", "proven_minutes", "proof",
     "retort_type", "overpressure_bar", "proven_by", "process_reference",
-    "other_lots", "whereabouts", "holds", "histamine_results", "scans",
+    "other_lots", "whereabouts", "holds", "histamine_results", "scans", "version",
 ]  # fmt: skip
 
 DEVIATION_COLUMNS = [
@@ -98,7 +98,7 @@ def write_csv(plant: Plant, book: RecordBook, out: TextIO, trace: str = "") -> N
                 _local(plant, cart.exposed_at), getattr(cart.proof, "proven_minutes", None),
                 _grounds(cart), cycle.retort_type, cycle.overpressure_bar,
                 row_met and row_met.summary, row_met and row_met.reference,
-                *_of_its_account(plant, account).values(),
+                *_of_its_account(plant, account).values(), page.version,
             )  # fmt: skip
             writer.writerow(map(safe_cell, row))
     for account in book.trace_uncooked(trace) if trace else ():
