@@ -60,7 +60,7 @@ def test_init_writes_a_plant_that_passes_and_overwrites_nothing(run, tmp_path):
     run("init")
     said = run("check", "plant.toml").err
     assert "warning" not in said and "ignored" not in said and "lax" not in said
-    figures = json.loads(run("simulate", "--plant", "plant.toml", "--hours", "4", "--json").out)
+    figures = json.loads(run("simulate", "--plant", "plant.toml", "--hours", "6", "--json").out)
     assert (figures["held_carts"], figures["carts_out"] > 0) == (0, True)
     assert "is there already" in run("init", status=2).err
     for name in ("plant.toml", USUAL):

@@ -40,6 +40,8 @@ class Account:
     counted: tuple[str | None, int | None] = (None, None)
     """The last count of its cans that was recorded, and the product that it was for."""
     is_void: bool = False
+    is_missing: bool = False
+    """Neither on the floor nor recorded as gone. Up to format 3, late news could cause that."""
 
     def seen(self, cart: FloorCart) -> "Account":
         return replace(
@@ -70,7 +72,9 @@ class Account:
 
     @property
     def whereabouts(self) -> str:
-        return WHEREABOUTS[self.left.outcome] if self.left else self.cart.status
+        if self.left:
+            return WHEREABOUTS[self.left.outcome]
+        return "unknown" if self.is_missing else self.cart.status
 
     @property
     def is_lost(self) -> bool:
@@ -167,7 +171,10 @@ class Accounts:
 
     def on(self, floor: Floor) -> "Accounts":
         """With the carts that are on the floor, as they stand now."""
-        now = Accounts(dict(self.by_trip))
+        now, here = Accounts(dict(self.by_trip)), {cart.trip for cart in floor.carts.values()}
+        for trip, account in self.by_trip.items():
+            if not account.left and trip not in here:
+                now.by_trip[trip] = replace(account, is_missing=True)
         for cart in floor.carts.values():
             account = now.by_trip[cart.trip] = replace(now._of(cart).seen(cart), left=None)
             cycle = floor.retorts[cart.inside].cycle if cart.inside else None
