@@ -92,7 +92,7 @@ def what_stands(plant: Plant, floor: Floor, command: commands.Command, at: datet
     return Known(
         was_allowed=not objection(plant, floor, command, at),
         findings=_findings(floor, command),
-        caught=tuple(sorted(cart.trip for cart in floor.carts.values() if lot and cart.is_of(lot))),
+        labels=tuple(sorted(floor.carts)) if lot else (),
     )
 
 

@@ -76,8 +76,8 @@ class Known(Message):
     was_allowed: bool = False
     findings: str | None = None
     """The version of a record that is signed, or a digest of the deviation that is evaluated."""
-    caught: tuple[str, ...] = ()
-    """The trips of a lot that were on the floor as it was put on hold."""
+    labels: tuple[str, ...] = ()
+    """Those on the floor as a lot was put on hold."""
     struck: tuple[int, ...] = ()
     struck_at: datetime | None = None
     """The revisions of the scans that it takes back, and the time of the first."""

@@ -107,13 +107,8 @@ def on_unloaded(step: Step, scan: CartUnloaded) -> None:
             departures.update(step, cart.scanned(sighting))
         return
     # Only a cart of its load, in the phase that it is in now, shows that the retort stands open.
-    is_of_the_load = scan.cart in floor.carts and cart and cart.inside == name
-    if (
-        is_of_the_load
-        and cart
-        and cart.stage == "processing"
-        and scan.at >= floor.retorts[name].since
-    ):
+    is_of_the_load = any(each.id == scan.cart for each in verdicts.load_of(step, name))
+    if is_of_the_load and scan.at >= floor.retorts[name].since:
         phases.at_the_door(step, name, coming_out=True)
         cycles.follow(step, name, opened=True)
     learning.at_the_door(step, name)
@@ -131,6 +126,7 @@ def _come_out(step: Step, cart: FloorCart, name: str) -> None:
     floor, at = step.floor, step.event.at
     is_here, is_new = cart.inside == name, cart.id not in floor.carts
     running = floor.retorts[cart.inside].cycle if cart.inside else None
+    is_doubted_here = cart.doubt and cart.doubt.retort == name
     has_a_verdict = cart.is_cleared or cart.held_by("floor", "guard")
     if running and running.id == cart.cycle:
         _hold_unprocessed(step, cart.with_verdict_fixed(), name)
@@ -138,15 +134,10 @@ def _come_out(step: Step, cart: FloorCart, name: str) -> None:
         why = say("it was scanned at the exit of {}", name)
         cart = cart.unloaded(at, verdicts.claim_of(step, cart, name))
         custody.hold(step, cart, Doubt(retort=str(floor.carts[cart.id].inside), at=at, reason=why))
-    elif (
-        cart.doubt
-        and not cart.inside
-        and cart.cycle not in floor.retorts[cart.doubt.retort].ended[-1:]
-    ):
-        _hold_unprocessed(
-            step, cart, name
-        )  # That it comes out now says nothing of an earlier cycle.
-    elif cart.cycle and has_a_verdict and (is_here or (cart.doubt and cart.doubt.retort == name)):
+    elif is_doubted_here and not is_here and cart.cycle not in floor.retorts[name].ended[-1:]:
+        # That it comes out of a later cycle says nothing of the one that is in doubt.
+        _hold_unprocessed(step, cart, name)
+    elif cart.cycle and has_a_verdict and (is_here or is_doubted_here):
         departures.leave_if_free(step, custody.settle(step, cart.unloaded(at)))
     elif cart.is_cleared or (cart.held_by("floor", "guard") and (is_here or not cart.inside)):
         departures.leave_if_free(step, cart.unloaded(at).in_doubt(None) if is_here else cart)

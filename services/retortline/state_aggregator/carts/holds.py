@@ -31,9 +31,10 @@ def place(step: Step, command: commands.PutOnHold) -> None:
             name = f"{lot}\n{author}" if lot.casefold() in floor.held_lots else lot
             floor.held_lots = floor.held_lots | {name.casefold(): held}
         step.record(LotRecord(at=at, lot=lot, outcome="hold", author=author, note=reason))
-        caught = step.known.caught if step.known else ()
-        for cart in departures.known(step):
-            if cart.trip in caught or (cart.is_of(lot) and not departures.departure_of(step, cart)):
+        # A late message may show that one had left by now. Nobody let it go, so it is still here.
+        stood = (floor.last_trip(label) for label in (step.known.labels if step.known else ()))
+        for _, cart in sorted({c.id: c for c in (*floor.carts.values(), *stood) if c}.items()):
+            if cart.is_of(lot):
                 _put_on_hold(step, cart, held.hold)
     elif cart_now := floor.last_trip(command.cart or ""):
         text = say("{} is held by {}", command.cart, author)
