@@ -202,7 +202,7 @@ def test_a_missed_door_scan_is_settled_in_two_presses_and_signals_show_what_is_m
         page = browser.signed_in(chromium, rig, "supervisor")
         page.get_by_role("button", name="English").click()
         page.goto("/supervisor")
-        page.get_by_text("Its door scan was missed").click()
+        page.get_by_text("Yes, I vouch for it").click()
         page.get_by_role("button", name="Confirm as supervisor").click()
         expect(page.locator("[data-cart=C002]")).to_have_count(0)
         page.goto("/records?trace=C002")

@@ -209,6 +209,8 @@ class RecordBook:
                 page = replace(page, record=whole)
             for trip in entries.keys() - {entry.cart.trip for entry in page.record.carts}:
                 self.accounts.unlist(trip, name)
+        elif record.partial and self.limit < ALL:
+            return  # It amends a record from before this book, and lacks some of its carts.
         self.cycles[name] = page
 
     def _add_vouched(self, cart: FloorCart) -> None:
