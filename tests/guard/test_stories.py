@@ -27,7 +27,9 @@ def plant_of(story):
         for name, (held, degrees) in PROCESSES.items()
     ]
     retort = {"id": "R1", "capacity": 9, "lines": ["L1"]} | story.get("retort", {})
-    own = {key: story[key] for key in ("guard", "retort_types", "processes") if key in story}
+    own = {
+        key: story[key] for key in ("guard", "wired", "retort_types", "processes") if key in story
+    }
     return small_plant(products=products, retorts=[retort], **own)
 
 
@@ -60,7 +62,7 @@ def rows_of(script):
 
 
 def test_there_are_stories():
-    assert len(STORIES) == 64
+    assert len(STORIES) == 66
 
 
 @pytest.mark.parametrize("story", STORIES, ids=lambda story: story["name"])

@@ -10,6 +10,7 @@ from typing import Any, get_args
 from retortline.cli.values import as_day, as_networks, as_pair, as_rate, between, one_of
 from retortline.inputs.addresses import variable
 from retortline.messages.topics import ALL_SERVICES
+from retortline.plant.model import Wired
 from retortline.scheduling.plan import Engine, Objective, Solver
 from retortline.storage.formats import KEEP_EVENTS
 from retortline.twin.scenarios import SCENARIOS
@@ -120,6 +121,9 @@ def parser() -> argparse.ArgumentParser:
         "--plc", action="store_true", help="over OPC UA and Modbus, through the bridge"
     )
     demo.add_argument("--two-types", action="store_true", help=TWO_TYPES)
+    demo.add_argument(
+        "--wired", default="all", help="with half the wiring", **one_of(get_args(Wired))
+    )
     demo.add_argument("--report", type=Path, metavar="FILE", help="write the figures as JSON")
 
     up = command("up", "running.up:run", "run and supervise all services")

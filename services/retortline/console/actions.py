@@ -125,10 +125,13 @@ def _consequence(asked: Inbound) -> str | None:
             return joined(" ", (text, result))
         case commands.Vouch() if floor.carts[asked.cart].holds:
             cart = floor.carts[asked.cart]
+            place = asked.retort or (cart.doubt or cart.claim).retort
+            if not backend().plant.hears_retorts:
+                return say("You state that {} was in {} for its whole cycle.", asked.cart, place)
             return say(
                 "You state that {} was in {} for its whole cycle. It may then count as sterilized.",
                 asked.cart,
-                asked.retort or (cart.doubt or cart.claim).retort,
+                place,
             )
         case commands.SetService(in_service=False):
             routed = sum(bool(c.route and c.route.retort == asked.retort) for c in floor.queue())

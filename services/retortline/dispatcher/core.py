@@ -58,6 +58,8 @@ class Dispatcher:
 
         If `patient`, it keeps to a schedule that has grown old.
         """
+        if not self.plant.has_carts:
+            return []
         messages: list[Outgoing] = []
         if schedule and (patient or self.is_fresh(schedule, now)):
             self.on_rule_since, self._alarmed = None, False
@@ -96,7 +98,8 @@ class Dispatcher:
     def stand_still(self, now: datetime) -> list[Outgoing]:
         """While the state is stale, no retort is told to load or start."""
         order = waiting("the plant state is stale; work from the floor's own records")
-        return [m for name in self.plant.retort for m in self._order(name, order, now)]
+        ordered = self.plant.retort if self.plant.has_carts else ()
+        return [m for name in ordered for m in self._order(name, order, now)]
 
     def route_new_carts(self, floor: Floor, now: datetime) -> list[Outgoing]:
         """Quick on any floor, for between two steps. The next step records their pins."""
@@ -168,7 +171,7 @@ class Dispatcher:
             if asked != _asks_for(self.orders.get(name)):
                 actions[name] = asked
             yield from self._order(name, orders[name], now)
-        if actions and self.plant.learning:
+        if actions and (self.plant.learning or not self.plant.hears_retorts):
             self._pins_sent += 1
             name = f"orders@{floor.head.revision}.{self._pins_sent}@{now}"
             self.last_report = Ordered(id=name, at=now, received=now, actions=actions)

@@ -111,6 +111,9 @@ class OptimizerService(Follower):
         self._collect(fresh)
         if self.mirror.floor.head.paused:
             return
+        if not self.plant.has_carts:
+            self.report_progress(None, fresh)
+            return
         if fresh:
             self.publish(self._proposer.step(self.mirror.floor, self.mirror.now))
         if self.settings.clock == "wall" and not self._look_due():

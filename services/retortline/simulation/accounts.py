@@ -5,9 +5,22 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
-from retortline.floor.records import RECORD, TripRecord
+from retortline.floor.records import RECORD, CycleRecord, TripRecord
 from retortline.storage.archive import Archive
 from retortline.twin.cannery import Cannery
+
+
+def account_of_cycles(cannery: Cannery, archive: Archive) -> dict[str, Any]:
+    """For a plant without scanners: each cycle that the twin has ended must have its record."""
+    records = (RECORD.validate_json(link.body) for link in archive.records())
+    last = {r.cycle.id: r for r in records if isinstance(r, CycleRecord)}.values()
+    ran = cannery.figures().batches
+    return {
+        "every_cycle_exactly_once": ran == len(last),
+        "cycles": ran,
+        "recorded": len(last),
+        "proven": sum(all(entry.cart.sterilized for entry in r.carts) for r in last),
+    }
 
 
 def account(

@@ -47,7 +47,7 @@ class ClosedLoop:
 
     def settle(self) -> None:
         """Dispatch and replan until neither has more to say, as the services do."""
-        while True:
+        while self.plant.has_carts:
             floor, schedule = self.ledger.floor, self.standing.schedule if self.standing else None
             now = floor.head.now
             self._publish(self.dispatcher.step(floor, schedule, now))

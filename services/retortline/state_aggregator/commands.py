@@ -4,6 +4,7 @@ from datetime import datetime
 
 from retortline.floor.lines import RateOverride
 from retortline.floor.objections import CHANGED_SINCE, objection
+from retortline.floor.retorts import NamedLoad
 from retortline.floor.state import Floor
 from retortline.languages.texts import say
 from retortline.messages import commands
@@ -19,7 +20,7 @@ from retortline.state_aggregator.carts import (
     taking_back,
 )
 from retortline.state_aggregator.lines import orders, production
-from retortline.state_aggregator.retorts import cycles
+from retortline.state_aggregator.retorts import cycles, whole_loads
 from retortline.state_aggregator.step import Known, Step, short_id
 
 ABOUT_WHAT_STANDS = (commands.Sign, commands.Dispose, commands.Remove, commands.PutOnHold)
@@ -62,6 +63,10 @@ def on_command(step: Step, command: commands.Command) -> None:
             cycles.give_initial(step, command.retort, command.initial_c, command.author)
         case commands.GiveVent():
             cycles.give_vent(step, command)
+        case commands.NameLoad():
+            named = command.model_dump(include={"product", "lot", "cans", "author"})
+            whole_loads.name(step, command.retort, NamedLoad(**named) if command.product else None)
+            cycles.follow(step, command.retort)
         case commands.Requeue() if cart:
             decisions.requeue(step, cart, command)
         case commands.Dispose() if cart:

@@ -7,15 +7,19 @@ from retortline.messages.outbound import Severity
 from retortline.state_aggregator import commands, learning, plant_change
 from retortline.state_aggregator.carts import belated, doors, trips, waits
 from retortline.state_aggregator.lines import orders, pace, production
-from retortline.state_aggregator.retorts import cycles, phases, readings
+from retortline.state_aggregator.retorts import cycles, phases, presumed, readings
 from retortline.state_aggregator.step import OF_FILES, Step
 
 SUSPICIOUSLY_LATE = minutes(30)
+OF_CARTS = (events.CartEvent, events.ProductionReported, events.ProductDoubted)
 
 
 def apply(step: Step) -> None:
     event = step.event
     _check_clock(step)
+    if not step.plant.has_carts and isinstance(event, OF_CARTS):
+        step.refuse('the plant file says wired = "retorts", so carts and lines are not followed')
+        return
     if step.plant.production_plan and not isinstance(event, events.PlantChanged):
         production.follow_the_plan(step, event.at)
     if isinstance(event, events.CartEvent) and belated.settles(step, event):
@@ -59,6 +63,7 @@ def apply(step: Step) -> None:
             _on_planned(step, event)
         case events.Tick() if not event.more_to_come:
             pace.on_tick(step, event.at)
+            presumed.on_tick(step, event.at)
             cycles.on_tick(step, event.at)
             waits.on_tick(step, event.at)
         case events.Trouble():

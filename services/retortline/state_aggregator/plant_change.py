@@ -36,7 +36,9 @@ def orphans(old: Plant, new: Plant, floor: Floor) -> Iterator[str]:
     served = {line for retort in new.retorts for line in retort.lines}
     was_served = {line for retort in old.retorts for line in retort.lines}
     for cart in sorted(floor.carts.values(), key=lambda cart: cart.id):
-        if cart.product and cart.product not in new.product:
+        if not (new.has_carts or cart.is_whole_load):
+            yield f"cart {cart.id} is on the floor, and no scan would count any more"
+        elif cart.product and cart.product not in new.product:
             yield f"cart {cart.id} holds product {cart.product}, which is gone"
         elif cart.inside and cart.inside not in new.retort:
             yield f"cart {cart.id} is in retort {cart.inside}, which is gone"
@@ -46,7 +48,7 @@ def orphans(old: Plant, new: Plant, floor: Floor) -> Iterator[str]:
             cart.product
             and cart.stage == "processing"
             and not cart.held_by("floor", "guard")
-            and not cart.sterilized
+            and not cart.has_passed
             and old.product[cart.product].cooking != new.product[cart.product].cooking
         ):
             yield f"cart {cart.id} is in its cycle, and the process of {cart.product} would change"
@@ -74,7 +76,7 @@ def _on_changed_products(step: Step, event: PlantChanged) -> None:
 def _limits_of(plant: Plant) -> dict[str, JsonValue]:
     """Each value that a cycle is judged by, under its key in the plant file."""
     limits = {f"guard.{key}": value for key, value in plant.guard}
-    limits["rules.cooling_minutes"] = plant.rules.cooling_minutes
+    limits |= {"wired": plant.wired, "rules.cooling_minutes": plant.rules.cooling_minutes}
     for table, rows, keys in (
         ("retorts", plant.retorts, ("type", "readings", "phases", "reports_cooling")),
         ("retort_types", plant.retort_types, ("vent_minutes", "vent_c", "cooling_minutes")),

@@ -16,7 +16,8 @@ from retortline.timings.times import Times
 
 
 def public_state(floor: Floor) -> State:
-    carts = sorted(floor.carts.values(), key=lambda cart: (cart.scanned_at, cart.id))
+    scanned = (cart for cart in floor.carts.values() if not cart.is_whole_load)
+    carts = sorted(scanned, key=lambda cart: (cart.scanned_at, cart.id))
     inside: dict[str | None, list[str]] = {}
     for cart in carts:
         inside.setdefault(cart.inside, []).append(cart.id)

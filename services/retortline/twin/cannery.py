@@ -8,13 +8,15 @@ from datetime import datetime
 
 from retortline.messages import topics
 from retortline.messages.base import Outgoing, minutes
-from retortline.messages.inbound import Clock, Inbound, Scan, ThrottleAck
+from retortline.messages.commands import NameLoad
+from retortline.messages.inbound import Clock, Inbound, PhaseReport, Reading, Scan, ThrottleAck
 from retortline.messages.outbound import Alarm, Order, Route, Throttle
 from retortline.messages.sequences import Queue, WorkOrders
 from retortline.plant.files import Arrival
 from retortline.plant.model import Plant
 from retortline.plant.work_orders import WorkOrder
 from retortline.twin.booked_lines import BookedLine, Office
+from retortline.twin.foreman import Foreman
 from retortline.twin.lines import Announced, Filled, RandomLine, TwinLine
 from retortline.twin.logged_lines import LoggedLine
 from retortline.twin.operators import Operators
@@ -82,6 +84,7 @@ class Cannery:
             plant, scenario, self.steam, self.yard, self.instruments, start, seed, self._say
         )
         self.supervisor = Supervisor(self.yard, self._say)
+        self.foreman = Foreman(plant, self.vessels, self.yard, self.operators)
         self.throttles: dict[str, Throttle] = {}
         self._chance = random.Random(f"{seed}/scanners")
         count = math.ceil(scenario.broken_share * len(self.vessels))
@@ -132,6 +135,8 @@ class Cannery:
         self._obey_throttles(start)
         self._break_and_mend(start)
         self.supervisor.decide(start)
+        if not self.plant.has_carts:
+            self.foreman.give_orders(start, self.time(start))
         self.operators.look_around(start)
         self._give_out_orders(start)
         if self.thermometers:
@@ -189,7 +194,9 @@ class Cannery:
                 return
 
     def _say(self, topic: str, message: Inbound, at: float) -> None:
-        self._said.append((at, topic, message))
+        is_of_a_retort = isinstance(message, PhaseReport | Reading | NameLoad)
+        if self.plant.hears_retorts if is_of_a_retort else self.plant.has_carts:
+            self._said.append((at, topic, message))
 
     def _spoken(self) -> list[Outgoing]:
         waiting = sorted(self._said, key=lambda item: item[0])

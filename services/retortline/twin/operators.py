@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
+from retortline.messages import topics
 from retortline.messages.base import minutes, minutes_between
+from retortline.messages.commands import NameLoad
 from retortline.messages.outbound import Order
 from retortline.plant.model import Plant
-from retortline.twin.door_scans import Scanners
+from retortline.twin.door_scans import AUTHOR, Scanners
 from retortline.twin.retorts import SteamPlant, TrueTrip, Vessel
 from retortline.twin.scenarios import Mistake, Scenario
 from retortline.twin.signals import Instruments, Say
@@ -68,7 +70,13 @@ class Operators:
         return self.yard.empty_cart(now)
 
     def show(self, retort: str, order: Order) -> None:
-        self._posts[retort].order = order
+        """Where the start is only presumed, whoever has been told to start goes on to do so."""
+        post = self._posts[retort]
+        if self.plant.hears_retorts or post.job != "start" or self._vessels[retort].phase != "idle":
+            post.order = order
+
+    def is_free(self, retort: str) -> bool:
+        return self._posts[retort].order is None
 
     def look_around(self, now: float) -> None:
         """Whoever is free goes to the retort that has waited longest."""
@@ -218,6 +226,9 @@ class Operators:
         for trip in vessel.load:
             trip.started, trip.starts = now, trip.starts + 1
         self._posts[vessel.id].order = None
+        for product in [] if self.plant.has_carts else sorted({t.product for t in vessel.load}):
+            named = NameLoad(author=AUTHOR, retort=vessel.id, product=product)
+            self.say(topics.command(named.name), named, now)
         self.instruments.phase(vessel, now)
 
     def count_process(self, vessel: Vessel) -> None:

@@ -113,7 +113,8 @@ class Account:
     def cans(self, plant: Plant) -> int | None:
         product, (counted_as, count) = plant.product.get(self.cart.product or ""), self.counted
         recorded = count if counted_as == self.cart.product else None
-        return self.cart.cans or recorded or (product.cans_per_cart if product else None)
+        usual = product.cans_per_cart if product and not self.cart.is_whole_load else None
+        return self.cart.cans or recorded or usual
 
 
 def _is_same(record: TripRecord, other: TripRecord) -> bool:

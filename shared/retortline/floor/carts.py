@@ -34,6 +34,8 @@ class FloorCart:
     """The label, or `{label}~{n}` once the label has been used again."""
     trip: str
     revision: int
+    is_whole_load: Annotated[bool, unless_unset(False)] = False
+    """It stands for all the cans of one product in a cycle, in a plant without scanners."""
     line: str | None = None
     product: str | None = None
     announced_at: datetime | None = None
@@ -102,13 +104,22 @@ class FloorCart:
         return data | {"holds": holds, "proof": {"kind": "earlier"} if data["sterilized"] else None}
 
     @property
-    def sterilized(self) -> bool:
+    def has_passed(self) -> bool:
+        """The guard lets it go. Only `sterilized` says that it is proven."""
         return self.proof is not None
+
+    @property
+    def is_unchecked(self) -> bool:
+        return self.proof is not None and self.proof.kind == "unchecked"
+
+    @property
+    def sterilized(self) -> bool:
+        return self.has_passed and not self.is_unchecked
 
     @property
     def is_cleared(self) -> bool:
         """It needs no more cooking."""
-        return self.sterilized or self.evaluation is not None
+        return self.has_passed or self.evaluation is not None
 
     @property
     def lots(self) -> tuple[str, ...]:
@@ -143,12 +154,12 @@ class FloorCart:
     @property
     def evaluable(self) -> bool:
         doubts = self.held_by("floor", "guard")
-        had_cycle = bool(self.cycle and self.product and doubts) and not self.sterilized
+        had_cycle = bool(self.cycle and self.product and doubts) and not self.has_passed
         return had_cycle and all(hold.kind in PROCESS_HOLDS for hold in doubts)
 
     @property
     def needs_cycle(self) -> bool:
-        return not self.holds and self.stage != "processing"
+        return not (self.holds or self.is_whole_load) and self.stage != "processing"
 
     @property
     def last_seen(self) -> datetime:
@@ -163,6 +174,8 @@ class FloorCart:
 
     def holding(self, product: ApprovedProduct, waits_from: datetime) -> "FloorCart":
         """Fish cannot have been thawed after its cans were sealed, so such a time is unknown."""
+        if self.is_whole_load:
+            return replace(self, product=product.id)
         exposed_at = self.exposed_at if self.exposed_at and self.exposed_at <= waits_from else None
         is_other = self.earlier_product not in (None, product.id)
         return replace(
@@ -331,7 +344,7 @@ class FloorCart:
     def proven(self, proof: Proof | EarlierVerdict, review: bool) -> "FloorCart":
         """Nothing else makes a cart sterilized."""
         late = proof.late_minutes if isinstance(proof, Proof) else self.late_minutes
-        unreviewed = self.unreviewed if self.sterilized else review
+        unreviewed = self.unreviewed if self.has_passed else review
         cart = replace(
             self.lifted("guard"),
             proof=proof,

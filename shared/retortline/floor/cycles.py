@@ -37,6 +37,8 @@ class Cycle:
     ended_at: datetime | None = None
     come_up_seen: bool = True
     phases_derived: bool = False
+    is_unchecked: Annotated[bool, unless_unset(False)] = False
+    """Its retort was not wired, so its times are presumed."""
     operator: str | None = None
     carts: int = 0
     products: tuple[str, ...] = ()
@@ -146,6 +148,7 @@ class Cycle:
             had_plateau=bool(evidence.plateau),
             come_up_seen=evidence.come_up_seen,
             phases_derived=evidence.setup.derived,
+            is_unchecked=setup.is_unwired,
             operator=evidence.own[0].author,
             products=names,
             retort_type=setup.retort.type,
@@ -238,6 +241,9 @@ class Cycle:
     def followed(self, at: datetime) -> "Cycle":
         return replace(self, followed_at=at)
 
+    def meant_for(self, products: Sequence[str | None], ordered_c: float | None) -> "Cycle":
+        return replace(self, carts=len(products), ordered_c=ordered_c, was_ordered=any(products))
+
     def with_one_more_cart(self) -> "Cycle":
         return replace(self, carts=self.carts + 1)
 
@@ -254,6 +260,9 @@ class Cycle:
 def _basis(cycle: Cycle, evidence: Evidence, plateau: Plateau | None) -> Iterator[str]:
     """What a reader of the record should know of its evidence."""
     timeline = evidence.timeline
+    if cycle.is_unchecked:
+        yield "The retort is not wired. This record proves no process, and its times are presumed."
+        return
     if cycle.phases_derived:
         yield "The phases were derived from the temperature curve; the retort reports none."
     elif plateau and plateau.ending == "assumed":

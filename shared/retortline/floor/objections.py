@@ -11,6 +11,7 @@ from retortline.messages import commands
 from retortline.plant.model import Plant
 
 CHANGED_SINCE = "the record has changed since it was read; read it again"
+OF_A_SCANNED_CART = (commands.Pin, commands.Requeue, commands.Vouch, commands.TakeBack)
 
 
 def objection(
@@ -26,6 +27,8 @@ def objection(
     if (label := getattr(command, "cart", None)) is not None:
         if not (cart := floor.last_trip(label)):
             return say("no cart {} is on the floor", label)
+        if cart.is_whole_load and isinstance(command, OF_A_SCANNED_CART):
+            return say("{} is a whole load, which no scanner has seen", label)
         if isinstance(command, commands.TakeBack):
             return _about_taking_back(plant, floor, cart, command.station, at or floor.head.now)
         if label in floor.carts:
@@ -49,10 +52,12 @@ def objection(
             cycle = floor.retorts[command.retort].cycle
             if cycle and cycle.initial_c is not None and command.initial_c > cycle.initial_c:
                 return say("the initial temperature is already given as {:g} °C", cycle.initial_c)
-            if not any(not cart.sterilized for cart in floor.inside(command.retort)):
+            if plant.has_carts and all(cart.has_passed for cart in floor.inside(command.retort)):
                 return say("no cart in {} awaits its cycle", command.retort)
         case commands.GiveVent() if not floor.retorts[command.retort].cycle:
             return say("{} is running no cycle", command.retort)
+        case commands.NameLoad() if plant.has_carts:
+            return "the scans say what a retort holds"
         case commands.Accept():
             return _about_proposal(floor, command.sequence)
         case commands.Lift(lot=str(lot)) if not floor.lot_holds(lot):
@@ -106,6 +111,8 @@ def _about_cart(
             return None
         case commands.Confirm() if cart.line != command.line or cart.product or cart.cycle:
             return say("{} is not a cart of {} that awaits its product", cart.id, command.line)
+        case commands.Correct() if cart.is_whole_load and running:
+            return say("{} is running, so name its load on its own page", cart.inside)
         case commands.Correct() if command.product and cart.cycle not in floor.cycles:
             if not (command.line or cart.line):
                 return say("the line of {} is not known: say which it came from", cart.id)
@@ -242,11 +249,13 @@ def _about_release(plant: Plant, cart: FloorCart, command: commands.Dispose) -> 
 
 
 def thawing_known(plant: Plant, cart: FloorCart) -> bool:
-    """Or else its product sets no limit on it."""
+    """Or else its product sets no limit on it, or nobody watches its waits."""
+    if cart.is_whole_load:
+        return True
     product = plant.product.get(cart.product or "")
     return not (product and product.max_exposure_minutes) or cart.exposed_at is not None
 
 
 def needs_histamine_result(plant: Plant, cart: FloorCart) -> bool:
-    is_known = cart.sterilized or cart.is_tested or thawing_known(plant, cart)
+    is_known = cart.has_passed or cart.is_tested or thawing_known(plant, cart)
     return cart.awaits_histamine or not is_known

@@ -29,7 +29,7 @@ class CartInCycle(Message):
         if product is None:
             return cls(cart=cart, container=None, f0_target_minutes=None)
         return cls(
-            cart=cart.counted(product.cans_per_cart),
+            cart=cart if cart.is_whole_load else cart.counted(product.cans_per_cart),
             container=product.container,
             f0_target_minutes=product.f0_target_minutes,
             heating_rate_minutes=product.heating_rate_minutes,

@@ -1,15 +1,24 @@
 """A retort as it stands, and each thing that can happen to it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from typing import Literal
+from typing import Annotated, Literal, NamedTuple
 
 from retortline.floor.cycles import Cycle
 from retortline.guard.cycle.watch import Watch
+from retortline.inputs.fields import unless_unset
 from retortline.messages.base import NEVER
 from retortline.messages.inbound import Phase
 
 CYCLES_KEPT = 2
+
+
+class NamedLoad(NamedTuple):
+    product: str
+    lot: str | None
+    cans: int | None
+    author: str | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +40,8 @@ class FloorRetort:
     loaded_at: datetime | None = None
     tended_at: datetime = NEVER
     """The last scan at either of its doors."""
+    named: Annotated[tuple[NamedLoad, ...], unless_unset(())] = ()
+    """What an operator says that it holds, until its cycle ends."""
     shows: tuple[datetime, float] | None = None
     """Its last reading, for people to see. No verdict rests on it."""
 
@@ -62,7 +73,10 @@ class FloorRetort:
         return replace(self, cycle=None)
 
     def finished(self, cycle: str) -> "FloorRetort":
-        return replace(self, cycle=None, ended=(*self.ended, cycle)[-CYCLES_KEPT:])
+        return replace(self, cycle=None, ended=(*self.ended, cycle)[-CYCLES_KEPT:], named=())
+
+    def holding(self, named: Iterable[NamedLoad]) -> "FloorRetort":
+        return replace(self, named=tuple(named))
 
     def emptied_of(self, label: str) -> "FloorRetort":
         return self if label in self.emptied else replace(self, emptied=(*self.emptied, label))

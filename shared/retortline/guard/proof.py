@@ -24,7 +24,7 @@ class Trip:
     loaded_by: str
     """The id of its scan at the door."""
     deadline: datetime | None
-    """For steam on. Only a log, which has no carts, goes without."""
+    """For steam on. Only a whole load, which no scanner has seen, goes without."""
     thawing_known: bool = True
     vouched_by: str | None = None
     """The person whose word stands for a scan that was missed."""
@@ -54,7 +54,8 @@ class Ground:
 class Proof:
     """Only `prove` makes one."""
 
-    kind: Literal["proof"] = "proof"
+    kind: Literal["proof", "unchecked"] = "proof"
+    """`unchecked` proves nothing. It lets a cart leave a retort that is not wired."""
     retort: str
     product: str
     temperature_c: float
@@ -104,3 +105,5 @@ class Shortfall:
     pending: bool = False
     """Nothing is wrong so far: the evidence is still to come."""
     remedy: Remedy | None = None
+    is_silence: bool = False
+    """No report shows a fault: one that a proof needs never came."""

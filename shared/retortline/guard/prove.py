@@ -12,6 +12,7 @@ from retortline.guard.cycle.pressure import held_its_overpressure
 from retortline.guard.cycle.runs import within
 from retortline.guard.cycle.setup import ROUNDING, least_c
 from retortline.guard.proof import Condition, Cooking, Ground, Proof, Remedy, Shortfall, Trip
+from retortline.guard.unchecked import unchecked
 from retortline.languages.texts import say
 from retortline.plant.guard_limits import GuardLimits
 from retortline.recipes.processes import Process, is_same_program
@@ -42,7 +43,8 @@ def prove(trip: Trip, cycle: Evidence, cooking: Cooking, limits: GuardLimits) ->
         return Shortfall("wrong_load", why)
     planned = _planned(approved, cycle, cooking, limits)
     lacking: list[tuple[Case, Shortfall]] = []
-    for process in (*planned, *_for_deviations(approved, cycle, limits)):
+    alternates = [] if cycle.setup.is_unwired else _for_deviations(approved, cycle, limits)
+    for process in (*planned, *alternates):
         case = Case(trip, cycle, cooking, limits, process)
         if isinstance(verdict := _proven_by(case), Shortfall):
             lacking.append((case, verdict))
@@ -84,6 +86,8 @@ def _proven_by(case: Case) -> Proof | Shortfall:
     asked = [name for name in _ALL if applies.get(name, True)]
     found = {name: condition(case) for name, condition in CONDITIONS.items() if name in asked}
     lacking = [each for each in found.values() if isinstance(each, Shortfall)]
+    if case.cycle.setup.is_unwired:
+        return unchecked(case, found)
     grounds = tuple(each for name in asked if isinstance(each := found.get(name), Ground))
     if len(grounds) < len(asked) or not case.plateau:
         return next((each for each in lacking if not each.pending), conditions.TO_COME)

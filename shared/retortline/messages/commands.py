@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import AfterValidator, Field, model_validator
 
 from retortline.inputs.fields import Code, Minutes, Name, Number, Share, unless_unset
-from retortline.messages.inbound import Inbound
+from retortline.messages.inbound import Carts, Inbound
 from retortline.plant.quantities import Time
 
 Label = Annotated[Name, AfterValidator(str.upper)]
@@ -102,6 +102,16 @@ class GiveVent(Authored):
     retort: Name
     vent_minutes: Annotated[Number, Field(ge=0, le=600)]
     vent_c: Annotated[Number, Field(ge=0, le=150)]
+
+
+class NameLoad(Authored):
+    """Say what a retort holds, in a plant without scanners. No product takes all of it back."""
+
+    name: Literal["load"] = "load"
+    retort: Name
+    product: Name | None = None
+    lot: Name | None = None
+    cans: Carts | None = None
 
 
 class Sign(Authored):
@@ -214,6 +224,7 @@ Command = (
     | Vouch
     | GiveInitial
     | GiveVent
+    | NameLoad
     | Sign
     | PutOnHold
     | Lift

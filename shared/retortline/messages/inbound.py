@@ -98,6 +98,8 @@ class PhaseReport(Inbound):
     vent_minutes: Minutes | None = Field(None, description="How long the vent stayed open.")
     vent_c: Celsius | None = Field(None, description="The retort's temperature as it closed.")
     overpressure_bar: Bar | None = unless_unset(None, "The gauge pressure that it is set to.")
+    product: Code | None = unless_unset(None, "What it holds. Read only where no scan tells.")
+    lot: Code | None = unless_unset(None, "Of that product.")
 
 
 class Reading(Inbound):

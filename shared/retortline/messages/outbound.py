@@ -62,6 +62,7 @@ AlarmKind = Literal[
     "data_lost",
     "low_pressure",
     "vent_needed",
+    "product_needed",
     "hold_longer",
     "custody_doubt",
 ]

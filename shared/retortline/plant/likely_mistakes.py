@@ -57,7 +57,7 @@ def _of_the_calendar(plant: Plant) -> Iterator[str]:
             yield f"the hall is never open for long enough to cook {process.product}"
 
 
-def likely_mistakes(plant: Plant) -> Iterator[str]:
+def _of_the_carts(plant: Plant) -> Iterator[str]:
     for line in plant.lines:
         reached = [retort.id for retort in plant.retorts if line.id in retort.lines]
         if not reached:
@@ -71,8 +71,31 @@ def likely_mistakes(plant: Plant) -> Iterator[str]:
             yield f"no line reaches retort {retort.id}"
         if retort.capacity < plant.rules.min_carts:
             yield f"retort {retort.id} holds fewer carts than min_carts"
+
+
+def _of_the_programs(plant: Plant) -> Iterator[str]:
+    """Where no scan names a cycle's product."""
+    own = {
+        name: {
+            (p.retort_type, program.casefold().lstrip("0"))
+            for p in rows
+            if (program := p.program or product.program)
+        }
+        for name, product in plant.product.items()
+        if (rows := (*product.processes_in(None), *product.processes))
+    }
+    uses = Counter(program for programs in own.values() for program in programs)
+    if unnamed := [
+        name for name, its in own.items() if not its or max(map(uses.__getitem__, its)) > 1
+    ]:
+        listed = ", ".join(unnamed[:8]) + " and others" * (len(unnamed) > 8)
+        yield f"no program of its own tells {listed}, so the operator must name each such load"
+
+
+def likely_mistakes(plant: Plant) -> Iterator[str]:
+    yield from _of_the_carts(plant) if plant.has_carts else _of_the_programs(plant)
     for product in plant.product.values():
-        if product.max_wait_minutes < plant.rules.come_up_minutes:
+        if plant.has_carts and product.max_wait_minutes < plant.rules.come_up_minutes:
             yield f"product {product.id} may wait only {product.max_wait_minutes:g} minutes"
         for each in (*product.processes_in(None), *product.processes):
             f0 = each.plateau_minutes * 10 ** ((each.temperature_c - 121.1) / 10)

@@ -38,6 +38,8 @@ from retortline.recipes.products import without_a_process
 from retortline.scheduling import rules, snapshot
 from retortline.scheduling.plan import Objective
 
+Wired = Literal["all", "scanners", "retorts"]
+
 
 class PlantRules(rules.Rules):
     forecast_minutes: Annotated[Positive, Field(le=720)] = 180
@@ -146,6 +148,7 @@ class Plant(Frozen):
     language: str = "en"
     objective: Objective = "live"
     throttle_mode: Literal["send", "advisory"] = "send"
+    wired: Wired = unless_unset("all", "Which half of the wiring it has, if not both.")
     learning: bool = True
     late_cart_worth: Annotated[Number, Field(ge=0, le=10_000)] = 10
     """In carts of output."""
@@ -172,7 +175,7 @@ class Plant(Frozen):
     scanners: tuple[Scanner, ...] = ()
     devices: tuple[Device, ...] = ()
 
-    @field_validator("objective", "throttle_mode", mode="before")
+    @field_validator("objective", "throttle_mode", "wired", mode="before")
     @classmethod
     def _any_case(cls, word: Any) -> Any:
         return word.strip().lower() if isinstance(word, str) else word
@@ -210,6 +213,16 @@ class Plant(Frozen):
         )
         refuse("Plant", faults)
         return self
+
+    @property
+    def has_carts(self) -> bool:
+        """Without scanners it knows of none, and plans nothing."""
+        return self.wired != "retorts"
+
+    @property
+    def hears_retorts(self) -> bool:
+        """Without them it proves nothing."""
+        return self.wired != "scanners"
 
     @cached_property
     def digest(self) -> str:

@@ -143,7 +143,8 @@ def run(options: Namespace) -> None:
     log = read_arrivals(arrivals_source(options), plant, tell) if options.arrivals else []
     book = [] if log else _book(plant, options.load)
     # The twin's lines report for themselves, so no row of a plan has to be confirmed.
-    plant = Plant.model_validate(plant.model_dump(exclude={"production_plan"}))
+    left_out = {"production_plan"} if plant.has_carts else {"production_plan", "wired"}
+    plant = Plant.model_validate(plant.model_dump(exclude=left_out))
     start = log[0].time - minutes(60) if log else _start_of(book)
     start = given_start(options, plant) if options.start else start
     hours = options.hours or (

@@ -9,7 +9,7 @@ import tempfile
 import time
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 from rich.live import Live
@@ -27,7 +27,7 @@ from retortline.inputs.problems import BadInputError
 from retortline.messages import topics
 from retortline.plant.files import REFERENCE_PLANT, TWO_TYPES_PLANT, read_plant
 from retortline.plant.model import Plant
-from retortline.simulation.accounts import account
+from retortline.simulation.accounts import account, account_of_cycles
 from retortline.storage.archive import Archive
 from retortline.storage.redis.link import RedisLink
 from retortline.storage.redis.store import Store
@@ -35,6 +35,7 @@ from retortline.twin.cannery import Cannery
 from retortline.twin.link import BrokerLink
 from retortline.twin.order_books import shuffled, with_changeovers
 from retortline.twin.scenarios import SCENARIOS
+from retortline.twin.tally import Figures
 
 if TYPE_CHECKING:
     from retortline.twin.plcs import Plcs
@@ -43,6 +44,8 @@ if TYPE_CHECKING:
 def run(options: Namespace) -> int:
     if options.report and not options.report.parent.is_dir():
         raise BadInputError(f"--report: there is no folder {options.report.parent}")
+    if options.plc and options.wired != "all":
+        raise BadInputError("--plc shows the whole wiring, so it cannot go with --wired")
     with (
         tempfile.TemporaryDirectory(prefix="retortline-demo-") as name,
         contextlib.ExitStack() as ending,
@@ -50,6 +53,7 @@ def run(options: Namespace) -> int:
         built_in = TWO_TYPES_PLANT if options.two_types else REFERENCE_PLANT
         data, password = Path(name), secrets.token_hex(5)
         plant, plcs = with_changeovers(read_plant(built_in)), None
+        plant = Plant.model_validate(plant.model_dump() | {"wired": options.wired})
         if options.plc:
             # Imported here, since its servers take a second to load.
             from retortline.twin.plcs import Plcs, devices
@@ -65,7 +69,7 @@ def run(options: Namespace) -> int:
             this_minute(),
             options.load,
             options.seed,
-            books=books,
+            books=books if plant.has_carts else None,
         )
         users = Users(data / "users.json")
         users.put("demo", "supervisor", password)
@@ -79,10 +83,25 @@ def run(options: Namespace) -> int:
             link = _show(cannery, plcs, stack, password, options)
             store = Store(RedisLink(redis_address(stack.redis), plant.id))
             archive = Archive(data / plant.id / topics.AGGREGATOR, store)
-            accounts = account(cannery, archive, link.shown_at)
+            accounts = (
+                account(cannery, archive, link.shown_at)
+                if plant.has_carts
+                else account_of_cycles(cannery, archive)
+            )
     figures = cannery.figures()
+    add_up = _tell_of_carts(figures, accounts) if plant.has_carts else _tell_of_cycles(accounts)
+    if not plant.hears_retorts:
+        print("No retort is wired, so every cart left as unchecked.")
+    if options.report:
+        run_of = {"simulated": True, "scenario": options.scenario, "seed": options.seed}
+        report = run_of | figures.model_dump(mode="json") | {"accounts": accounts}
+        options.report.write_text(json.dumps(report, indent=2) + "\n")
+    return 0 if add_up else 1
+
+
+def _tell_of_carts(figures: Figures, accounts: dict[str, Any]) -> bool:
     print("\n".join(table({"demo": figures})))
-    if accounts["every_cart_exactly_once"]:
+    if add_up := bool(accounts["every_cart_exactly_once"]):
         print(
             f"Every cart is accounted for exactly once: {accounts['out']} out, "
             f"{accounts['on_floor']} on the floor."
@@ -94,11 +113,12 @@ def run(options: Namespace) -> int:
             "Held though sound, with their evidence intact: "
             f"{figures.held_sound_with_evidence_intact}."
         )
-    if options.report:
-        run_of = {"simulated": True, "scenario": options.scenario, "seed": options.seed}
-        report = run_of | figures.model_dump(mode="json") | {"accounts": accounts}
-        options.report.write_text(json.dumps(report, indent=2) + "\n")
-    return 0 if accounts["every_cart_exactly_once"] else 1
+    return add_up
+
+
+def _tell_of_cycles(accounts: dict[str, Any]) -> bool:
+    print("Simulated cycles: {cycles}. Recorded: {recorded}. Proven: {proven}.".format(**accounts))
+    return bool(accounts["every_cycle_exactly_once"])
 
 
 def _own_settings(data: Path) -> Namespace:

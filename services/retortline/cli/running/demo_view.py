@@ -74,6 +74,10 @@ class DemoView:
             print(self._news[-1], flush=True)
 
     def _summary(self) -> str:
+        if not self.cannery.plant.has_carts:
+            phases = [retort.phase for retort in self.state.retorts] if self.state else []
+            running = sum(phase in ("come_up", "plateau", "cooling") for phase in phases)
+            return f"retorts running: {running}, cycles ended: {self.cannery.figures().batches}"
         carts = self.state.carts if self.state else ()
         waiting = sum(cart.status == "waiting" for cart in carts)
         out = sum(trip.out is not None for trip in self.cannery.tally.trips)
@@ -102,7 +106,7 @@ class DemoView:
             shown = Text(f"{rate:.0%}" + " slowed" * (rate < 1), "bold red" if rate < 1 else "")
             lines.add_row(line.id, line.product, f"{line.minutes_per_cart or 0:.1f}", shown)
         both = Table.grid(padding=(0, 2))
-        both.add_row(retorts, lines)
+        both.add_row(retorts, lines if self.cannery.plant.has_carts else "")
         title = Text(f"Simulated cannery, {self._clock()}: {self._summary()}", "bold")
         news = [Text(item, no_wrap=True, overflow="ellipsis") for item in list(self._news)]
         proposal = Text(self._proposal, "green", no_wrap=True, overflow="ellipsis")

@@ -14,9 +14,10 @@ blueprint = Blueprint("setup", __name__, template_folder="templates")
 
 
 def _needed(plant: Plant) -> Iterator[str]:
-    yield from map(topics.scans, plant.stations)
-    yield from map(topics.production, plant.line)
-    for retort in plant.retorts:
+    if plant.has_carts:
+        yield from map(topics.scans, plant.stations)
+        yield from map(topics.production, plant.line)
+    for retort in plant.retorts if plant.hears_retorts else ():
         if retort.phases != "derived":
             yield topics.phase(retort.id)
         if retort.phases == "derived" or retort.readings == "required":

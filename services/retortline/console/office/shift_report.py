@@ -30,6 +30,14 @@ from retortline.scheduling.timeline import plan_of
 from retortline.timings.times import Times
 
 CAUSES_SHOWN, MOST_CARTS_REPLAYED = 3, 1500
+OF_CYCLES = (
+    "Cycles run",
+    "Mean come-up, minutes",
+    "Retort minutes",
+    "Cycles with a deviation",
+    "Records awaiting review",
+)
+OF_PROOFS = ("Carts sterilized", "Mean come-up, minutes")
 
 
 class Figure(NamedTuple):
@@ -94,6 +102,14 @@ def _saving(plant: Plant, floor: Floor, span: Span, cycles: list[CycleRecord]) -
     return 1 - real / by_the_rule
 
 
+def _applies(plant: Plant, figure: Figure) -> bool:
+    if not plant.has_carts:
+        return figure.name in OF_CYCLES
+    if figure.name == "Carts unchecked":
+        return bool(figure.value) or not plant.hears_retorts
+    return plant.hears_retorts or figure.name not in OF_PROOFS
+
+
 def shift_report(plant: Plant, floor: Floor, span: Span, book: RecordBook) -> ShiftReport:
     all_pages, accounts = list(book.cycles.values()), list(book.accounts)
     records = [page.record for page in all_pages]
@@ -106,7 +122,9 @@ def shift_report(plant: Plant, floor: Floor, span: Span, book: RecordBook) -> Sh
     own = [each for each in accounts if each.cart.scanned_at in span]
     held = [each.cart for each in own if each.whereabouts == "held"]
     names = {page.record.cycle.id for page in pages}
-    sterilized = sum(each.cart.sterilized and each.cart.cycle in names for each in accounts)
+    cooked = [each.cart for each in accounts if each.cart.cycle in names]
+    sterilized = sum(cart.sterilized and not cart.is_whole_load for cart in cooked)
+    unchecked = sum(cart.is_unchecked for cart in cooked)
     lost = [(cart.line, cart.carts_lost) for cart in carts]
     if span.start <= floor.head.now <= span.end:
         lost += [(name, line.lost_until(floor.head.now)) for name, line in floor.lines.items()]
@@ -126,10 +144,12 @@ def shift_report(plant: Plant, floor: Floor, span: Span, book: RecordBook) -> Sh
     figures += [
         Figure("Held carts", len(held), "d", reasons),
         Figure("Carts sterilized", sterilized, "d"),
+        Figure("Carts unchecked", unchecked, "d"),
         Figure("Carts rejected or removed", sum(each.is_lost for each in own), "d"),
         Figure("Cycles with a deviation", sum(bool(page.faults) for page in pages), "d"),
         Figure("Records awaiting review", sum(not page.reviewed for page in pages), "d"),
     ]
+    figures = [each for each in figures if _applies(plant, each)]
     return ShiftReport(figures, pages, _saving(plant, floor, span, cycles))
 
 

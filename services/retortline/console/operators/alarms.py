@@ -49,7 +49,7 @@ _ADVICE: dict[str, tuple[AlarmKind, ...]] = {
         "unreadable_report",
         "device_fault",
     ),
-    "Give it on the retort's page.": ("initial_needed", "vent_needed"),
+    "Give it on the retort's page.": ("initial_needed", "vent_needed", "product_needed"),
     "Keep the steam on until then. The load is held unless you do.": ("hold_longer",),
     "Check the retort's air pressure, and set its carts aside after the cycle.": ("low_pressure",),
     "Check the boiler, and start no more retorts until the steam is back.": (

@@ -53,7 +53,7 @@ def _at_the_retorts(scene: Scene) -> Iterator[NextAction]:
 def next_actions(scene: Scene) -> list[NextAction]:
     found = list(_at_the_retorts(scene))
     if held := [cart for cart in scene.floor.carts.values() if cart.hold]:
-        waits = (c.deadline for c in held if c.deadline and not c.sterilized and not c.cycle)
+        waits = (c.deadline for c in held if c.deadline and not c.has_passed and not c.cycle)
         found.append(NextAction("decide", _ids(held), None, min(waits, default=None)))
     return sorted(
         found, key=lambda each: (each.by is None, each.by or scene.now, each.retort or "")

@@ -79,6 +79,8 @@ def is_for_operators(floor: Floor, asked: commands.Command) -> bool:
             commands.GiveInitial() | commands.GiveVent() | commands.Confirm() | commands.TakeBack()
         ):
             return True
+        case commands.NameLoad():
+            return True
         case commands.Sign():
             return asked.role == "operator"
         case commands.Vouch() if cart:

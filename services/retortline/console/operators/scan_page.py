@@ -21,6 +21,7 @@ from retortline.plant.model import Plant, Station
 
 ROUTE_WAIT_SECONDS = 1
 JUST_NOW = minutes(30)
+UNCHECKED = "Its process is unchecked. Go by the retort's own record."
 blueprint = Blueprint("scan", __name__, template_folder="templates")
 
 
@@ -94,7 +95,8 @@ def _gone(scene: Scene, label: str, station: Station | None) -> ScanAnswer:
         return ScanAnswer("stop", "STOP", "Its lot is held.")
     is_here = station and station.kind == "out" and label in scene.floor.retorts[station.of].emptied
     if is_here and scene.now - departure.at <= JUST_NOW:
-        why = "It is sterilized." if departure.outcome == "out" else "A supervisor has released it."
+        why = "It is sterilized." if departure.cart.sterilized else UNCHECKED
+        why = why if departure.outcome == "out" else "A supervisor has released it."
         return ScanAnswer("go", "GO", why)
     return ScanAnswer(
         "info", "Gone", "Its last trip is over. This says nothing of what it holds now."
@@ -111,12 +113,14 @@ def answer_for(plant: Plant, scene: Scene, label: str, station: Station | None) 
         return _going_in(plant, scene, label, station.of)
     if cart is None:
         return _gone(scene, label, station)
-    if station and station.kind == "out" and not cart.sterilized:
+    if station and station.kind == "out" and not cart.has_passed:
         if route:
             return ScanAnswer(
                 "stop", "STOP", say("It is not sterilized, and goes to {}.", route.retort)
             )
         return ScanAnswer("stop", "STOP", "It is not sterilized.")
+    if cart.is_unchecked:
+        return ScanAnswer("info", cart.inside or "", UNCHECKED)
     if cart.sterilized or cart.stage == "processing":
         return ScanAnswer(
             "info",

@@ -56,7 +56,7 @@ class Page:
     @property
     def faults(self) -> tuple[str, ...]:
         """The cycle's, or else what kept a cart of it from its proof."""
-        failed = (entry.cart for entry in self.record.carts if not entry.cart.sterilized)
+        failed = (entry.cart for entry in self.record.carts if not entry.cart.has_passed)
         reasons = (hold.reason for cart in failed for hold in cart.holds if hold.is_deviation)
         return self.record.cycle.faults or tuple(reasons)
 
@@ -131,13 +131,13 @@ def _ending(record: DeviationRecord, then: FloorCart, account: Account) -> Endin
     decision, new_cycle = left if left and left.author else account.decision, None
     if account.is_void:
         outcome = "withdrawn"
-    elif cart.sterilized and since:
+    elif cart.has_passed and since:
         outcome, decision, new_cycle = "reprocessed", since[-1], cart.cycle
     elif left and left.outcome in ("reject", "remove"):
         outcome = WHEREABOUTS[left.outcome]
     elif cart.deviation_met:
         outcome = "met another process"
-    elif cart.sterilized:
+    elif cart.has_passed:
         outcome = "vouched" if cart.vouched_by else "withdrawn"
         decision = next((e for e in account.entries[::-1] if e.outcome == "vouch"), None)
     elif cart.evaluation or left:
@@ -245,7 +245,7 @@ class RecordBook:
         groups: dict[object, list[FloorCart]] = {}
         for cart in (row.cart for row in self.listed(page)):
             needed = cart.proof.needed_minutes if isinstance(cart.proof, Proof) else None
-            groups.setdefault((cart.product, cart.cycle, cart.sterilized, needed), []).append(cart)
+            groups.setdefault((cart.product, cart.cycle, cart.has_passed, needed), []).append(cart)
         return list(groups.values())
 
     def endings(self, record: DeviationRecord) -> list[Ending]:

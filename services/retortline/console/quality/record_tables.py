@@ -49,8 +49,12 @@ def _local(plant: Plant, moment: datetime | None) -> str | None:
     return plant.local(moment).isoformat(timespec="seconds") if moment else None
 
 
+def _sterilized(cart: FloorCart) -> str:
+    return "yes" if cart.sterilized else "unchecked" if cart.is_unchecked else "no"
+
+
 def _grounds(cart: FloorCart) -> str | None:
-    if not isinstance(cart.proof, Proof):
+    if not isinstance(cart.proof, Proof) or cart.is_unchecked:
         return None
     return " ".join(
         f"{g.shows} [{' '.join(g.messages)}]" if g.messages else g.shows for g in cart.proof.grounds
@@ -88,14 +92,14 @@ def write_csv(plant: Plant, book: RecordBook, out: TextIO, trace: str = "") -> N
                 entry.container, account.cans(plant), *(_local(plant, moment) for moment in times),
                 cycle.temperature_c, cycle.plateau_minutes, page.held_minutes,
                 page.initial_c, cycle.lowest_c, readings, cycle.f0_minutes,
-                cart.late_minutes, "yes" if cart.sterilized else "no", "; ".join(page.faults),
+                cart.late_minutes, _sterilized(cart), "; ".join(page.faults),
                 end and end.outcome, end and end.author, max(account.results, default=None),
                 end and end.note,
                 *signature(page.signed), *signature(page.reviewed), page.number, page.seal,
                 page.come_up_minutes, cycle.vent_minutes, cycle.vent_c, cycle.initial_from,
                 core and core.f0_minutes, " ".join(cycle.basis),
                 cart.evaluation or (end and end.evaluation), cart.vouched_by,
-                _local(plant, cart.exposed_at), getattr(cart.proof, "proven_minutes", None),
+                _local(plant, cart.exposed_at), getattr(cart.proof, "proven_minutes", 0) or None,
                 _grounds(cart), cycle.retort_type, cycle.overpressure_bar,
                 row_met and row_met.summary, row_met and row_met.reference,
                 *_of_its_account(plant, account).values(), page.version,
@@ -107,7 +111,7 @@ def write_csv(plant: Plant, book: RecordBook, out: TextIO, trace: str = "") -> N
         known = {
             "cart": cart.id, "line": cart.line, "product": cart.product, "lot": cart.lot,
             "cans": account.cans(plant), "scanned_at": _local(plant, cart.scanned_at),
-            "sterilized": "yes" if cart.sterilized else "no",
+            "sterilized": _sterilized(cart),
             "outcome": end.outcome, "decided_by": end.author, "note": end.note,
             "histamine_mg_per_kg": max(account.results, default=None),
         } | _of_its_account(plant, account)  # fmt: skip
@@ -126,7 +130,7 @@ def write_recall(plant: Plant, accounts: Iterable[Account], out: TextIO) -> None
             _local(plant, cart.scanned_at),
             " ".join(each.retort for each in cycles), " ".join(each.cycle for each in cycles),
             " ".join(str(each.record) for each in cycles if each.record),
-            "yes" if cart.sterilized else "no", account.whereabouts,
+            _sterilized(cart), account.whereabouts,
             end and _local(plant, end.at), end and end.author,
             end.note if end else cart.hold_reason,
             own["other_lots"], own["histamine_results"], _local(plant, account.to_fetch_since),

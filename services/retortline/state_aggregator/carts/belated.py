@@ -19,7 +19,7 @@ from retortline.state_aggregator.step import Step
 
 def _hold(step: Step, cart: FloorCart, sender: str) -> None:
     """A verdict of an earlier release stands."""
-    if cart.sterilized and not isinstance(cart.proof, Proof):
+    if cart.has_passed and not isinstance(cart.proof, Proof):
         return
     text = say("{} is held: a message from {} about it came too late to be judged", cart.id, sender)
     retort = cart.proof.retort if isinstance(cart.proof, Proof) else cart.inside

@@ -55,8 +55,7 @@ def is_gone_unscanned(step: Step, cart: FloorCart) -> None:
     """Its retort, or its label, is in use again."""
     retort, doubt = cart.inside, cart.doubt
     assert retort
-    is_required = step.limits(step.floor.cycles.get(cart.cycle or "")).exit_scans_required
-    if is_required and not (doubt or cart.vouched_by):
+    if departures.needs_its_exit(step, cart) and not (doubt or cart.vouched_by):
         doubt = Doubt(retort=retort, at=step.event.at, reason="it was not scanned out")
     if doubt:
         hold(step, cart, doubt)

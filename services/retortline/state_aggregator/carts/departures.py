@@ -34,8 +34,13 @@ def is_free(step: Step, cart: FloorCart) -> bool:
     """
     if not cart.is_cleared or cart.holds or cart.doubt:
         return False
-    needs_its_exit = step.limits(step.floor.cycles.get(cart.cycle or "")).exit_scans_required
-    return not cart.inside or bool(cart.released_by and not needs_its_exit)
+    return not cart.inside or bool(cart.released_by and not needs_its_exit(step, cart))
+
+
+def needs_its_exit(step: Step, cart: FloorCart) -> bool:
+    """An unchecked cart's cycle is only presumed, so it may still be waiting inside."""
+    limits = step.limits(step.floor.cycles.get(cart.cycle or ""))
+    return limits.exit_scans_required or cart.is_unchecked
 
 
 def leave_if_free(step: Step, cart: FloorCart) -> None:

@@ -8,7 +8,7 @@ from retortline.languages.texts import say
 from retortline.messages.events import CartLoaded, CartUnloaded
 from retortline.state_aggregator import learning
 from retortline.state_aggregator.carts import custody, departures, deviations, holds, loads, trips
-from retortline.state_aggregator.retorts import cycles, phases, verdicts
+from retortline.state_aggregator.retorts import cycles, phases, presumed, verdicts
 from retortline.state_aggregator.step import Step, short_id
 
 
@@ -40,6 +40,7 @@ def _is_shut(step: Step, retort: FloorRetort) -> bool:
 def on_loaded(step: Step, scan: CartLoaded) -> None:
     floor, name, station = step.floor, scan.retort, f"{scan.retort}-in"
     phases.at_the_door(step, name, coming_out=False)
+    presumed.going_in(step, name, scan.cart)
     cart, retort = floor.carts.get(scan.cart), floor.retorts[name]
     was_running = _is_running(retort)
     why = say("{} was scanned at {} while it ran", scan.cart, name)
@@ -106,6 +107,7 @@ def on_unloaded(step: Step, scan: CartUnloaded) -> None:
         if cart:
             departures.update(step, cart.scanned(sighting))
         return
+    presumed.coming_out(step, name, scan.cart)
     # Only a cart of its load, in the phase that it is in now, shows that the retort stands open.
     is_of_the_load = any(each.id == scan.cart for each in verdicts.load_of(step, name))
     if is_of_the_load and scan.at >= floor.retorts[name].since:

@@ -20,7 +20,7 @@ def standing(floor: Floor, cart: FloorCart) -> tuple[object, ...]:
     """Without the verdict on a cycle that still runs, which that cycle's record will have."""
     is_final = cart.cycle in floor.cycles or not cart.inside
     holds = {hold.key for hold in cart.holds if is_final or hold.by != "guard"}
-    return cart.product, cart.lots, cart.same_as, cart.sterilized, cart.evaluation, holds
+    return cart.product, cart.lots, cart.same_as, cart.has_passed, cart.evaluation, holds
 
 
 def _by_trip(floor: Floor, with_departed: bool) -> dict[str, FloorCart | Departure]:

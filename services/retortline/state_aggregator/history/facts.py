@@ -50,7 +50,7 @@ class _Recorded:
 
 
 def _agrees(cart: FloorCart, at: datetime, verdict: FloorCart) -> bool:
-    if cart.proof != verdict.proof or verdict.sterilized:
+    if cart.proof != verdict.proof or verdict.has_passed:
         return cart.proof == verdict.proof
     # Only a cycle's record is amended, so outside one a late message may have changed the words.
     own, recorded = (
@@ -74,7 +74,7 @@ def _took_its_place(other: FloorCart, cart: FloorCart) -> bool:
 def _adopt(step: Step, cart: FloorCart, verdict: FloorCart) -> None:
     """Where the cart is, and what people have decided about it, stay as they are."""
     doubts = verdict.held_by("floor", "guard")
-    is_processing = verdict.sterilized or (cart.inside and cart.inside == verdict.inside)
+    is_processing = verdict.has_passed or (cart.inside and cart.inside == verdict.inside)
     step.close(tuple(h.kind for h in cart.held_by("floor", "guard")), cart=cart.id)
     for hold in (hold for hold in doubts[:1] if hold.kind != "awaiting_review"):
         step.alarm(hold.kind, "critical", hold.reason, cart.id, cart.inside, cart.line)
@@ -151,8 +151,8 @@ class _Facts:
             at = max([at, *(each + A_MOMENT for each in trip.reopened_at)])
         trip.verdicts.append((at, cart))
         if (left := trip.departure) and left.passed and cart.cycle in (None, left.cart.cycle):
-            old, new = ((each.sterilized, each.awaits_histamine) for each in (left.cart, cart))
-            if left.cart.sterilized and old != new:
+            old, new = ((each.has_passed, each.awaits_histamine) for each in (left.cart, cart))
+            if left.cart.has_passed and old != new:
                 self._on_return(cart)
 
     def _on_return(self, cart: FloorCart) -> None:

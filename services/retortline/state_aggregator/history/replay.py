@@ -54,7 +54,7 @@ def differences(plant: Plant, archive: Archive) -> tuple[int, list[str]]:
     floor = from_the_log(plant, archive, meta | Meta(revision=stored.head.revision)).floor
     if meta.is_outdated:
         old, new = (
-            {(c.id, c.inside, c.status, c.hold, c.sterilized) for c in each.carts.values()}
+            {(c.id, c.inside, c.status, c.hold, c.has_passed) for c in each.carts.values()}
             for each in (stored, floor)
         )
         return stored.head.revision, sorted({f"carts:{label}" for label, *_ in old ^ new})

@@ -19,6 +19,7 @@ OF_A_RUNNING_CYCLE: tuple[AlarmKind, ...] = (
     "sensor_silent",
     "long_come_up",
     "hold_longer",
+    "product_needed",
 )
 FAR_LONGER_SHARE, FAR_LONGER_MINUTES = 0.25, 10
 BUNDLED_MINUTES = 1
@@ -45,6 +46,14 @@ def give(step: Step, evidence: Evidence) -> None:
         _warn_once(step, name, "probe_fault", say("the probe of {} gives a fault value", name))
     if within(timeline.runs("unreadable"), cycle.steam_on, evidence.until):
         _warn_once(step, name, "unreadable_report", say("a reading of {} could not be read", name))
+
+    if evidence.setup.is_unwired:
+        return
+    if cycle.products:
+        step.close(("product_needed",), retort=name)
+    elif cycle.temperature_up and not step.plant.has_carts:
+        text = say("name the product in {}, or its load will be held", name)
+        _warn_once(step, name, "product_needed", text)
 
     running = step.plant.recipes.being_run(cycle.products, cycle.retort_type, cycle.temperature_c)
     last_in = max((c.loaded_at for c in verdicts.load_of(step, name) if c.loaded_at), default=None)
@@ -96,6 +105,8 @@ def _silent_minutes(step: Step, evidence: Evidence, now: datetime) -> float:
 def may_be_overdue(step: Step, retort: FloorRetort, now: datetime) -> bool:
     """Quick, since it is asked of every running retort at every tick."""
     cycle, timeline = step.cycle(retort.id), retort.watch.timeline
+    if cycle.is_unchecked:
+        return False
     if retort.phase == "come_up":
         longest = minutes(step.limits(cycle).longest_come_up_minutes)
         return now > cycle.steam_on + longest and "long_come_up" not in cycle.told

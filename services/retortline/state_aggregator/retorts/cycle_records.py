@@ -21,7 +21,7 @@ def _version(cycle: Cycle, carts: Sequence[FloorCart]) -> str:
         sum(run.readings for run in runs),
         *(cart.late_minutes for cart in carts),
     )
-    told = (f"{c.trip} {c.product} {c.lots} {c.sterilized} {c.vouched_by}" for c in carts)
+    told = (f"{c.trip} {c.product} {c.lots} {c.has_passed} {c.vouched_by}" for c in carts)
     return short_id(cycle.version, *(f"{each or 0:.3f}" for each in figures), *cycle.faults, *told)
 
 
@@ -46,6 +46,6 @@ def record(step: Step, cycle: Cycle, carts: Sequence[FloorCart], partial: bool =
         step.record(deviation)
     if partial and step.limits(cycle).review_before_release:
         for cart in list(step.floor.carts.values()):
-            if cart.cycle == cycle.id and cart.sterilized:
+            if cart.cycle == cycle.id and cart.has_passed:
                 step.put(cart.unsigned().to_review())
     return cycle

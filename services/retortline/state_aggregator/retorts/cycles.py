@@ -9,7 +9,14 @@ from retortline.guard.cycle.periods import FLICKER, STOPPED
 from retortline.guard.cycle.setup import least_c
 from retortline.messages.commands import GiveVent
 from retortline.state_aggregator.carts import custody
-from retortline.state_aggregator.retorts import cautions, cycle_records, estimates, steam, verdicts
+from retortline.state_aggregator.retorts import (
+    cautions,
+    cycle_records,
+    estimates,
+    steam,
+    verdicts,
+    whole_loads,
+)
 from retortline.state_aggregator.step import Step, short_id
 
 
@@ -28,6 +35,8 @@ def follow(step: Step, name: str, opened: bool = False) -> None:
             continue
         if not step.floor.retorts[name].cycle:
             _begin(step, evidence)
+        if whole_loads.are_in(step, name):
+            _take_in_whole_loads(step, evidence)
         before = step.cycle(name)
         cycle = verdicts.of_the_load(step, before, evidence).followed(now)
         step.put_retort(step.floor.retorts[name].running(cycle))
@@ -77,7 +86,7 @@ def _ordered_temperature(step: Step, name: str, load: list[FloorCart]) -> float 
 def aim_c(step: Step, name: str) -> float:
     """The lowest reading that meets the process of what is in the retort."""
     inside = step.floor.inside(name)
-    ordered = _ordered_temperature(step, name, [c for c in inside if not c.sterilized] or inside)
+    ordered = _ordered_temperature(step, name, [c for c in inside if not c.has_passed] or inside)
     return least_c(ordered, step.setup(name).limits) if ordered else step.setup(name).coolest_c
 
 
@@ -110,11 +119,19 @@ def _begin(step: Step, evidence: Evidence) -> None:
     for cart in load:
         # A load that is cooked again keeps its verdict, unless its last cycle had no plateau.
         last = step.floor.cycles.get(cart.cycle or "")
-        if cart.cycle is None or (last and not last.had_plateau and not cart.sterilized):
+        if cart.cycle is None or (last and not last.had_plateau and not cart.has_passed):
             step.put(cart.in_cycle(cycle.id))
         step.close(("wait_running_out",), cart=cart.id)
     step.close(("restore_f0",), retort=name)
     steam.share(step, name, at)
+
+
+def _take_in_whole_loads(step: Step, evidence: Evidence) -> None:
+    name = evidence.retort
+    load = whole_loads.put_in(step, evidence)
+    products = [cart.product for cart in load]
+    cycle = step.cycle(name).meant_for(products, _ordered_temperature(step, name, load))
+    step.put_retort(step.floor.retorts[name].running(cycle))
 
 
 def _give_up(step: Step, name: str) -> None:
@@ -122,7 +139,9 @@ def _give_up(step: Step, name: str) -> None:
     if not (cycle := step.floor.retorts[name].cycle):
         return
     for cart in step.floor.inside(name):
-        if cart.cycle == cycle.id:
+        if cart.is_whole_load:
+            whole_loads.drop(step, cart)
+        elif cart.cycle == cycle.id:
             verdicts.tell_of(step, cart, step.put(cart.start_given_up()))
     step.put_retort(step.floor.retorts[name].gave_up())
     step.close(cautions.OF_A_RUNNING_CYCLE, retort=name)
@@ -146,3 +165,4 @@ def _finish(step: Step, evidence: Evidence) -> None:
     # An empty retort that got hot is of no interest, unless a cart turns out to have been in it.
     if cycle.carts or not cycle.phases_derived:
         cycle_records.record(step, cycle, verdicts.load_of(step, name))
+    whole_loads.take_out(step, name)

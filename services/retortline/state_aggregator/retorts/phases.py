@@ -4,6 +4,7 @@ from datetime import datetime
 from functools import partial
 
 from retortline.floor.cycles import Cycle
+from retortline.floor.retorts import NamedLoad
 from retortline.guard.cycle.periods import Period
 from retortline.guard.cycle.setup import Setup
 from retortline.guard.cycle.timeline import Jump, Timeline
@@ -13,7 +14,7 @@ from retortline.messages.base import NEVER, minutes, minutes_between
 from retortline.messages.events import PhaseDoubted, PhaseReported
 from retortline.state_aggregator import learning
 from retortline.state_aggregator.carts import belated
-from retortline.state_aggregator.retorts import cycles, verdicts
+from retortline.state_aggregator.retorts import cycles, presumed, verdicts, whole_loads
 from retortline.state_aggregator.step import Step
 
 LONGEST_ESTIMATE_MINUTES = 7 * 1440
@@ -25,6 +26,10 @@ def on_report(step: Step, event: PhaseReported) -> None:
     report = Period.reported(
         event.report, event.at, event.id, event.skew_seconds, event.settings_unclear
     )
+    said = event.report
+    if said.product and said.phase in ("come_up", "plateau") and not step.plant.has_carts:
+        whole_loads.name(step, event.retort, NamedLoad(said.product, said.lot, None, said.author))
+    presumed.before_a_report(step, event.retort, report)
     hear(step, event.retort, report, _until(event))
 
 
@@ -57,7 +62,7 @@ def _enter(step: Step, name: str, report: Period, until: datetime | None) -> Non
     step.put_retort(before.in_phase(phase, report.start, until))
     if phase == before.phase:
         return
-    if not report.resumed:
+    if not (report.resumed or step.setup(name).is_unwired):
         learning.on_phase(step, before, phase, report.start)
     if phase == "down":
         step.alarm("retort_down", "warning", say("{} is down", name), retort=name)

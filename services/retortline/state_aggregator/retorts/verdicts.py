@@ -37,7 +37,7 @@ def _verdict(
     step: Step, cart: FloorCart, cycle: Cycle, evidence: Evidence | None
 ) -> Proof | Shortfall:
     product = cycle.product_of_its_time(step.plant, cart.product)
-    if not (evidence and product and cart.loaded_at and cart.deadline):
+    if not (evidence and product and cart.loaded_at and (cart.deadline or cart.is_whole_load)):
         return FORGOTTEN
     trip = Trip(
         loaded_at=cart.loaded_at,
@@ -143,7 +143,7 @@ def amend(step: Step, cycle: Cycle, changed: Sequence[FloorCart], faults: Sequen
 
 
 def _standing(cart: FloorCart) -> tuple[bool, ...]:
-    return cart.sterilized, cart.is_cleared, cart.awaits_histamine, bool(cart.deviation_met)
+    return cart.has_passed, cart.is_cleared, cart.awaits_histamine, bool(cart.deviation_met)
 
 
 def on_news(step: Step, cycle: Cycle, with_it: Callable[[Timeline], Timeline]) -> None:
@@ -161,7 +161,7 @@ def on_news(step: Step, cycle: Cycle, with_it: Callable[[Timeline], Timeline]) -
         if isinstance(cart.proof, EarlierVerdict) or cart.held_by("floor"):
             continue
         verdicts.append(verdict := _verdict(step, cart, cycle, evidence))
-        was_released = not cart.sterilized and (
+        was_released = not cart.has_passed and (
             cart.evaluation or departures.departure_of(step, cart)
         )
         is_as_found = cycle.lowest_c == told.lowest_c and {*_faults(verdict)} <= {*told.faults}
@@ -189,7 +189,7 @@ def judge_again(step: Step, cart: FloorCart, judge: bool = True) -> FloorCart:
         cart = _put_back(step, cart, after)
         if cycle:
             others = (c for c in departures.known(step) if c.cycle == cycle.id and c != cart)
-            is_alone = sum(each.sterilized for each in others) + 1 >= cycle.carts
+            is_alone = sum(each.has_passed for each in others) + 1 >= cycle.carts
             faults = [*(filter(None, [cycle.dip]) if is_alone else faults), *_faults(verdict)]
     if cycle:
         amend(step, cycle, [cart], faults)

@@ -12,6 +12,8 @@ def was_inside(case: Case) -> Ground | Shortfall:
     if trip.loaded_at > (cycle.open_until or trip.loaded_at - minutes(1)):
         why = say("it is not shown to have been in {} before the steam went on", cycle.retort)
         return Shortfall("unproven_cycle", why)
+    if not trip.deadline:
+        return Ground("inside", "No scan shows which cans were inside.")
     messages = (trip.loaded_by, cycle.own[0].first_message)
     if trip.vouched_by and trip.loaded_by:
         shows = say("Its scans were in doubt, and {} vouches that it was inside.", trip.vouched_by)
@@ -29,6 +31,6 @@ def waited(case: Case) -> Ground:
     if not case.trip.thawing_known:
         return Ground("wait", "Nobody gave the time at which its fish was thawed.")
     if not case.trip.deadline:
-        return Ground("wait", "The log does not show how long the cans had waited.")
+        return Ground("wait", "No scan shows how long the cans had waited.")
     spare = minutes_between(case.waited_until, case.trip.deadline)
     return Ground("wait", say("It started {:.0f} minutes before its deadline.", spare))

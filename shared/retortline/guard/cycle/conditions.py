@@ -85,7 +85,7 @@ def was_vented(case: Case) -> Ground | Shortfall:
         return Shortfall("not_vented", why)
     if lacks_its_vent(cycle):
         why = say("nobody gave the minutes and the temperature of the vent of {}", cycle.retort)
-        return Shortfall("not_vented", why, pending=not cycle.ended_at)
+        return Shortfall("not_vented", why, pending=not cycle.ended_at, is_silence=True)
     given = zip(cycle.vent, ("min", "°C"), strict=True)
     figures = ", ".join(f"{figure:g} {unit}" for figure, unit in given if figure is not None)
     shows = say("The vent met what its type asks: {}.", figures)
@@ -146,7 +146,7 @@ def began_warm_enough(case: Case) -> Ground | Shortfall:
         return Ground("initial", "Its process sets no least initial temperature.")
     if not (initial := initial_temperature(cycle, case.core, case.trip.loaded_at)):
         why = say("nobody gave the cans' initial temperature in {}", cycle.retort)
-        return Shortfall("cold_start", why, pending=not cycle.ended_at)
+        return Shortfall("cold_start", why, pending=not cycle.ended_at, is_silence=True)
     if initial[0] + ROUNDING < least:
         why = say("the cans in {} began at {:g} °C, below {:g} °C", cycle.retort, initial[0], least)
         return Shortfall("cold_start", why)
@@ -180,13 +180,14 @@ def held_its_plateau(case: Case) -> Ground | Shortfall:
         )
     else:
         why = say("{} held its plateau for only {:.1f} minutes", cycle.retort, plateau.minutes)
-    return Shortfall("cycle_cut_short", why)
+    return Shortfall("cycle_cut_short", why, is_silence=plateau.ending == "last_sign")
 
 
 def _without_a_plateau(case: Case) -> Shortfall:
     cycle = case.cycle
     if not (cycle.setup.derived and cycle.readings):
-        return Shortfall("cycle_cut_short", say("{} reported no plateau", cycle.retort))
+        why = say("{} reported no plateau", cycle.retort)
+        return Shortfall("cycle_cut_short", why, is_silence=True)
     hottest = max(run.high for run in cycle.readings)
     why = say(
         "{} never held {:g} °C, and read {:g} °C at most", cycle.retort, case.temperature_c, hottest

@@ -113,6 +113,8 @@ class Evidence:
     @property
     def readings_due(self) -> bool:
         """Whether the plateau has to be covered by readings."""
+        if self.setup.is_unwired:
+            return False
         wanted = self.setup.retort.readings
         if wanted == "required" or self.setup.derived:
             return True
@@ -148,7 +150,7 @@ class Evidence:
     @property
     def was_given_up(self) -> bool:
         """A start that came to no plateau, and cannot have hidden one. It leaves no trace."""
-        if self.plateau:
+        if self.plateau or self.own[0].is_presumed:
             return False
         if self.setup.derived:
             hot = (run for run in self.readings if run.low >= self.setup.hot_c)
@@ -184,6 +186,7 @@ def cycle_in(
     own, after = periods[first:end], periods[end:]
     is_fresh = now - periods[-1].start <= FLICKER and len(after) < 2
     is_cooled = last.phase == "cooling" and bool(after) and after[0].phase in STOPPED
+    is_cooled |= periods[-1].is_presumed
     may_flicker = is_fresh and not (opened or is_cooled or setup.derived or timeline.ended_at)
     ended_at = timeline.ended_at
     if not ended_at and after and not may_flicker:

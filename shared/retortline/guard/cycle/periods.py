@@ -46,6 +46,8 @@ class Period:
     vent_minutes: float | None = None
     vent_c: float | None = None
     set_bar: Annotated[float | None, unless_unset(None)] = None
+    is_presumed: Annotated[bool, unless_unset(False)] = False
+    """Nobody reported it. The retort is not wired."""
 
     @classmethod
     def unknown(cls, at: datetime, message: str) -> "Period":

@@ -23,7 +23,8 @@ def held_its_overpressure(case: Case) -> Ground | Shortfall:
         return _as_read(case, needed)
     if cycle.set_bar is None:
         why = say("{} has reported no overpressure, and {:g} bar is needed", cycle.retort, needed)
-        return Shortfall("low_pressure", why, pending=not (case.plateau and case.plateau.steam_off))
+        is_over = case.plateau and case.plateau.steam_off
+        return Shortfall("low_pressure", why, pending=not is_over, is_silence=True)
     shows = say(
         "The retort sends no pressure readings. It was set to {:g} bar, and needs {:g}.",
         cycle.set_bar,
@@ -54,7 +55,7 @@ def _as_read(case: Case, needed: float) -> Ground | Shortfall:
         why = say(
             "{} sent no believable pressure for {:.1f} minutes of its plateau", cycle.retort, gap
         )
-        return Shortfall("unproven_cycle", why)
+        return Shortfall("unproven_cycle", why, is_silence=True)
     lowest = min(run.low for run in read)
     shows = say(
         "The lowest pressure on the plateau was {:g} bar, and it needs {:g}.", lowest, needed

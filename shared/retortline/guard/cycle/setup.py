@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Annotated
 
+from retortline.inputs.fields import unless_unset
 from retortline.plant.guard_limits import GuardLimits
-from retortline.plant.model import Plant, PlantRetort
+from retortline.plant.model import Plant, PlantRetort, Wired
 from retortline.recipes.book import Recipes
 from retortline.recipes.processes import RetortType
 
@@ -35,10 +37,12 @@ class CycleLimits:
     retort_type: RetortType | None
     cooling_minutes: float | None = None
     """Of its load."""
+    wired: Annotated[Wired, unless_unset("all")] = "all"
 
     @classmethod
     def of(cls, plant: Plant, retort: PlantRetort, cooling: float | None = None) -> "CycleLimits":
-        return cls(plant.guard, retort, plant.recipes.types.get(retort.type or ""), cooling)
+        own_type = plant.recipes.types.get(retort.type or "")
+        return cls(plant.guard, retort, own_type, cooling, plant.wired)
 
 
 @dataclass(frozen=True)
@@ -77,8 +81,13 @@ class Setup:
         return self.recipes.load_cooling_minutes(products, self.retort.type, temperature_c)
 
     @property
+    def is_unwired(self) -> bool:
+        """Its cycles are presumed from the scans at its doors, and prove nothing."""
+        return self.in_force.wired == "scanners"
+
+    @property
     def derived(self) -> bool:
-        return self.retort.phases == "derived"
+        return self.retort.phases == "derived" and not self.is_unwired
 
     @property
     def harmless_gap_seconds(self) -> float:
