@@ -8,13 +8,13 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import repeat
 
 from benchmarks.tables import UNTUNED_SEEDS, print_table, shown
-from retortline.cli.planning.simulate import START
 from retortline.messages import topics
 from retortline.messages.base import minutes_between
 from retortline.optimizer.policy import named
 from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.simulation.closed_loop import ClosedLoop
 from retortline.twin.cannery import Cannery
+from retortline.twin.order_books import START
 from retortline.twin.scenarios import SCENARIOS
 
 FAILS_AT = SCENARIOS["boiler-failure"].truth.steam_weakens[0]

@@ -4,12 +4,12 @@ from statistics import median
 from timeit import repeat
 
 from benchmarks.tables import UNTUNED_SEEDS, print_table
-from retortline.cli.planning.simulate import START
 from retortline.optimizer.core import compile_replanning, replan
 from retortline.optimizer.policy import FALLBACK, LIVE, named
 from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.simulation.closed_loop import ClosedLoop
 from retortline.twin.cannery import Cannery
+from retortline.twin.order_books import START
 from retortline.twin.scenarios import SCENARIOS
 
 

@@ -9,7 +9,6 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from retortline.cli.planning.simulate import START
 from retortline.floor.planning import empty_snapshot
 from retortline.optimizer.core import compile_replanning
 from retortline.plant.model import Plant
@@ -22,6 +21,7 @@ from retortline.simulation import closed_loop
 from retortline.timings.times import Times
 from retortline.twin.cannery import Cannery
 from retortline.twin.lines import Filled, RandomLine
+from retortline.twin.order_books import START
 from retortline.twin.scenarios import People, Scenario, Truth
 from retortline.twin.tally import Figures
 

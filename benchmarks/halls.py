@@ -12,7 +12,6 @@ from statistics import mean
 
 from benchmarks.canneries import on_two_cores
 from benchmarks.tables import UNTUNED_SEEDS, print_table
-from retortline.cli.planning.simulate import START
 from retortline.optimizer.core import compile_replanning
 from retortline.optimizer.policy import LIVE
 from retortline.plant.files import REFERENCE_PLANT, TWO_TYPES_PLANT, read_plant
@@ -21,6 +20,7 @@ from retortline.scheduling.objectives import rank
 from retortline.scheduling.problem import Problem
 from retortline.simulation import closed_loop
 from retortline.twin.cannery import Cannery
+from retortline.twin.order_books import START
 from retortline.twin.scenarios import SCENARIOS
 from tests.scheduling.problems import random_hall
 

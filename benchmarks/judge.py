@@ -1,4 +1,4 @@
-"""`retortline judge` on a year of one retort at five seconds: its time and its peak memory.
+"""`retortline judge` on a year of one retort at ten seconds: its time and its peak memory.
 
 python -m benchmarks.judge [DAYS]
 """
@@ -18,7 +18,7 @@ from benchmarks.tables import print_table
 from tests.plants import plant_data
 from tests.rig import COMMAND
 
-EVERY_SECONDS, CYCLE_MINUTES, DIP_IN_ONE_OF = 5, 120, 50
+EVERY_SECONDS, CYCLE_MINUTES, DIP_IN_ONE_OF = 10, 120, 50
 KNOTS, DEGREES = (0, 20, 38, 76, 100, 120), (30, 30, 121.5, 121.5, 30, 30)
 PHASES = np.array(["idle", "come_up", "plateau", "cooling", "idle"])
 FORMS = {
@@ -51,7 +51,7 @@ def write_log(path, days, header, row):
                 for h in (0, 1)
             ]
             text = "".join(
-                f"{hours[n // 720]}{clock[n]}{second.format(0, 0, *cells)}\n"
+                f"{hours[n * EVERY_SECONDS // 3600]}{clock[n]}{second.format(0, 0, *cells)}\n"
                 for n, cells in enumerate(zip(*noisy, phases, strict=True))
             )
             file.write(text.replace(".", ",") if ";" in header else text)

@@ -12,7 +12,6 @@ from operator import truediv
 
 from benchmarks.grouped_books import grouped, with_families
 from benchmarks.tables import UNTUNED_SEEDS, print_table, shown
-from retortline.cli.planning.simulate import START
 from retortline.optimizer.policy import named
 from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.plant.model import Plant
@@ -24,6 +23,7 @@ from retortline.simulation.closed_loop import ClosedLoop
 from retortline.timings.times import Times
 from retortline.twin import order_books
 from retortline.twin.cannery import Cannery
+from retortline.twin.order_books import START
 from retortline.twin.scenarios import SCENARIOS
 
 REFERENCE = read_plant(REFERENCE_PLANT)

@@ -7,11 +7,11 @@ import sys
 
 from benchmarks.canneries import on_two_cores
 from benchmarks.tables import UNTUNED_SEEDS, print_table
-from retortline.cli.planning.simulate import START
 from retortline.optimizer.policy import LIVE
 from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.simulation import closed_loop
 from retortline.twin.cannery import Cannery
+from retortline.twin.order_books import START
 from retortline.twin.scenarios import SCENARIOS
 
 HOURS = 48

@@ -14,13 +14,13 @@ from statistics import geometric_mean, median
 
 from benchmarks.peer import CAP_SECONDS, seconds_to_quality
 from benchmarks.tables import UNTUNED_SEEDS, print_table, shown
-from retortline.cli.planning.simulate import START
 from retortline.floor.planning import snapshot_of
 from retortline.optimizer.policy import Policy
 from retortline.plant.files import REFERENCE_PLANT, read_plant
 from retortline.scheduling import Snapshot, solve
 from retortline.simulation import closed_loop
 from retortline.twin.cannery import Cannery
+from retortline.twin.order_books import START
 from retortline.twin.scenarios import SCENARIOS
 from tests.scheduling.problems import BEST_KNOWN, SNAPSHOTS, grahams_case, largest, reference
 

@@ -21,6 +21,7 @@ ROOT = Path(__file__).parents[1]
 READ_BY_PEOPLE = (
     "guard/**/*.py", "floor/objections.py", "floor/figures.py", "floor/carts.py",
     "floor/holds.py", "floor/cycles.py",
+    "study/words.py", "study/page.py", "sequencing/what_if.py",
     "charts/*.py", "plant/labels.py", "state_aggregator/**/*.py", "messages/commands.py",
     "tables/times.py", "scheduling/explain.py", "scheduling/what_if.py", "runtime/service.py",
     "console/**/*.py", "dispatcher/*.py", "optimizer/*.py", "scanner_gateway/core.py",

@@ -1,6 +1,5 @@
 import pytest
 
-from retortline.cli.planning.simulate import START
 from retortline.dispatcher.core import Dispatcher
 from retortline.floor import margins
 from retortline.optimizer.core import replan
@@ -10,6 +9,7 @@ from retortline.plant.model import Plant
 from retortline.simulation.closed_loop import run
 from retortline.timings.times import Times
 from retortline.twin.cannery import Cannery
+from retortline.twin.order_books import START
 from retortline.twin.scenarios import SCENARIOS
 from tests.plants import Floorplay, at
 

@@ -97,7 +97,16 @@ def test_from_retorts_alone_to_all_with_the_signed_records_kept(tmp_path):
 
 @pytest.mark.parametrize("wired", ["scanners", "retorts"])
 def test_the_demo_runs_with_half_the_wiring(wired, tmp_path):
-    flags = ("--scenario", "usual", "--hours", 3.5, "--speed", 10**5, "--report", tmp_path / "r.json")
+    flags = (
+        "--scenario",
+        "usual",
+        "--hours",
+        3.5,
+        "--speed",
+        10**5,
+        "--report",
+        tmp_path / "r.json",
+    )
     done = retortline("demo", "--wired", wired, *flags, timeout=280)
     accounts = json.loads((tmp_path / "r.json").read_text())["accounts"]
     assert done.returncode == 0, accounts

@@ -3,6 +3,7 @@
 import csv
 import itertools
 import json
+import tomllib
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from xml.etree import ElementTree
@@ -142,7 +143,7 @@ def decimal_comma(degrees):
 
 
 LATER = datetime(2027, 3, 15, 11, 30, tzinfo=UTC)
-ROWS = list(curve(LATER))
+ROWS, HOUR = list(curve(LATER)), timedelta(hours=1)
 FORMS = {
     "plain": table(ROWS),
     "newest first": table(ROWS[::-1]),
@@ -164,6 +165,17 @@ FORMS = {
     + table(ROWS, "time,temp\r\n,°C")
     + "\nTotal,5\nExported by the logger\n",
     "header on each page": table(ROWS[:500]) + table(ROWS[500:]),
+    "zone in the header": table(ROWS, "Time (UTC-03:00),temp", lambda at: f"{at - 3 * HOUR:%F %T}"),
+    "zone after the name": table(ROWS, "timestamp_utc,temp", lambda at: f"{at:%F %T}"),
+    "zone among the units": table(ROWS, "time,temp\nUTC,*C", lambda at: f"{at:%F %T}"),
+    "kelvin": table(ROWS, "time,Temp [K]", cell=lambda c: f"{c + 273.15:.3f}"),
+    "serial dates": table(ROWS, time=lambda at: f"{(at + HOUR).timestamp() / 86_400 + 25_569:.8f}"),
+    "rows below the header": table(ROWS, "TIMESTAMP,Temp_C\nTS,Deg C\n,Avg"),
+    "a summary": table(ROWS) + "Max,121.4\n\nHighest at,12\n",
+    "good quality": table(ROWS, "time,temp,Quality,Validity", cell=lambda c: f"{c},192,1"),
+    "the retort's own status": table(ROWS, "time,temp,Status", cell=lambda c: f"{c},Running"),
+    "a row for each tag": "Time,TagName,Value\n"
+    + "".join(f"{at},Hall.R1.Temp,{c}\n{at},Hall.R1.Valve,121\n" for at, c, _ in ROWS),
     "a trailing separator": table(ROWS, cell=lambda c: f"{c},"),
 }
 
@@ -261,6 +273,102 @@ def test_each_retorts_rows_are_judged_apart_and_charted(judge, tmp_path):
     judge(log, "--product", "A", "--retort", "r1", status=0)
 
 
+def is_unmeasured(at):
+    return 40 < (at - LATER).seconds / 60 < 48
+
+
+@pytest.mark.parametrize(
+    ("column", "good", "bad"),
+    [
+        ("Quality", "Good", "Bad"),
+        ("Temp quality", "192", "24"),
+        ("Calidad", "Buena", ""),
+        ("Quality", "Good", "Good_LocalOverride"),
+        ("Validity", "1", "2"),
+        ("Questionable", "False", "True"),
+        ("Status", "", "Uncertain_LastUsableValue"),
+    ],
+)
+def test_rows_of_bad_quality_prove_nothing(judge, column, good, bad):
+    rows = (f"{at},{c},{bad if is_unmeasured(at) else good}" for at, c, _ in ROWS)
+    log = "\n".join([f"time,temperature,{column}", *rows])
+    (cycle,) = judge(log, "--product", "A", "--json", status=1)
+    assert "prove nothing: 95" in judge.told
+    assert cycle["advice"] is None
+
+
+@pytest.mark.parametrize(("column", "status"), [("Tag", 1), ("Variable", 1), ("Messstelle", 2)])
+def test_another_tags_rows_prove_nothing(judge, column, status):
+    rows = [f"time,{column},temperature"]
+    for at, degrees, phase in ROWS:
+        rows += [f"{at},R1_Temperature,{degrees}"] * (not is_unmeasured(at))
+        rows += [f"{at},R1_SetPoint,121.5"] * (phase == "plateau")
+    judge("\n".join(rows), "--product", "A", status=status)
+
+
+def test_tags_name_their_retorts_and_what_is_written_on_change_stands(judge):
+    rows = ["time,tag,value", f"{LATER},R1.Product,A", f"{LATER},R2.Product,B"]
+    for retort in ("R1", "R2"):
+        rows += (f"{at},{retort}.Temperature,{c}" for at, c, _ in ROWS)
+        changes = (next(own) for _, own in itertools.groupby(ROWS, lambda row: row[2]))
+        rows += (f"{at},{retort}.Phase,{phase}" for at, _, phase in changes)
+    found = judge("\n".join(rows), "--json", status=1)
+    verdicts = [(each["retort"], each["products"], each["proven"]) for each in found]
+    assert verdicts == [("R1", ["A"], True), ("R2", ["B"], False)]
+
+
+def test_a_log_that_is_written_on_change_says_what_to_set(judge):
+    def wander(row):
+        return 0.1 * (row // (12 if row < 420 else 120) % 2)
+
+    steady = [(at, c + wander(n) * (c > 121), p) for n, (at, c, p) in enumerate(ROWS)]
+    log = table(next(own) for _, own in itertools.groupby(steady, lambda row: row[1]))
+    assert "guard.reading_gap_minutes" in judge(log, "--product", "A", status=1)
+    judge(log, "--product", "A", plant=plant_data(guard={"reading_gap_minutes": 11}), status=0)
+
+
+def test_one_product_for_cycles_at_other_temperatures_is_warned_of(judge):
+    for warmer, is_warned in ((0.3, False), (3, True)):
+        second = [(at, c + warmer * (c > 121), p) for at, c, p in curve(LATER + 3 * HOUR)]
+        judge(table([*ROWS, *second]), "--product", "A", status=0)
+        assert ("warning: --product" in judge.told) == is_warned
+
+
+def test_a_folder_is_summed_up_and_offers_the_times_that_it_shows(judge, tmp_path):
+    def cycle(hour, slower):
+        start = LATER + hour * HOUR
+        for at, degrees, phase in curve(start, every=30):
+            share = min(1, max(0, (at - start) / timedelta(minutes=15) - 2 / 3))
+            yield at + timedelta(minutes=slower * share), degrees, phase
+
+    (folder := tmp_path / "march").mkdir()
+    beside = [row for hour in (0, 3, 6) for row in cycle(hour, 4)]
+    rows = beside + [row for hour in (9, 12, 15) for row in cycle(hour, 0)]
+    for name, own in {
+        "R1 a": rows[:90],
+        "R1 b": rows[90:],
+        "r2": beside,
+        "R2 again": beside,
+    }.items():
+        (folder / f"{name}.csv").write_text(with_phases(own))
+    out = judge(folder, "--product", "A", status=0)
+    assert "9 of 9 cycles are proven" in out and "ran 18 minutes beyond" in out
+    assert "There is no log of R3" in out
+    learned = {"come_up_minutes": 15, "cooling_minutes": 20, "come_up_stretch_minutes": 4}
+    assert tomllib.loads(out[out.index("[rules]") :]) == {"rules": learned}
+
+
+def test_files_that_overlap_do_not_fill_each_others_gaps(judge, tmp_path):
+    (folder := tmp_path / "logs").mkdir()
+    (folder / "a.csv").write_text(table(row for row in ROWS if not is_unmeasured(row[0])))
+    (folder / "b.csv").write_text(table(row for row in ROWS if is_unmeasured(row[0])))
+    assert "proven\n" not in judge(folder, "--product", "A", "--retort", "R1", status=1)
+
+
+ELAPSED = table(ROWS, "Elapsed (s),temp", lambda at: str((at - LATER).seconds))
+BY_TAG = ("--column", "retort_c=TT1")
+
+
 @pytest.mark.parametrize(
     ("log", "flags", "status", "told"),
     [
@@ -273,8 +381,21 @@ def test_each_retorts_rows_are_judged_apart_and_charted(judge, tmp_path):
         (table(ROWS) + "soon,121\n", (), 2, f"row {len(ROWS) + 2}, column time"),
         (table(ROWS, time=local("%T")), (), 2, "row 2, column time"),
         (table(ROWS), ("--retort", "R9"), 2, "unknown retort 'R9'"),
+        (table(ROWS, time=local("%y-%m-%d %T")), (), 2, "the year could come first"),
+        (table(ROWS, time=local("%y/%m/%d %T")), ("--dates", "ymd"), 0, ""),
+        (table(ROWS, "Time (PST),temp", local("%F %T")), (), 2, "the zone PST"),
+        (table(ROWS, cell=lambda c: f"{c + 273.15:.1f}"), (), 2, "looks like K"),
+        (table(ROWS[:9]) + "\nMean,4\n" + table(ROWS[9:]), (), 2, "row 12, column time"),
+        (table(ROWS, "time,temp,Quality", cell=lambda c: f"{c},0"), (), 2, "--good VALUE"),
+        (table(ROWS, "time,temp,Quality", cell=lambda c: f"{c},0"), ("--good", 0), 0, ""),
+        (ELAPSED, (), 2, "give --start"),
+        (ELAPSED, ("--start", "2027-03-15 12:30"), 0, ""),
+        (table(ROWS, "time,tag,temp", cell=lambda c: f"R1.SP,{c}"), (), 2, "retort_c=TAG"),
+        (table(ROWS, "time,tag,value", cell=lambda c: f"TT1,{c}"), (), 2, "name one of 'TT1'"),
+        (table(ROWS, "time,tag,value", cell=lambda c: f"TT1,{c}"), BY_TAG, 0, "'TT1' as retort_c"),
+        (table(ROWS, "time,tag,value", cell=lambda c: f"TT2,{c}"), BY_TAG, 2, "no tag 'TT1'"),
     ],
-    ids=range(9),
+    ids=itertools.count(),
 )
 def test_a_log_without_a_cycle_proves_nothing_and_a_bad_one_says_why(
     judge, log, flags, status, told

@@ -79,6 +79,11 @@ def test_every_form_holds_the_same_orders(read, text):
         ("order,line,product,carts,Speed\n7,L1,A,4,200\n", "has no unit"),
         ("order,line,product,carts,Target pace\n7,L1,A,4,20\n", "did you mean 'minutes_per_cart'"),
         ("order,line,product,carts,Carts/h\n7,L1,A,4,0\n", "greater than 0"),
+        ("order,line,product,carts,Duration\n7,L1,A,12,4\n", "put its unit in the header"),
+        (f"{HEADER},cans,produced\n7,L1,A,4,15,4800,2\n", "could be carts or cans"),
+        (f"{HEADER},produced\n7,L1,A,4,15,-2\n", "column produced: should be 0 or more"),
+        (f"{HEADER},Linked order\n7,L1,A,4,15,6\n", "did you mean 'after'"),
+        (f"{HEADER},due\n7,L1,A,4,15,27-03-16\n", "day or the year could come first"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_cell(read, text, problem):
@@ -87,10 +92,85 @@ def test_a_bad_table_is_refused_with_its_cell(read, text, problem):
     assert len(refused.value.problems) == 1 and problem in str(refused.value)
 
 
-def test_orders_that_are_over_are_counted_and_the_other_statuses_are_told(read):
-    notes = []
-    read(f"{HEADER},status\n1,L1,A,1,1,Done\n2,L1,A,1,1,Closed\n3,L1,A,1,1,Z9\n", notes)
-    assert "finished orders left out: 2" in notes[1] and "still to run: 'Z9'" in notes[2]
+def test_orders_that_are_over_are_counted_and_an_unknown_status_is_asked_about(read):
+    notes, text = [], f"{HEADER},status\n1,L1,A,1,1,Done\n2,L1,A,1,1,Closed\n3,L1,A,1,1,Z9\n"
+    with pytest.raises(BadInputError, match="row 4, column status: is 'Z9' still to run"):
+        read(text)
+    assert [order.order for order in read(text, notes, statuses={"z9": "open"})] == ["3"]
+    assert "finished orders left out: 2" in notes[1]
+    assert read(text, statuses={"Z9": "stopped"}) == []
+
+
+@pytest.mark.parametrize(
+    ("column", "over", "still_open"),
+    [
+        ("Status", "Stopped", "In Process"),
+        ("State", "to_close", "confirmed"),
+        ("Estado", "Por cerrar", "En curso"),
+        ("Estado", "Bloqueada", "Liberada"),
+        ("System status", "REL DLFL PRC", "REL PCNF PRC"),
+        ("Status", "Technically complete", "Not started"),
+        ("Deletion flag", "X", ""),
+        ("Petición de borrado", "Sí", "No"),
+        ("Closed", "2027-02-27", "0000-00-00"),
+        ("Active", "False", "True"),
+        ("Produced", "4", "0"),
+        ("Remaining", "0", "4"),
+    ],
+)
+def test_an_order_that_will_never_run_is_left_out(read, column, over, still_open):
+    orders = read(f"{HEADER},{column}\n1,L1,A,4,15,{over}\n2,L1,A,4,15,{still_open}\n")
+    assert [(order.order, order.carts) for order in orders] == [("2", 4)]
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "carts", "pace"),
+    [
+        ("carts,Qty produced,duration", "10,6,150", 4, 15),
+        ("Cans,Produced,Duration (h)", '"12,000.00",7300,2.5', 4, 15),
+        ("Latas,Fabricado,Duración prevista", '"12.000,00",7200,2:30:00', 4, 15),
+        ("carts,Cans made,minutes_per_cart,duration", "10,7200,15,soon", 4, 15),
+        ("carts,start,end", "4,2027-03-01 06:00,2027-03-01 07:00", 4, 15),
+        ("carts,Date,Start,End", "8,2027-03-01,23:00,01:00", 8, 15),
+        ("carts,start,end", "4,2027-03-01,2027-03-02", 4, None),
+    ],
+)
+def test_only_the_rest_runs_at_the_pace_of_the_whole(read, columns, cells, carts, pace):
+    (order,) = read(f"order,line,product,{columns}\n1,L1,A,{cells}\n")
+    assert (order.carts, order.minutes_per_cart) == (carts, pace)
+
+
+def test_a_pace_from_start_and_end_counts_only_the_shifts():
+    plant = small_plant(shifts=[{"start": "06:00", "end": "14:00"}])
+    row = {"order": 1, "line": "L1", "product": "A", "carts": 8}
+    times = {"start": "2027-03-01 13:00", "end": "2027-03-02 07:00"}
+    assert orders_of([row | times], "orders", plant)[0].minutes_per_cart == 15
+
+
+def test_a_running_plant_does_not_take_off_twice_what_the_list_says_is_made(play):
+    def listed(produced):
+        row = {"order": 1, "line": "L1", "product": "A", "carts": 10, "minutes_per_cart": 15}
+        play.send("work-orders", orders=[row | {"produced": produced}])
+        return play.floor.orders["1"].left
+
+    assert listed(2) == 8
+    for label in ("C1", "C2", "C3"):
+        play.scan("L1", label, product="A")
+    assert [listed(produced) for produced in (2, 4, 5, 7)] == [5, 5, 5, 3]
+
+
+def test_a_tie_on_one_line_fixes_both_orders_and_any_other_is_refused(read):
+    rows = "1,L1,A,4,15,\n2,L1,A,4,15,{}\n3,L1,A,4,15,\n4,L2,A,4,15,\n"
+    for column, cell, fixed in (
+        ("Predecessor", 1, "12"),
+        ("Next order", 3, "23"),
+        ("after", 9, ""),
+    ):
+        orders = read(f"{HEADER},{column}\n{rows.format(cell)}")
+        assert "".join(order.order for order in orders if order.fixed) == fixed
+    for cell in (3, 4):
+        with pytest.raises(BadInputError, match=f"row 3, column after: 2 must follow {cell}"):
+            read(f"{HEADER},Depends on\n{rows.format(cell)}")
 
 
 def test_a_date_alone_begins_a_day_or_for_a_due_time_ends_it(read):

@@ -59,10 +59,11 @@ def test_one_person_tends_one_retort_at_a_time():
     def closest_scans(crew):
         scenario = replace(SCENARIOS["usual"], people=People(crew=crew))
         cannery, scans = Cannery(read_plant(REFERENCE_PLANT), scenario, T0, 1, 1, False), []
-        say = cannery.operators.say
-        cannery.operators.say = lambda *said: (scans.append((said[2], said[0])), say(*said))
+        scanners, say = cannery.operators.scanners, cannery.operators.say
+        scanners.say = lambda *said: (scans.append((said[2], said[0])), say(*said))
         run(cannery, named("paced-rule"), 7)
-        return min(b[0] - a[0] for a, b in pairwise(sorted(scans)) if a[1] != b[1])
+        at_doors = sorted(scan for scan in scans if scan[1].endswith(("-in", "-out")))
+        return min(b[0] - a[0] for a, b in pairwise(at_doors) if a[1] != b[1])
 
     assert closest_scans(None) < 0.49 < closest_scans(1)
 

@@ -13,6 +13,8 @@ from retortline.messages.topics import ALL_SERVICES
 from retortline.plant.model import Wired
 from retortline.scheduling.plan import Engine, Objective, Solver
 from retortline.storage.formats import KEEP_EVENTS
+from retortline.tables.statuses import Status
+from retortline.tables.times import DateOrder
 from retortline.twin.scenarios import SCENARIOS
 
 TWO_TYPES = "the reference plant's sibling, with steam and water-spray retorts"
@@ -97,7 +99,18 @@ def _forms(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument("--encoding", help="the table's code page, if it is not Unicode")
     command.add_argument(
-        "--dates", help="whether its day or its month comes first", **one_of(("dmy", "mdy"))
+        "--dates", help="which part of its dates comes first", **one_of(get_args(DateOrder))
+    )
+
+
+def _statuses(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--status",
+        action="append",
+        default=[],
+        type=as_pair,
+        metavar="WORD=MEANING",
+        help=f"of an order's status: {', '.join(get_args(Status))}",
     )
 
 
@@ -181,6 +194,20 @@ def parser() -> argparse.ArgumentParser:
     sequence.add_argument("--out", type=Path, metavar="FILE", help="write it as .xlsx or .csv")
     sequence.add_argument("--chart", type=Path, metavar="FILE", help="draw both days as SVG")
     _forms(sequence)
+    _statuses(sequence)
+
+    study = command("study", "planning.study:run", "say what Retortline would be worth in a plant")
+    _settings(study, "--plant")
+    study.add_argument(
+        "--orders", metavar="FILE", help="default: the plant file's, or made-up ones"
+    )
+    _table(study)
+    _statuses(study)
+    study.add_argument("--page", type=Path, metavar="FILE", help="default: study.html")
+    study.add_argument(
+        "--measured", action="store_true", help="the plant file's times are known to within 5%%"
+    )
+    _search(study, 8.0)
 
     simulate = command(
         "simulate",
@@ -210,7 +237,7 @@ def parser() -> argparse.ArgumentParser:
     judge = command(
         "judge", "admin.judge:run", "give the guard's verdict on each cycle of a retort's log"
     )
-    judge.add_argument("log", help="a table of times and temperatures")
+    judge.add_argument("log", nargs="+", help="tables of times and temperatures, or their folders")
     _settings(judge, "--plant")
     judge.add_argument("--retort", metavar="ID", help="whose log it is, or whose rows to judge")
     judge.add_argument("--product", metavar="ID", help="of every cycle, if the log does not say")
@@ -218,6 +245,8 @@ def parser() -> argparse.ArgumentParser:
     judge.add_argument("--chart", type=Path, metavar="FILE", help="draw each cycle, as one SVG")
     judge.add_argument("--phases", metavar="CODES", help="such as '0=idle; 10=come_up'")
     judge.add_argument("--zone", help="of the log's times, if not the plant's, such as Etc/GMT-1")
+    judge.add_argument("--good", metavar="VALUE", help="what its quality column says of a good row")
+    judge.add_argument("--start", metavar="TIME", help="of a log that counts the time since then")
     _forms(judge)
 
     probe = command("probe", "admin.probe:run", "read every point of the plant's devices once")

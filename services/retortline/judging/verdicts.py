@@ -12,10 +12,10 @@ from retortline.floor.cycles import Cycle
 from retortline.guard.cycle.core_estimate import Heating
 from retortline.guard.cycle.evidence import Evidence
 from retortline.guard.cycle.lethality import REFERENCE_C, Z_VALUE_C
-from retortline.guard.cycle.setup import Setup, least_c
+from retortline.guard.cycle.setup import LEAST_GAP_MINUTES, Setup, least_c
 from retortline.guard.proof import Cooking, Proof, Shortfall, Trip
 from retortline.guard.prove import prove
-from retortline.judging.logs import Log
+from retortline.judging.logs import Log, Numbers
 from retortline.judging.replaying import Replay, has_phase, has_phases
 from retortline.messages.inbound import HOTTEST_C
 from retortline.plant.model import Plant, PlantRetort
@@ -38,6 +38,9 @@ class Judged:
     retort_f0_minutes: float
     """At the retort's sensor. The cans' is lower."""
     heating: Heating | None
+    level_c: float | None = None
+    """Its set point, or else what it read for most of the time that it was hot."""
+    advice: str | None = None
 
     @property
     def is_proven(self) -> bool:
@@ -131,6 +134,41 @@ class Judge:
             plateau.minutes if plateau else None,
             self._retort_f0(evidence),
             max(filter(None, map(Heating.of, load)), default=None),
+            self._level_c(evidence),
+            None if len(proofs) == len(verdicts) > 0 else self._about_its_silence(evidence),
+        )
+
+    def _hot(self, evidence: Evidence) -> tuple[Numbers, Numbers]:
+        """The times and values of its readings, from the first above boiling to the last."""
+        rows = self._rows(evidence)
+        seconds, degrees = self.log.seconds[rows], self.log.columns["retort_c"][0][rows]
+        hot = np.flatnonzero((degrees >= self.setup.hot_c) & (degrees <= HOTTEST_C))
+        span = slice(hot[0], hot[-1] + 1) if hot.size else slice(0)
+        is_filled = ~np.isnan(degrees[span])
+        return seconds[span][is_filled], degrees[span][is_filled]
+
+    def _level_c(self, evidence: Evidence) -> float | None:
+        if evidence.set_c is not None:
+            return evidence.set_c
+        if "set_c" in self.log.columns:
+            set_c = self.log.columns["set_c"][0][self._rows(evidence)]
+            if (given := set_c[np.isfinite(set_c) & (set_c >= self.setup.hot_c)]).size:
+                return float(given.max())
+        degrees = self._hot(evidence)[1]
+        return float(np.median(degrees[np.isfinite(degrees)])) if degrees.size else None
+
+    def _about_its_silence(self, evidence: Evidence) -> str | None:
+        """A recorder that writes only on change is silent where the plateau is steadiest."""
+        seconds, degrees = self._hot(evidence)
+        gaps, allowed = np.diff(seconds) / 60, self.plant.guard.reading_gap_minutes
+        is_long = (gaps > (allowed or LEAST_GAP_MINUTES)) & (degrees[:-1] >= self.setup.coolest_c)
+        if not is_long.any() or not np.isfinite(degrees).all() or not np.diff(degrees).all():
+            return None
+        return (
+            f"No reading repeats the one before, and the plateau has a gap of "
+            f"{gaps[is_long].max():.0f} minutes. A log that is written only on change cannot be "
+            "told from a recorder that failed. Have it write at least once a minute, or state its "
+            "longest silence as guard.reading_gap_minutes."
         )
 
     def _retort_f0(self, evidence: Evidence) -> float:

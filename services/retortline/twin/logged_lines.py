@@ -23,7 +23,7 @@ class LoggedLine:
         self._held_back = 0.0
         self._pace = float(USUAL_GAP_MINUTES)
         self._script: list[Filled | Announced] = []
-        for run in _runs(carts):
+        for run in runs_of(carts):
             gaps = [later - earlier for (earlier, _), (later, _) in pairwise(run)]
             pace = max(0.1, round(median(gaps), 2)) if gaps else USUAL_GAP_MINUTES
             (first, product), before = run[0], self._script[-1].at if self._script else 0
@@ -46,7 +46,7 @@ class LoggedLine:
         yield from ()
 
 
-def _runs(carts: Sequence[tuple[float, str]]) -> Iterator[list[tuple[float, str]]]:
+def runs_of(carts: Sequence[tuple[float, str]]) -> Iterator[list[tuple[float, str]]]:
     for _, same_product in groupby(carts, key=lambda cart: cart[1]):
         run: list[tuple[float, str]] = []
         for cart in same_product:

@@ -1,14 +1,19 @@
-"""Order books for the twin: drawn at random, or made from a production plan."""
+"""Order books for the twin: drawn at random, or made from a plan or a log of arrivals."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
 from itertools import zip_longest
 
-from retortline.messages.base import minutes_between
+from retortline.messages.base import minutes, minutes_between
+from retortline.plant.files import Arrival
 from retortline.plant.model import Plant
+from retortline.plant.order_books import with_paces
 from retortline.plant.work_orders import WorkOrder
 from retortline.twin.lines import CARTS_PER_RUN, CHANGEOVER_MINUTES, MINUTES_PER_CART
+from retortline.twin.logged_lines import USUAL_GAP_MINUTES, runs_of
 
+START = datetime(2027, 1, 4, 5, tzinfo=UTC)
 ORDERS_A_LINE = 4
 """About a day."""
 OPEN_RUN_MINUTES = 480
@@ -52,3 +57,40 @@ def of_the_plan(plant: Plant) -> Iterator[WorkOrder]:
                     carts=carts,
                     earliest=run.start,
                 )
+
+
+def book_of(plant: Plant, load: float) -> list[WorkOrder]:
+    """Its work orders, and its plan for the lines that have none."""
+    booked = {order.line for order in plant.work_orders}
+    planned = (order for order in of_the_plan(plant) if order.line not in booked)
+    return [
+        order.model_copy(
+            update={"minutes_per_cart": max(0.01, min(1440, order.minutes / order.carts / load))}
+        )
+        for order in (*with_paces(plant.work_orders), *planned)
+    ]
+
+
+def start_of(book: Sequence[WorkOrder]) -> datetime:
+    times = [order.start for order in book if order.start]
+    return min(times or [order.earliest for order in book if order.earliest], default=START)
+
+
+def of_arrivals(log: Sequence[Arrival]) -> list[WorkOrder]:
+    """Each run of one product on a line, at its mean pace, with the time that it began."""
+    first, book = log[0].time, []
+    for line in dict.fromkeys(each.line for each in log):
+        carts = [(minutes_between(first, a.time), a.product) for a in log if a.line == line]
+        for number, run in enumerate(runs_of(carts), 1):
+            (began, product), lasted = run[0], run[-1][0] - run[0][0]
+            pace = max(0.1, lasted / (len(run) - 1)) if run[1:] else USUAL_GAP_MINUTES
+            order = WorkOrder(
+                order=f"{line[:70]}-{number}",
+                line=line,
+                product=product,
+                carts=len(run),
+                minutes_per_cart=round(pace, 2),
+                start=first + minutes(began - pace),
+            )
+            book.append(order)
+    return book

@@ -18,6 +18,8 @@ class Costs(NamedTuple):
     late_cart: float
     cart_of_output: float
     """Net of its cooking, so a cart that is not made saves no retort time or steam besides."""
+    in_money: float
+    """What one of its units is worth at the plant's prices."""
 
     def of(self, figures: Any) -> Any:
         """Of each sampled day, at a given output. The figures are the last axis."""
@@ -51,4 +53,4 @@ def costs_of(times: Times) -> Costs:
     if prices.cart_of_output is not None:
         output = scale * prices.cart_of_output
     late = plant.late_cart_worth * output if prices.late_cart is None else scale * prices.late_cart
-    return Costs(scale * minute, scale * steam, late, output)
+    return Costs(scale * minute, scale * steam, late, output, 1 / scale)

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from statistics import median
+from typing import Annotated
 
+from retortline.inputs.fields import unless_unset
 from retortline.messages.base import NEVER, minutes_between
 from retortline.plant.work_orders import WorkOrder
 from retortline.tuning import LEARNING
@@ -18,6 +20,8 @@ class Booked:
     listed: tuple[str, int]
     """Its line and place in the plant's list, which an accepted sequence may differ from."""
     made: int = 0
+    taken_off: Annotated[int, unless_unset(0)] = 0
+    """Those of them that the plant's list has since taken off its count."""
     unfilled: float = 0
     """The room that its part-filled carts had left, in carts."""
     first_at: datetime = NEVER
@@ -26,7 +30,8 @@ class Booked:
 
     @property
     def left(self) -> int:
-        return 0 if self.cut_short else max(0, self.work.carts - self.made + int(self.unfilled))
+        left = self.work.carts - self.made + self.taken_off + int(self.unfilled)
+        return 0 if self.cut_short else max(0, left)
 
     @property
     def shown_pace(self) -> float | None:
@@ -52,7 +57,9 @@ class Booked:
         return replace(self, work=self.work.on(line), place=place)
 
     def relisted(self, work: WorkOrder, place: int) -> "Booked":
-        return replace(self, work=work, place=place, listed=(work.line, place))
+        taken_off = self.taken_off + work.carts_before - self.work.carts_before
+        taken_off = max(0, min(self.made, taken_off))
+        return replace(self, work=work, place=place, taken_off=taken_off, listed=(work.line, place))
 
 
 @dataclass(frozen=True, kw_only=True)

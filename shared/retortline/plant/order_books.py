@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from retortline.inputs.fields import Fault, Place, did_you_mean
 from retortline.inputs.problems import BadInputError, faults_of
+from retortline.plant import order_rows
 from retortline.plant.model import Plant
 from retortline.plant.table_columns import WORK_ORDERS
 from retortline.plant.work_orders import MOST_CARTS, MOST_ORDERS, WorkOrder, in_running_order
@@ -19,6 +20,8 @@ from retortline.tables.sheets import Names, Sheet, Source
 
 Tell = Callable[[str], None]
 """Hears how each table was read."""
+Ties = tuple[Sequence[str], Sequence[str]]
+"""The orders that one must come after, and before."""
 
 
 def names_of(plant: Plant) -> Names:
@@ -46,23 +49,57 @@ def orders_of(rows: Any, where: str, plant: Plant, tell: Tell = lambda _: None) 
 def _orders(sheet: Sheet, plant: Plant, tell: Tell) -> list[WorkOrder]:
     for note in sheet.notes:
         tell(note)
-    orders, faults = [], dict[Place, str]()
+    orders, faults, made = {}, dict[Place, str](), 0
+    ties = [(row.pop("after", ()), row.pop("before", ())) for row in sheet.rows]
     for index, row in enumerate(sheet.rows):
-        found = list(_against_the_plant(row, plant))
+        units = [unit for unit in ("carts", "cans") if unit in row]
+        found = [*_against_the_plant(row, plant), *order_rows.take_pace(row, plant, sheet.headings)]
+        found += order_rows.take_off_what_is_made(row, units, plant, sheet.headings)
+        if row.get("carts_before") and not row["carts"]:
+            made += 1
+            continue
         try:
-            orders.append(WorkOrder.model_validate(row))
+            orders[index] = WorkOrder.model_validate(row)
         except ValidationError as error:
             found[:0] = faults_of(error, WorkOrder)
         faults |= {(index, *place[:1]): cause for place, cause in found}
         if "carts" not in row and ("cans" in row or (index, "cans") in sheet.unreadable):
             del faults[index, "carts"]  # Why its cans gave no carts is told already.
-    faults |= sheet.unreadable
+    if made:
+        tell(f"{sheet.path}: orders left out as wholly made: {made}")
+    faults |= sheet.unreadable | dict(_tie(orders, ties))
     problems = [f"{sheet.where(place)}: {faults[place]}" for place in sorted(faults)]
-    if len(orders) > MOST_ORDERS or sum(order.carts for order in orders) > MOST_CARTS:
+    if len(orders) > MOST_ORDERS or sum(order.carts for order in orders.values()) > MOST_CARTS:
         problems.append(f"{sheet.path}: has more than {MOST_ORDERS} orders or {MOST_CARTS} carts")
     if problems:
         raise BadInputError(*problems)
-    return in_running_order(orders)
+    return in_running_order(list(orders.values()))
+
+
+def _tie(orders: dict[int, WorkOrder], ties: Sequence[Ties]) -> Iterator[Fault]:
+    """Two orders that run in turn on one line are both fixed. No other tie can be kept.
+
+    One that the list no longer has is taken to be over.
+    """
+    running = {
+        each.order.casefold(): n for n, each in enumerate(in_running_order([*orders.values()]))
+    }
+    rows = {order.order.casefold(): index for index, order in orders.items()}
+    for index in list(orders):
+        for column, names in zip(("after", "before"), ties[index], strict=True):
+            for other in (rows[name.casefold()] for name in names if name.casefold() in rows):
+                first, then = (orders[n] for n in (other, index)[:: 1 if column == "after" else -1])
+                if (
+                    first.line != then.line
+                    or running[first.order.casefold()] >= running[then.order.casefold()]
+                ):
+                    why = (
+                        f"{then.order} must follow {first.order}, which does not run before it "
+                        "on its line; reorder them, or give it an earliest start instead"
+                    )
+                    yield (index, column), why
+                for each in (index, other):
+                    orders[each] = orders[each].model_copy(update={"fixed": True})
 
 
 def _against_the_plant(row: dict[str, Any], plant: Plant) -> Iterator[Fault]:

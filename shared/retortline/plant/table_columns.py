@@ -1,5 +1,7 @@
 """The tables that a plant brings, and what their columns are called in English and in Spanish."""
 
+from dataclasses import replace
+
 from retortline.tables.columns import Column, Table
 from retortline.tables.paces import CANS, CARTS
 
@@ -129,6 +131,18 @@ _PACE = (
     r"|((line|filling) )?(pace|speed|rate)|(ritmo|cadencia|velocidad)( linea)?"
 )
 _STATUS = Column("text", r"((order|system) )?(status|state)|estado( orden)?|situacion")
+_STANDING = {
+    "status": _STATUS,
+    "deleted": Column(
+        "flag",
+        r"(is |(flagged|marked) )?(for )?(delet(ed|ion)|cancell?ed)"
+        r"( (flag|indicator|mark|on|at|date))?"
+        r"|((peticion|marca|indicador) )?(borrad[ao]|anulad[ao]|cancelad[ao])",
+    ),
+    "stopped": Column("flag", r"(is )?(stopped|on hold|suspended)|parada|detenida|suspendida"),
+    "closed": Column("flag", r"(is )?closed|teco|technically completed?|cerrada|cierre tecnico"),
+    "active": Column("flag", r"(is )?active|activ[ao]"),
+}
 _CARTS = Column("whole", rf"(({_AMOUNT}) )?({CARTS})( ({_AMOUNT}))?")
 _PLANNED = r"((planned|scheduled|sched|basic) )?"
 
@@ -147,6 +161,8 @@ _EARLIEST = _when(
     r"earliest( start)?|not before|(fish )?(ready|available)( from)?|disponible( desde)?"
 )
 _DUE = _when(r"due|deadline|latest (end|finish)|required|limite|entrega|vencimiento")
+_END = _when(rf"{_PLANNED}(end|finish)|fin( (previst[ao]|planificad[ao]))?")
+_QUANTITY = rf"quantity|qty|cantidad|{CARTS}|{CANS}"
 _START_DAY = Column(
     "day", f"{_DAY.called}|{_START[1].called}|scheduled date|fecha (programada|prevista)"
 )
@@ -159,7 +175,7 @@ PRODUCTION_PLAN = Table(
         "minutes_per_cart": Column("pace", _PACE, True),
         "carts": _CARTS,
         "order": Column("text", rf"(({_NUMBER}) )?({_ORDER})( ({_NUMBER}))?"),
-        "status": _STATUS,
+        **_STANDING,
     },
     needs_time_of_day=True,
     numbers_each_line=True,
@@ -184,7 +200,37 @@ WORK_ORDERS = Table(
         "due_date": _DUE[1],
         "fixed": Column("flag", r"fixed|firm(ed)?|locked|frozen|fij[ao]|fijad[ao]|bloquead[ao]"),
         "lot": Column("text", rf"(({_NUMBER}) )?(lot|lote|batch)( ({_NUMBER}))?"),
-        "status": _STATUS,
+        **_STANDING,
+        "produced": Column(
+            "whole",
+            rf"(({_QUANTITY}) )?(produced|made|manufactured|delivered|completed|done|yield"
+            rf"|(produci|fabrica|realiza|entrega)d[ao]s?|hech[ao]s?)( ({_QUANTITY}))?",
+            hints=r"produced(?! (by|on|at))|producid|fabricad",
+        ),
+        "remaining": Column(
+            "whole",
+            rf"(({_QUANTITY}) )?(remaining|left|outstanding|pendientes?|restantes?)"
+            rf"( ({_QUANTITY}))?|open ({_QUANTITY})",
+        ),
+        "duration": Column(
+            "minutes",
+            r"((expected|planned|estimated|total) )?(duration|run ?time)"
+            r"|duracion( (prevista|estimada|esperada|planificada))?",
+        ),
+        "end": _END[0],
+        "end_date": _END[1],
+        "after": Column(
+            "names",
+            r"(run )?after( order)?|predecessors?( order)?|(preceding|previous) order|depends on"
+            r"|follows|blocked by|despues|predecesoras?|orden (previa|anterior)|depende",
+            hints=r"predece|preced|depend|prerequisit|\b(linked|parent|superior) order|vinculad",
+        ),
+        "before": Column(
+            "names",
+            r"(run )?before( order)?|successors?( order)?|(following|next) order|followed by|blocks"
+            r"|antes|sucesoras?|orden siguiente",
+            hints=r"success?or|sucesor",
+        ),
     },
     needs_one_of=("carts", "cans"),
 )
@@ -219,9 +265,20 @@ _MEASURED = rf"{_RETORT}|process|proceso|actual|real|measured|medida|pv"
 _CORE = r"core|can|cold ?spot|product|probe|nucleo|corazon|centro|producto|sonda( producto)?"
 _REFERENCE = r"reference|ref|referencia|patron|mig|tid"
 _SET = r"set|set ?point|sp|consigna|target"
+_TAG = Column(
+    "text",
+    r"(tag|var|variable|signal|point|metric|parameter|channel|sensor|series|node)"
+    r"( ?(name|id|path))?"
+    r"|(nombre )?(etiqueta|senal|variable|parametro|canal|punto)|name|nombre|field",
+)
 LOG = Table(
     {
-        "time": Column("time", rf"{_MOMENT}|time stamp|local time|marca tiempo|tiempo|ts", True),
+        "time": Column(
+            "time",
+            rf"(utc )?({_MOMENT})|time (stamp|string)|local time|marca tiempo|tiempo|ts"
+            r"|elapsed( time)?|tiempo transcurrido",
+            True,
+        ),
         "date": _DAY,
         "retort_c": Column(
             "celsius",
@@ -257,5 +314,27 @@ LOG = Table(
         "phase": Column("text", r"phase|step|stage|fase|etapa|paso", hints="phase|fase"),
         "retort": Column("text", rf"(({_CODE}|n|no) )?({_RETORT})( ({_CODE}|n|no))?"),
         "product": Column("text", rf"(({_CODE}) )?({_PRODUCT})s?( ({_CODE}))?"),
+        "tag": _TAG,
+        "quality": Column(
+            "text",
+            r"(.+ )?(quality|calidad|qual)( (code|detail|flag|\d+))?|q|status ?code|opcquality",
+            several=True,
+        ),
+        "valid": Column(
+            "text", r"(.+ )?(is ?)?(valid|validity|validez|valid[ao])|(is ?)?good", several=True
+        ),
+        "invalid": Column(
+            "text", r"(.+ )?(is ?)?(invalid|questionable|substituted|stale|bad)", several=True
+        ),
+        "status": Column("text", r"(.+ )?(status|state|estado|flags?)", several=True),
     }
 )
+TAGGED_LOG = Table(
+    {
+        "time": LOG.columns["time"],
+        "date": _DAY,
+        "tag": replace(_TAG, required=True),
+        "value": Column("text", r"((var|tag|numeric|actual) ?)?(value|valor|val)|reading|lectura"),
+    }
+)
+"""Enough of a log to learn whether it has a row for each tag."""

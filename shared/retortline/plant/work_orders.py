@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
-from retortline.inputs.fields import Code, Frozen, Minutes, Name
+from retortline.inputs.fields import Code, Frozen, Minutes, Name, unless_unset
 from retortline.plant.quantities import Count, Pace, Time
 
 MOST_ORDERS, MOST_CARTS = 2_000, 200_000
@@ -28,6 +28,9 @@ class WorkOrder(Frozen):
     due: Time | None = Field(None, description="When its last cart must be filled.")
     fixed: bool = Field(False, description="It keeps its line and its place.")
     lot: Code | None = None
+    carts_before: Annotated[int, Field(ge=0)] = unless_unset(
+        0, "Those that were made already, beside `carts`. It follows from `produced`."
+    )
 
     @property
     def minutes(self) -> float:

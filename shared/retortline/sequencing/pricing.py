@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from retortline.plant.work_orders import WorkOrder
 from retortline.playout.fitting import cheapest_pacing, days_for
 from retortline.playout.futures import in_arrays, in_floats
 from retortline.scheduling.dispatch.encoding import Numbering
-from retortline.scheduling.dispatch.kernels.tables import FIGURES, NEVER, Pacing
+from retortline.scheduling.dispatch.kernels.tables import FIGURES, NEVER, Pacing, Section
+from retortline.scheduling.dispatch.kernels.timing import stretch
 from retortline.sequencing.kernels.book import (
     Book,
     Days,
@@ -31,6 +33,37 @@ SEARCHED, COMPARED, STATED, CONFIRMED, FITTED = range(5)
 """Sets of days, none of which has a day of another."""
 
 
+class Slant(NamedTuple):
+    """The plant's times, as multiples of what is known of them."""
+
+    come_up: float = 1
+    stretch: float = 1
+    cooling: float = 1
+    delays: float = 1
+    """People's."""
+    crowding: float = 0
+    """At 1, come-ups that share a header also slow each other's stretches in proportion."""
+
+    def of(self, section: Section) -> Section:
+        if self == AS_KNOWN:
+            return section
+        one = stretch(section.stretches, 1) * self.stretch / min(section.come_up)
+        crowds = range(max(len(section.stretches), len(section.capacity) + 1))
+        stretches = [
+            self.stretch * stretch(section.stretches, n) * (1 + self.crowding * one * max(0, n - 1))
+            for n in crowds
+        ]
+        slanted: dict[str, Any] = {
+            "come_up": np.array(section.come_up) * self.come_up,
+            "coolings": np.array(section.coolings) * self.cooling,
+            "stretches": np.array(stretches, float),
+        }
+        return section._replace(**slanted)
+
+
+AS_KNOWN = Slant()
+
+
 @dataclass
 class Pricer:
     timetable: Timetable
@@ -38,6 +71,7 @@ class Pricer:
     down: Collection[str] = ()
     pacing: Pacing | None = None
     """Unless it is given, the cheapest for the given sequence is chosen."""
+    slant: Slant = AS_KNOWN
 
     def __post_init__(self) -> None:
         self.orders, self.lines = self.timetable.orders, list(self.times.plant.line)
@@ -48,7 +82,8 @@ class Pricer:
         times, start = self.times, self.timetable.start
         empty = empty_snapshot(times, self.products, start, span, self.down)
         self._numbering = Numbering(empty, self.lines, times.plant.objective == "energy", in_arrays)
-        self.section = self._numbering.section(times.rules.forecast_minutes, for_people=True)
+        section = self._numbering.section(times.rules.forecast_minutes, for_people=True)
+        self.section = self.slant.of(section)
         types = np.array(self.section.types)[self.book.product]
         self.book.may_run[:] &= types[:, None] & np.array(self.section.types_in_reach) > 0
         self.prices = costs_of(times)
@@ -140,7 +175,8 @@ class Pricer:
         took += (chance.random(shape) < stop_chance) * chance.exponential(guess.stop_minutes, shape)
         filled = np.cumsum(took, axis=1)
         filled -= np.repeat((filled - took)[:, first[:-1]], carts, axis=1)
-        return Days(filled, chance.choice(np.array(self.times.delays(TO_STEAM), float), shape))
+        delays = np.array(self.times.delays(TO_STEAM), float) * self.slant.delays
+        return Days(filled, chance.choice(delays, shape))
 
     def room(self) -> Scratch:
         """For one thread."""

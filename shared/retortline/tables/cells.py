@@ -9,8 +9,8 @@ from retortline.inputs.text import as_western, is_western
 from retortline.tables.grids import PaddedNumber
 from retortline.tables.units import BAR_IN, MINUTES_IN, TIME_UNITS, Unit, plain, unit_of
 
-_YES = ("yes", "y", "true", "1", "x", "si", "s", "verdadero", "fixed", "fijo", "fija", "\u2713")
-_NO = ("no", "n", "false", "0", "-", "falso")
+YES = ("yes", "y", "true", "1", "x", "si", "s", "verdadero", "fixed", "fijo", "fija", "\u2713")
+NO = ("no", "n", "false", "0", "-", "falso")
 _NONE = re.compile(r"[-\u2013\u2014]*|n/?a|n\.a\.|none|ningun[oa]|no aplica|no procede")
 
 
@@ -38,6 +38,8 @@ def as_number(cell: Any) -> float:
         raise ValueError(f"{text!r} could be a decimal or {whole}; write it without three decimals")
     if re.fullmatch(r"\d{1,3}([\s']\d{3})+([.,]\d+)?", text):
         text = re.sub(r"[\s']", "", text)
+    if grouped := re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+", text):
+        text = text.replace(grouped[1], "")
     if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", text):
         raise ValueError(f"{text[:40]!a} is not a number")
     return float(text.replace(",", "."))
@@ -100,6 +102,8 @@ def as_celsius(cell: Any, unit: Unit | None) -> float:
     if isinstance(cell, str):
         cell, own = _with_unit(cell.replace("\u2103", "°C").replace("\u2109", "°F").rstrip("°º"))
         unit = own or unit
+    if unit == "kelvin":
+        return round(as_number(cell) - 273.15, 4)
     if unit not in (None, "celsius", "fahrenheit"):
         raise ValueError(f"should be a temperature, and not {unit}")
     return round((as_number(cell) - 32) / 1.8, 2) if unit == "fahrenheit" else as_number(cell)
@@ -133,9 +137,9 @@ def as_label(cell: Any) -> str:
 
 def as_flag(cell: Any) -> bool:
     word = plain(str(cell)).removesuffix(".0")
-    if word not in _YES + _NO:
+    if word not in YES + NO:
         raise ValueError(f"{str(cell)[:40]!a} should be yes or no")
-    return word in _YES
+    return word in YES
 
 
 def as_names(cell: Any) -> list[str]:

@@ -18,6 +18,7 @@ from retortline.tables.units import BAR_IN, Unit, plain, unit_of
 HEADER_WITHIN_ROWS = 30
 _FILLERS = {"de", "del", "el", "la", "por", "en", "y", "of", "the", "per", "in", "and"}
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+_ZONE = re.compile(r" ((utc|gmt)( ?\d+)*|local|[cew]es?t|[ecmp][sd]t)$")
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ def _heading(text: str) -> Heading:
     if len(outside) > 1 and outside[-2] not in ("f", "j") and (unit := unit_of(outside[-1])):
         units.append(unit)
         names.append(" ".join(word for word in outside[:-1] if word != "°"))
+    names.append(_ZONE.sub("", names[1]))
     if re.search(r"pres.*\b(abs|(bar|psi|kpa) ?\(?a\b)", bare):
         units.insert(0, "absolute")
     key = re.sub(r"[\W_]+", "_", text.casefold()).strip("_")

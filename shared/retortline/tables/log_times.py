@@ -2,10 +2,9 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta, tzinfo
 from operator import eq
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +16,9 @@ CACHE_LIMIT = 200_000
 _WITHIN_THE_HOUR = re.compile(r"([0-5]\d)(?:[:.]([0-5]\d(?:[.,]\d+)?))?(\D.*)?")
 _DOTTED = re.compile(r"(.*[\sT]\d{1,2}|\d{1,2})[.h](\d\d(?:\.\d\d(?:[.,]\d+)?)?(?:[^\d./-].*)?)")
 _COUNTED = re.compile(r"[12]\d{9}(\d{3})?([.,]\d+)?")
+_SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
+DAY_ZERO = datetime.combine(date(1899, 12, 30), time())
+"""From which spreadsheets count their days."""
 
 Rows = slice | NDArray[np.intp]
 """A slice where that will do, since it copies nothing."""
@@ -61,6 +63,14 @@ class LogTimes:
         first_of = np.cumsum(~follows) - 1
         return hours[first_of].astype(np.int32), (seconds - within[firsts])[first_of] + within
 
+    def since(
+        self, start: datetime, minutes: NDArray[np.float64]
+    ) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+        """The same for a log that counts the time since its start."""
+        is_known = np.isfinite(minutes)
+        hours = np.where(is_known, self._number(_SINCE_1970), NO_TIME).astype(np.int32)
+        return hours, np.where(is_known, (start.timestamp() + 60 * minutes).round(2), 0)
+
     def split(self, day: Any, cell: Any) -> tuple[int, float]:
         """The number of its hour, and the seconds since. `NO_TIME` if it does not look like one."""
         head, _, tail = cell.partition(":") if type(cell) is str else ("", "", "")
@@ -83,6 +93,9 @@ class LogTimes:
         if counted := _COUNTED.fullmatch(text):
             seconds = float(text.replace(",", ".")) / (1000 if counted[1] else 1)
             return self._number(_SINCE_1970), seconds
+        if _SERIAL.fullmatch(text):
+            since = timedelta(seconds=round(86_400 * float(text.replace(",", "."))))
+            return self._split_anew(None, DAY_ZERO + since)
         head, colon, tail = text.partition(":")
         if not colon and (dotted := _DOTTED.fullmatch(text)):
             head, tail = dotted.groups()
@@ -99,14 +112,14 @@ class LogTimes:
         return self._number((day, head, suffix)), seconds
 
     def starts(
-        self, zone: ZoneInfo, order: times.DateOrder | None
+        self, zone: tzinfo, order: times.DateOrder | None
     ) -> tuple[NDArray[np.float64], dict[int, str]]:
         """When each hour began, the first and the second time that it came; and why one did not."""
         texts = []
         for day, head, suffix in self.hours:
             text = f"{head.strip()}:00:00{suffix.rstrip()}"
             texts.append(text if day in (None, "") else times.joined(day, text))
-        order = order or times.date_order(texts)
+        order = order or times.date_order(texts, "-/")
         starts, problems = np.full((len(texts) + 1, 2), np.nan), {}
         for number, text in enumerate(texts):
             try:

@@ -1,10 +1,9 @@
 """A table's columns of times: joined with their days, and read by the whole column."""
 
 from collections import defaultdict
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta, tzinfo
 from itertools import pairwise
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from retortline.tables import times
 from retortline.tables.columns import Table
@@ -13,12 +12,26 @@ from retortline.tables.rows import Body, TableRow
 NIGHT_FROM, NIGHT_UNTIL = time(18), time(10)
 
 
+def _keep_what_gives_the_pace(row: TableRow) -> None:
+    """The others are not read, so they cannot be a reason to refuse the table."""
+    cells = row.cells
+    if "minutes_per_cart" in cells:
+        cells.pop("duration", None)
+    if cells.keys() & {"minutes_per_cart", "duration"} or not cells.keys() & {"start", "date"}:
+        cells.pop("end", None)
+        cells.pop("end_date", None)
+    elif "end" in cells and "date" in cells:
+        cells.setdefault("end_date", cells["date"])
+
+
 class Moments:
     def __init__(
-        self, table: Table, body: Body, zone: ZoneInfo, order: times.DateOrder | None, ending: str
+        self, table: Table, body: Body, zone: tzinfo, order: times.DateOrder | None, ending: str
     ) -> None:
         self.table, self.zone = table, zone
         self._dated_apart: list[TableRow] = []
+        for row in body.rows if "end" in table.columns else ():
+            _keep_what_gives_the_pace(row)
         for name, day_column in table.days.items():
             for row in body.rows:
                 if (day := row.cells.pop(day_column, None)) is not None:

@@ -26,8 +26,9 @@ from retortline.tables.moments import Moments
 from retortline.tables.paces import CanMinutes, as_pace
 from retortline.tables.rows import Body, TableRow, body_of, trimmed
 from retortline.tables.spellings import Spellings
-from retortline.tables.statuses import leave_out_those_over
+from retortline.tables.statuses import Status, leave_out_those_over, question_about
 from retortline.tables.units import Unit, plain
+from retortline.tables.zones import zone_in
 
 NOTES_SHOWN = 20
 PADDED_FROM_DIGITS = 10
@@ -44,6 +45,8 @@ class Source(Frozen):
     """The header of each column that has one of its own. An empty one is not read."""
     ignore: tuple[str, ...] = ()
     """Headers that look like a limit, and are not to be read."""
+    statuses: dict[str, Status] = Field(default_factory=dict)
+    """What the planning system's own words for an order's status mean."""
 
     @property
     def file(self) -> str:
@@ -84,6 +87,7 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     unreadable: dict[Place, str] = field(default_factory=dict)
     """By the row's index and the column."""
+    headings: Mapping[str, str] = field(default_factory=dict)
 
     def row(self, index: int) -> str:
         number = self.numbers[index]
@@ -141,11 +145,13 @@ def _read(
         )
     refuse_unread_limits(path, header, table, source.ignore, source.columns)
     body = body_of(path, header, table)
-    leave_out_those_over(body)
-    moments = Moments(table, body, zone, source.dates, path.suffix.lower())
+    leave_out_those_over(body, source.statuses)
+    moments = Moments(
+        table, body, zone_in(path, header, table, zone), source.dates, path.suffix.lower()
+    )
     headings = {name: header.headings[index].text for name, index in header.places.items()}
-    sheet = Sheet(path, notes=[f"{path}: {note}" for note in account(header, table, body)])
-    return _filled(sheet, body, moments, names, headings)
+    notes = [f"{path}: {note}" for note in account(header, table, body)]
+    return _filled(Sheet(path, notes=notes, headings=headings), body, moments, names)
 
 
 def listed(
@@ -157,16 +163,14 @@ def listed(
         body.rows.append(
             TableRow(number, {k: c for k, v in row.items() if (c := trimmed(v)) != ""})
         )
-    leave_out_those_over(body)
+    leave_out_those_over(body, {})
     moments = Moments(table, body, zone, None, ".xlsx")
     return _filled(
-        Sheet(where, notes=[f"{where}: {n}" for n in body.left_out]), body, moments, names, {}
+        Sheet(where, notes=[f"{where}: {n}" for n in body.left_out]), body, moments, names
     )
 
 
-def _filled(
-    sheet: Sheet, body: Body, moments: Moments, names: Names, headings: Mapping[str, str]
-) -> Sheet:
+def _filled(sheet: Sheet, body: Body, moments: Moments, names: Names) -> Sheet:
     columns, firsts = moments.table.columns, dict[object, int]()
     for index, row in enumerate(body.rows):
         values: dict[str, Any] = {}
@@ -181,12 +185,14 @@ def _filled(
                         f"the formula in {cell.cell} was never computed; "
                         "open the file in a spreadsheet program, and save it"
                     )
+                if name == "status" and kind:
+                    raise ValueError(question_about(cell))
                 if kind == "time":
                     values[name] = moments.read(name, cell)
                 elif kind and columns[name].words:
                     values[name] = _one_of(columns[name].words, cell)
                 elif kind == "pace":
-                    pace = as_pace(cell, headings.get(name, ""), unit)
+                    pace = as_pace(cell, sheet.headings.get(name, ""), unit)
                     values[name] = _for_a_cart(pace, values.get("product"), names)
                 else:
                     values[name] = _spelt(name, _value(kind, cell, unit), names) if kind else cell
@@ -218,6 +224,8 @@ def _for_a_cart(pace: float | CanMinutes, product: Any, names: Names) -> float:
 def _spelt(name: str, value: Any, names: Names) -> Any:
     if name == "lines":
         return [names.spellings["line"].of(each) for each in value]
+    if name in ("after", "before"):
+        return [_spelt("order", each, names) for each in value]
     if name == "order" and re.fullmatch(r"\d+\.0", value):  # As data tools write a whole number.
         value = value.removesuffix(".0")
     if name == "order" and value.isdigit() and len(value) >= PADDED_FROM_DIGITS:

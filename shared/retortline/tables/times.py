@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from retortline.languages.texts import say
 
-DateOrder = Literal["dmy", "mdy"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
 
 _MONTHS = (
     "jan|ene|xan|gen", "feb|f[eé]v", "m[aä]r", "apr|abr|avr", "ma[iyg]", "jun|juin|xu[nñ]|giu",
@@ -26,19 +26,26 @@ _ZONE_NAME = re.compile(r"\s+[(\[]?([A-Z]{3,4}|[A-Za-z]+/[\w/+-]+)[)\]]?$|\[(\w+
 _EUROPEAN_HOURS = {"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 
 
-def date_order(cells: Iterable[Any]) -> DateOrder | None:
-    """Day or month first, if the column itself shows it."""
+def date_order(cells: Iterable[Any], year_first_with: str = "-") -> DateOrder | None:
+    """If the column itself shows it. A short year may come first with these separators."""
+    dates = [
+        found for cell in cells if (found := _NUMERIC_DATE.match(str(cell))) and len(found[1]) < 3
+    ]
     orders: set[DateOrder] = set()
-    for cell in cells:
-        if (found := _NUMERIC_DATE.match(str(cell))) and len(found[1]) < 3:
-            if int(found[1]) > 12 or "." in found[0]:
-                orders.add("dmy")
-            elif int(found[2]) > 12:
-                orders.add("mdy")
+    for found in dates:
+        if int(found[1]) > 12 or "." in found[0]:
+            orders.add("dmy")
+        elif int(found[2]) > 12:
+            orders.add("mdy")
+    is_short = (len(each[3]) < 3 and each[0][len(each[1])] in year_first_with for each in dates)
+    if orders == {"dmy"} and all(is_short):
+        # Of the day and the year, it is the day that changes within a month.
+        firsts, lasts = ({(each[n], each[2]) for each in dates} for n in (1, 3))
+        return None if len(firsts) == len(lasts) else "dmy" if len(firsts) > len(lasts) else "ymd"
     return orders.pop() if len(orders) == 1 else None
 
 
-def as_time(cell: Any, zone: ZoneInfo, order: DateOrder | None) -> datetime:
+def as_time(cell: Any, zone: tzinfo, order: DateOrder | None) -> datetime:
     """A time without an offset is the plant's local time."""
     first, second = as_times(cell, zone, order)
     if first != second:
@@ -57,7 +64,7 @@ def _changes(moment: datetime) -> ValueError:
     )
 
 
-def as_times(cell: Any, zone: ZoneInfo, order: DateOrder | None) -> tuple[datetime, datetime]:
+def as_times(cell: Any, zone: tzinfo, order: DateOrder | None) -> tuple[datetime, datetime]:
     """The two differ only in the hour that comes twice when summer time ends."""
     local: tzinfo = zone
     if isinstance(cell, datetime):
@@ -119,7 +126,7 @@ def _counted(cell: Any) -> datetime | None:
     return datetime.fromtimestamp(float(text) / (1000 if len(digits[1]) > 10 else 1), UTC)
 
 
-def _named_zone(name: str, moment: datetime, own: ZoneInfo) -> tzinfo:
+def _named_zone(name: str, moment: datetime, own: tzinfo) -> tzinfo:
     """Abbreviations mean different things around the world, so the plant's own go first."""
     if "/" in name:
         try:
@@ -170,7 +177,17 @@ def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
         first, second, third = map(int, numeric.groups())
         if len(numeric[1]) == 4:
             return first, second, third
-        if order is None and first != second:
+        if order == "ymd" and len(numeric[3]) < 3:
+            return 2000 + first, second, third
+        if order is None and first > 12 and len(numeric[3]) < 3:
+            raise ValueError(
+                say(
+                    "in {!r} the day or the year could come first: write the year in full, or "
+                    'give "dates" as "dmy" or "ymd"',
+                    text,
+                )
+            )
+        if order in (None, "ymd") and first != second:
             raise ValueError(
                 say(
                     "in {!r} the day or the month could come first: write the year first, or "

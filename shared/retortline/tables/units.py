@@ -7,7 +7,7 @@ from typing import Literal
 from retortline.inputs.text import as_western
 
 Unit = Literal[
-    "seconds", "minutes", "hours", "days", "h:mm", "m:ss", "celsius", "fahrenheit",
+    "seconds", "minutes", "hours", "days", "h:mm", "m:ss", "celsius", "fahrenheit", "kelvin",
     "bar", "mbar", "psi", "kPa", "MPa", "kg/cm2", "atm", "absolute",
 ]  # fmt: skip
 
@@ -30,8 +30,9 @@ _SPELLINGS: dict[Unit, str] = {
     "days": r"d|days?|dias?",
     "h:mm": r"hh?:mm(:ss)?",
     "m:ss": r"mm?:ss",
-    "celsius": r"(°|o|deg(rees)? ?|grados? ?)? ?(c|celsius|centigrados)|°|grados",
-    "fahrenheit": r"(°|o|deg(rees)? ?|grados? ?)? ?(f|fahrenheit)",
+    "celsius": r"(°|\*|o|deg(rees)? ?|grados? ?)? ?(c|celsius|centigrados)|°|grados",
+    "fahrenheit": r"(°|\*|o|deg(rees)? ?|grados? ?)? ?(f|fahrenheit)",
+    "kelvin": r"(°|deg ?)?k(elvin)?",
     "bar": rf"bar(s|es)?{_GAUGE}",
     "mbar": rf"mbar{_GAUGE}",
     "psi": rf"psi{_GAUGE}",

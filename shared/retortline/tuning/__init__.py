@@ -231,6 +231,34 @@ class Sequencing:
     """These four guess at how lines run. They are on purpose not the twin's."""
 
 
+@dataclass(frozen=True)
+class Study:
+    filed_times: tuple[float, float] = (0.75, 1.4)
+    measured_times: tuple[float, float] = (0.95, 1.05)
+    """The real come-up, stretch and cooling lie within these multiples of the plant file's."""
+    usual_delays: float = 0.6
+    delays: tuple[float, float] = (0.3, 1.5)
+    """People's, as multiples of the cautious ones that a new plant starts with."""
+    model_error: tuple[float, float] = (0.95, 1.1)
+    """Of retort minutes and steam in closed loop, over those of a sampled day."""
+    late_error: float = 0.01
+    """The share of carts that may be late in closed loop, beyond those of a sampled day."""
+    output_error: tuple[float, float] = (0.03, 0.15)
+    """The share that throttles may take besides: in an easy plant, and in one near its limit."""
+    plants: int = 24
+    days: int = 8
+    """So many plants are drawn within those ranges, and so many days of each."""
+    late_at_capacity: float = 0.01
+    slowing: float = 0.92
+    """Throttles are stood in for by slowing all lines alike, in these steps."""
+    least_gain: float = 0.03
+    """A smaller share is called no gain."""
+    most_days: int = 7
+    most_carts: int = 5000
+    """Of a longer book, only the beginning is studied."""
+
+
+STUDY = Study()
 LEARNING, ORDERS, LIVE, THROTTLES = Learning(), OrderTuning(), LiveCosts(), Throttles()
 PACED, PRICES, FITTING, SEQUENCING = PacedRule(), AssumedPrices(), Fitting(), Sequencing()
 UNPACED_DUE_MINUTES = 15

@@ -4,24 +4,17 @@ import json
 import sys
 from argparse import Namespace
 
+from retortline.cli.sources import source_of
 from retortline.languages.english import with_singulars
 from retortline.plant.files import read_arrivals, read_document, read_plant, read_snapshot
 from retortline.plant.lax_choices import lax_choices
 from retortline.plant.likely_mistakes import likely_mistakes
-from retortline.tables.sheets import Source
 
 LISTED_OF_AN_ORDER = {"order", "line", "product", "carts", "minutes_per_cart"}
 
 
 def tell(note: str) -> None:
     print(note, file=sys.stderr)
-
-
-def arrivals_source(options: Namespace) -> Source:
-    columns = dict(options.column)
-    return Source(
-        path=options.arrivals, encoding=options.encoding, dates=options.dates, columns=columns
-    )
 
 
 def run(options: Namespace) -> None:
@@ -45,7 +38,7 @@ def run(options: Namespace) -> None:
         for choice in lax_choices(plant):
             print(f"{path}: lax: {choice}", file=sys.stderr)
         if options.arrivals:
-            arrivals = read_arrivals(arrivals_source(options), plant, tell)
+            arrivals = read_arrivals(source_of(options, options.arrivals), plant, tell)
             form = {"arrivals": [arrival.model_dump(mode="json") for arrival in arrivals]}
             summary += f", and a log of {len(arrivals)} carts"
     print(

@@ -11,7 +11,7 @@ from pathlib import Path
 from retortline.charts.sequences import both_days
 from retortline.cli.admin.check import tell
 from retortline.cli.planning.proposal_sheets import ENDINGS, write_proposal
-from retortline.cli.planning.starts import given_start
+from retortline.cli.sources import given_start, source_of
 from retortline.inputs.problems import BadInputError
 from retortline.messages.sequences import Answer, Expectation, Proposal, TimedOrder
 from retortline.plant.files import read_plant
@@ -24,7 +24,6 @@ from retortline.sequencing.proposal import better_orders, compile_sequencing, pr
 from retortline.sequencing.search import SequenceEffort
 from retortline.sequencing.timetable import ShiftsEndError, Timetable
 from retortline.sequencing.what_if import answers
-from retortline.tables.sheets import Source
 from retortline.timings.times import Times
 
 FIGURES = (
@@ -38,20 +37,8 @@ FIGURES = (
 def run(options: Namespace) -> None:
     _refuse_bad_targets(options)
     plant = read_plant(options.plant)
-    forms = {"encoding": options.encoding, "dates": options.dates, "columns": dict(options.column)}
-    given = read_orders(Source(path=options.orders, **forms), Path(), plant, tell, "--column")
-    if not given:
-        raise BadInputError(f"{options.orders}: has no order that is still to run")
-    if stranded := sorted({o.line for o in given} - {n for r in plant.retorts for n in r.lines}):
-        raise BadInputError(f"{options.plant}: no retort serves line {', '.join(stranded)}")
-    if uncooked := [order for order in given if not plant.able(order.line, order.product)]:
-        raise BadInputError(
-            *(
-                f"{options.orders}: order {o.order}: no retort that {o.line} reaches has a "
-                f"process for {o.product}"
-                for o in uncooked
-            )
-        )
+    given = read_orders(source_of(options, options.orders), Path(), plant, tell, "--column")
+    refuse_what_cannot_run(plant, given, options.orders)
     times = Times(plant, {})
     if options.learned:
         from retortline.cli.admin.store import opened
@@ -81,6 +68,21 @@ def run(options: Namespace) -> None:
         options.chart.write_text(both_days(plant, proposal), encoding="utf-8")
     if options.out:
         write_proposal(options.out, plant, orders, proposal)
+
+
+def refuse_what_cannot_run(plant: Plant, given: Sequence[WorkOrder], where: str) -> None:
+    if not given:
+        raise BadInputError(f"{where}: has no order that is still to run")
+    if stranded := sorted({o.line for o in given} - {n for r in plant.retorts for n in r.lines}):
+        raise BadInputError(f"{where}: no retort serves line {', '.join(stranded)}")
+    if uncooked := [order for order in given if not plant.able(order.line, order.product)]:
+        raise BadInputError(
+            *(
+                f"{where}: order {o.order}: no retort that {o.line} reaches has a "
+                f"process for {o.product}"
+                for o in uncooked
+            )
+        )
 
 
 def _refuse_bad_targets(options: Namespace) -> None:

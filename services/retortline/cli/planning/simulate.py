@@ -5,29 +5,27 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 
-from retortline.cli.admin.check import arrivals_source, tell
+from retortline.cli.admin.check import tell
 from retortline.cli.admin.store import opened
 from retortline.cli.planning.plan import announce_first_compile
-from retortline.cli.planning.starts import given_start
+from retortline.cli.sources import given_start, source_of
 from retortline.clocks import Every
 from retortline.inputs.problems import BadInputError
 from retortline.messages.base import minutes, minutes_between
 from retortline.optimizer.policy import named
 from retortline.plant.files import REFERENCE_PLANT, TWO_TYPES_PLANT, read_arrivals, read_plant
 from retortline.plant.model import Plant
-from retortline.plant.order_books import with_paces
 from retortline.plant.work_orders import WorkOrder
 from retortline.sequencing.timetable import ShiftsEndError, Timetable
 from retortline.simulation import closed_loop, day_comparison
 from retortline.twin.cannery import Cannery
-from retortline.twin.order_books import of_the_plan
+from retortline.twin.order_books import book_of, start_of
 from retortline.twin.scenarios import SCENARIOS
 from retortline.twin.tally import Figures
 
-START = datetime(2027, 1, 4, 5, tzinfo=UTC)
 HOURS = 48
 HOURS_TO_DRAIN = 6
 LINES_RUN_OVER = 1.15
@@ -94,23 +92,6 @@ def _prove(options: Namespace) -> None:
         print(f"Wrote {path}.")
 
 
-def _book(plant: Plant, load: float) -> list[WorkOrder]:
-    """Its work orders, and its plan for the lines that have none."""
-    booked = {order.line for order in plant.work_orders}
-    planned = (order for order in of_the_plan(plant) if order.line not in booked)
-    return [
-        order.model_copy(
-            update={"minutes_per_cart": max(0.01, min(1440, order.minutes / order.carts / load))}
-        )
-        for order in (*with_paces(plant.work_orders), *planned)
-    ]
-
-
-def _start_of(book: Sequence[WorkOrder]) -> datetime:
-    times = [order.start for order in book if order.start]
-    return min(times or [order.earliest for order in book if order.earliest], default=START)
-
-
 def _hours_of(plant: Plant, book: Sequence[WorkOrder], start: datetime) -> float:
     if not book:
         return HOURS
@@ -140,12 +121,14 @@ def run(options: Namespace) -> None:
         raise BadInputError("--start: the log of --arrivals has its own times")
     built_in = TWO_TYPES_PLANT if options.two_types else REFERENCE_PLANT
     plant = read_plant(options.plant or built_in, with_orders=True)
-    log = read_arrivals(arrivals_source(options), plant, tell) if options.arrivals else []
-    book = [] if log else _book(plant, options.load)
+    log = (
+        read_arrivals(source_of(options, options.arrivals), plant, tell) if options.arrivals else []
+    )
+    book = [] if log else book_of(plant, options.load)
     # The twin's lines report for themselves, so no row of a plan has to be confirmed.
     left_out = {"production_plan"} if plant.has_carts else {"production_plan", "wired"}
     plant = Plant.model_validate(plant.model_dump(exclude=left_out))
-    start = log[0].time - minutes(60) if log else _start_of(book)
+    start = log[0].time - minutes(60) if log else start_of(book)
     start = given_start(options, plant) if options.start else start
     hours = options.hours or (
         minutes_between(start, log[-1].time) / 60 + HOURS_TO_DRAIN

@@ -1,0 +1,1 @@
+"""What Retortline would be worth in a plant, on sampled days of its own orders."""
