@@ -82,11 +82,12 @@ def run(options: Namespace) -> None:
     compile_sequencing(work.timetable.plant)
     effort = SequenceEffort(options.seconds, options.steps, seed=options.seed)
     found = find(work, options.measured, effort, lambda now: tell(f"{next(steps)}/{STEPS} {now}"))
+    if path:
+        path.write_text(page(found), encoding="utf-8")
     print(
         json.dumps(_as_json(found), indent=2)
         if options.json
         else with_singulars("\n".join(_lines(found)))
     )
     if path:
-        path.write_text(page(found), encoding="utf-8")
         print(f"Wrote {path}.", file=sys.stderr if options.json else sys.stdout)
