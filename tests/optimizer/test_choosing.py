@@ -105,8 +105,8 @@ def test_without_prices_a_late_cart_is_worth_so_many_carts_of_output():
 def test_prices_keep_their_ratios_in_any_currency():
     prices = {"steam_per_tonne": 40, "retort_hour": 30, "late_cart": 500, "cart_of_output": 25}
     euros, cents = costs(prices=prices), costs(prices={k: 100 * p for k, p in prices.items()})
-    assert euros == pytest.approx(cents)
-    assert [each / euros.late_cart * 500 for each in euros] == pytest.approx([0.5, 0.04, 500, 25])
+    assert euros[:4] == pytest.approx(cents[:4])
+    assert [each * euros.in_money for each in euros[:4]] == pytest.approx([0.5, 0.04, 500, 25])
 
 
 @pytest.mark.parametrize("name", ["steam_per_tonne", "retort_hour", "late_cart", "cart_of_output"])

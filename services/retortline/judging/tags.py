@@ -23,7 +23,7 @@ OF_A_TAG = (
 )  # fmt: skip
 
 
-class Meaning(NamedTuple):
+class TagMeaning(NamedTuple):
     column: str
     retort: str | None
     unit: Unit | None
@@ -33,7 +33,7 @@ class Meaning(NamedTuple):
 class Tags:
     headers: dict[str, str]
     """What `--column` gives of the file's own columns, with the values' as `retort_c`."""
-    meanings: dict[Any, Meaning]
+    meanings: dict[Any, TagMeaning]
     """By the cell that names a tag."""
     notes: list[str]
 
@@ -99,7 +99,7 @@ def tags_of(source: Source, grids: list[Grid], retorts: Sequence[str]) -> Tags |
 
 def _meanings(
     path: Path, texts: Mapping[Any, str], named: Mapping[str, str], retorts: Sequence[str]
-) -> dict[Any, Meaning]:
+) -> dict[Any, TagMeaning]:
     """Once a tag is named, only the tags of its retort are read."""
     parts = {cell: retort_in(text, retorts) for cell, text in texts.items()}
     chosen = {parts[cell][0] for cell, text in texts.items() if text.casefold() in named}
@@ -111,7 +111,7 @@ def _meanings(
             column = None if column in named.values() else column
         if column:
             retort = retort or next(iter(chosen - {None}), None)
-            meanings[cell] = Meaning(column, retort, headings_of([rest])[0].unit)
+            meanings[cell] = TagMeaning(column, retort, headings_of([rest])[0].unit)
     for meaning in dict.fromkeys(each[:2] for each in meanings.values() if each.column != "core_c"):
         if (
             len(

@@ -22,7 +22,7 @@ Origin = Literal["orders", "arrivals", "assumed"]
 
 
 @dataclass(frozen=True)
-class Work:
+class Workload:
     origin: Origin
     timetable: Timetable
     is_cut: bool
@@ -56,7 +56,9 @@ def _with_their_pauses(runs: Sequence[WorkOrder]) -> list[WorkOrder]:
     return orders
 
 
-def work_of(plant: Plant, orders: Sequence[WorkOrder], log: Sequence[Arrival], seed: int) -> Work:
+def work_of(
+    plant: Plant, orders: Sequence[WorkOrder], log: Sequence[Arrival], seed: int
+) -> Workload:
     """Its orders; or else its past arrivals; or else orders that are drawn for it."""
     origin: Origin = "orders" if orders else "arrivals" if log else "assumed"
     if origin == "arrivals":
@@ -71,7 +73,7 @@ def work_of(plant: Plant, orders: Sequence[WorkOrder], log: Sequence[Arrival], s
             kept.add(slot.order.order)
             carts += slot.order.carts
     first = [order for order in orders if order.order in kept]
-    return Work(origin, Timetable(plant, first, start), len(first) < len(orders))
+    return Workload(origin, Timetable(plant, first, start), len(first) < len(orders))
 
 
 def at_load(timetable: Timetable, orders: Sequence[WorkOrder], load: float) -> Timetable:

@@ -69,7 +69,7 @@ def _run(plant: Pricer, way: Way, load: float) -> Pricer:
 
 
 @dataclass(frozen=True)
-class Days:
+class Running:
     """One way of running one plant."""
 
     pricer: Pricer
@@ -77,7 +77,7 @@ class Days:
     """Carts, with no line slowed."""
 
     @classmethod
-    def of(cls, plant: Pricer, way: Way) -> "Days":
+    def of(cls, plant: Pricer, way: Way) -> "Running":
         wanted = sum(order.carts for order in way.orders)
         best = cls(_run(plant, way, 1), wanted)
         for step in range(1, MOST_SLOWINGS * way.is_scheduled):

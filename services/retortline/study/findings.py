@@ -11,9 +11,9 @@ from retortline.sequencing.kernels.book import Floats
 from retortline.sequencing.pricing import Pricer, Slant
 from retortline.sequencing.proposal import better_orders
 from retortline.sequencing.search import SequenceEffort
-from retortline.sequencing.what_if import Change, changes
-from retortline.study.books import Work
-from retortline.study.days import FIGURES, Days, Way, at_its_limit, capacity, slants
+from retortline.sequencing.what_if import OneMore, changes
+from retortline.study.books import Workload
+from retortline.study.days import FIGURES, Running, Way, at_its_limit, capacity, slants
 from retortline.timings.times import Times
 from retortline.tuning import STUDY
 
@@ -38,7 +38,7 @@ class Estimate(NamedTuple):
 
 
 class WhatIf(NamedTuple):
-    change: Change
+    change: OneMore
     saving: float
     """A day, at today's load."""
     capacity: float
@@ -46,7 +46,7 @@ class WhatIf(NamedTuple):
 
 @dataclass(frozen=True)
 class Findings:
-    work: Work
+    work: Workload
     plant: Pricer
     measured: bool
     ways: dict[str, Way]
@@ -83,12 +83,12 @@ def worth(plant: Pricer) -> float:
 def _drawn(plant: Pricer, way: Way, measured: bool, seed: int) -> Iterator[Floats]:
     errors = np.random.default_rng(1).permutation(np.linspace(*STUDY.model_error, STUDY.plants))
     for number, slant in enumerate(slants(measured, seed)):
-        days = Days.of(replace(plant, slant=slant), way)
+        days = Running.of(replace(plant, slant=slant), way)
         yield days.figures(STUDY.days, seed + number + 1, errors[number])
 
 
 def find(
-    work: Work, measured: bool, effort: SequenceEffort, tell: Callable[[str], None]
+    work: Workload, measured: bool, effort: SequenceEffort, tell: Callable[[str], None]
 ) -> Findings:
     seed, given = effort.seed, work.timetable.orders
     plant = Pricer(
@@ -100,7 +100,7 @@ def find(
     ways = dict(zip(WAYS, (Way(given, False), Way(given, True), Way(better, True)), strict=True))
 
     def as_filed(pricer: Pricer, way: Way) -> Floats:
-        return np.asarray(Days.of(pricer, way).figures(DAYS_AS_FILED, seed).mean(axis=0) * a_day)
+        return np.asarray(Running.of(pricer, way).figures(DAYS_AS_FILED, seed).mean(axis=0) * a_day)
 
     means, drawn, days, capacities = {}, {}, {}, dict[str, float]()
     for name, way in ways.items():

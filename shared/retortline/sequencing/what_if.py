@@ -17,7 +17,7 @@ MOST_TRIED = 100
 DAYS_TO_CHOOSE = 16
 
 
-class Change(NamedTuple):
+class OneMore(NamedTuple):
     kind: Literal["retort", "path", "steam", "operator"]
     words: str
     pricer: Pricer
@@ -34,15 +34,15 @@ def _kinds(plant: Plant) -> list[PlantRetort]:
     return list(kinds.values())
 
 
-def _more_retorts(pricer: Pricer) -> Iterator[Change]:
+def _more_retorts(pricer: Pricer) -> Iterator[OneMore]:
     plant = pricer.times.plant
     for retort in _kinds(plant)[:MOST_TRIED]:
         another = retort.model_copy(update={"id": f"{retort.id[:50]}.another", "maintenance": ()})
         words = say("One more retort like {}", retort.id)
-        yield Change("retort", words, _with_retorts(pricer, [*plant.retorts, another]))
+        yield OneMore("retort", words, _with_retorts(pricer, [*plant.retorts, another]))
 
 
-def _more_paths(pricer: Pricer) -> Iterator[Change]:
+def _more_paths(pricer: Pricer) -> Iterator[OneMore]:
     plant, used = pricer.times.plant, sorted({order.line for order in pricer.orders})
     pairs = [(line, r) for r in _kinds(plant) for line in used if line not in r.lines]
     near = {line: {n for r in plant.retorts if line in r.lines for n in r.lines} for line in used}
@@ -50,16 +50,16 @@ def _more_paths(pricer: Pricer) -> Iterator[Change]:
     for line, retort in pairs[:MOST_TRIED]:
         reached = retort.model_copy(update={"lines": (*retort.lines, line)})
         retorts = [reached if each is retort else each for each in plant.retorts]
-        yield Change(
+        yield OneMore(
             "path", say("A path from {} to {}", line, retort.id), _with_retorts(pricer, retorts)
         )
 
 
-def changes(pricer: Pricer, orders: Sequence[WorkOrder], seed: int) -> Iterator[Change]:
+def changes(pricer: Pricer, orders: Sequence[WorkOrder], seed: int) -> Iterator[OneMore]:
     """Where a retort or a path could go in several places, the best for this sequence is given."""
     few, slant = pricer.days(DAYS_TO_CHOOSE, abs(seed), COMPARED), pricer.slant
 
-    def cost(option: Change) -> float:
+    def cost(option: OneMore) -> float:
         changed = option.pricer
         return float(pricer.prices.of(changed.figures(changed.encoded(orders), few)).mean())
 
@@ -67,15 +67,15 @@ def changes(pricer: Pricer, orders: Sequence[WorkOrder], seed: int) -> Iterator[
         if best := min(options, key=cost, default=None):
             yield best
     stronger = replace(pricer, slant=slant._replace(stretch=slant.stretch / 2))
-    yield Change("steam", "A boiler that halves the stretch", stronger)
+    yield OneMore("steam", "A boiler that halves the stretch", stronger)
     if crew := pricer.times.crew:
         data = pricer.times.plant.model_dump()
         data["rules"]["crew"] = dict(crew) | {"retorts": crew.retorts + 1}
         helped = replace(pricer, times=Times(Plant.model_validate(data), pricer.times.observed))
-        yield Change("operator", "One more operator", helped)
+        yield OneMore("operator", "One more operator", helped)
     else:
         quicker = replace(pricer, slant=slant._replace(delays=slant.delays / 2))
-        yield Change("operator", "One more operator, who halves the delays", quicker)
+        yield OneMore("operator", "One more operator, who halves the delays", quicker)
 
 
 def answers(pricer: Pricer, orders: Sequence[WorkOrder], seed: int) -> list[Answer]:

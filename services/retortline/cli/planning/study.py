@@ -20,13 +20,13 @@ from retortline.sequencing.proposal import compile_sequencing
 from retortline.sequencing.search import SequenceEffort
 from retortline.sequencing.timetable import ShiftsEndError
 from retortline.study import words
-from retortline.study.books import Work, work_of
+from retortline.study.books import Workload, work_of
 from retortline.study.findings import STEPS, Findings, find
 from retortline.study.page import page
 from retortline.twin.order_books import book_of, of_arrivals
 
 
-def _work(options: Namespace) -> Work:
+def _work(options: Namespace) -> Workload:
     where = options.orders or options.arrivals or str(options.plant)
     plant = read_plant(options.plant, with_orders=not (options.orders or options.arrivals))
     orders, log = book_of(plant, 1) if not options.arrivals else [], []
