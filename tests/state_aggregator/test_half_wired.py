@@ -2,6 +2,9 @@
 
 import csv
 import io
+import os
+import random
+from collections import Counter
 
 import pytest
 
@@ -17,6 +20,7 @@ from retortline.state_aggregator.history.ledger import Ledger, first_event
 from retortline.state_aggregator.plant_change import orphans
 from retortline.state_aggregator.public_state import public_state
 from retortline.twin.cannery import Cannery
+from tests.guard.test_custody_histories import History
 from tests.plants import T0, Floorplay, plant_data, small_plant
 from tests.script import PHASE, command, fate, go_on, later, loaded, phases, played, readings
 
@@ -36,8 +40,10 @@ def rows(write, *given):
     return list(csv.DictReader(io.StringIO(text.getvalue())))
 
 
-def ordered_to_start(play):
-    play.record(Ordered(id=f"o{play.now}", at=play.now, received=play.now, actions={"R1": "start"}))
+def ordered_to_start(play, retort="R1"):
+    play.record(
+        Ordered(id=f"o{play.now}", at=play.now, received=play.now, actions={retort: "start"})
+    )
 
 
 def reloaded(play, plant):
@@ -116,6 +122,15 @@ def test_an_ordered_start_is_presumed_until_a_door_shows_better():
     assert (fate(play), fate(play, "C2")) == ("out", "custody_doubt")
     play.command("vouch", cart="C2")
     assert play.floor.departed["C2"].cart.is_unchecked
+
+
+def test_any_scan_at_its_doors_shows_that_a_presumed_cycle_was_not_left_alone():
+    play = played(loaded(), plant=wired("scanners"))
+    for label in ("X1", "X2", "C1"):
+        ordered_to_start(play)
+        play.wait(25)
+        play.scan("R1-out", label)
+    assert fate(play) == "unprocessed_cart"
 
 
 def test_a_cycle_that_began_unwired_stays_unchecked_and_the_next_is_proven():
@@ -240,3 +255,34 @@ def test_a_drawn_plant_runs_with_half_its_wiring(how, number, monkeypatch):
     assert {*play.holds().values()} <= {"quarantine"}
     passed = {passed for _, passed in verdicts(play)}
     assert passed == {"unchecked" if how == "scanners" else "yes"}
+
+
+@pytest.mark.parametrize("how", ["scanners", "retorts"])
+def test_drawn_histories_with_slips_break_nothing_and_prove_no_unwired_cart(how):
+    passed = 0
+    for seed in range(int(os.environ.get("HISTORIES", 25))):
+        history, chance = History(seed, Counter()), random.Random(seed)
+        history.run()
+        plant = Plant.model_validate(history.play.plant.model_dump() | {"wired": how})
+        play, heard = Floorplay(plant), chance.choice((0, 0.5, 1)) if how == "scanners" else 1
+        for event in history.play.events:
+            play.now = max(play.now, event.received)
+            if not event.id.startswith("retorts/") or chance.random() < heard:
+                play.record(event)
+            if (name := getattr(event, "retort", None)) and chance.random() < 0.2:
+                if how == "scanners":
+                    ordered_to_start(play, name)
+                else:
+                    product = chance.choice([*plant.product, None])
+                    play.command("load", retort=name, product=product)
+            if chance.random() < 0.1:
+                play.wait(0)
+        assert "event_set_aside" not in play.kinds(), seed
+        accounts = list(play.book().accounts.on(play.floor))
+        assert not any(each.is_missing for each in accounts), seed
+        assert all(each.cart.is_whole_load == (how == "retorts") for each in accounts)
+        assert how == "retorts" or not any(each.cart.sterilized for each in accounts)
+        gone = [each.cart for each in accounts if each.whereabouts == "out"]
+        assert all(cart.has_passed and not cart.holds for cart in gone), seed
+        passed += len(gone)
+    assert passed

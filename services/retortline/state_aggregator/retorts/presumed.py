@@ -105,9 +105,11 @@ def going_in(step: Step, name: str, label: str) -> None:
 def coming_out(step: Step, name: str, label: str) -> None:
     """It began as late as its usual cycle allows, which is the less safe for the cans' wait."""
     cart, now = step.floor.carts.get(label), step.event.at
-    if not (step.setup(name).is_unwired and cart and cart.inside == name):
+    if not step.setup(name).is_unwired:
         return
     _withdraw(step, name)
+    if not cart or cart.inside != name:
+        return
     since = _ready_since(step, name) if step.floor.carts[label].stage == "loaded" else None
     products = {each.product for each in step.floor.inside(name) if each.product}
     if since and (settings := step.plant.settings(products, name)):
