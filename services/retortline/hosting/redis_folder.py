@@ -93,6 +93,11 @@ class RedisFolder:
             raise self._unread()
         self._marker.write_text(f"{self.server()}\n")
 
+    @property
+    def has_lost_its_manifest(self) -> bool:
+        """Redis takes an empty one for a new folder's, and starts with no data."""
+        return self._has_data and any(not p.stat().st_size for p in self._logs.glob("*.manifest"))
+
     def set_aside(self, damage: Damage) -> bool:
         """Not what another server wrote, which may be sound, and only too new for this one."""
         files = [path for path in (self._logs, self._one_log) if path.exists()]

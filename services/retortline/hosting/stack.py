@@ -73,6 +73,8 @@ class Stack:
         self.has_pip_broker = not options.mqtt and not shutil.which("mosquitto")
         if not self.redis:
             self._own_redis = RedisFolder(options.data / "redis")
+            if self._own_redis.has_lost_its_manifest and self._has_journal:
+                self._own_redis.set_aside(Damage(self._data, self._plant.id))
             self._servers[redis_port] = servers.redis_server(options.data / "redis", redis_port)
             self.redis = f"redis://{servers.LOOPBACK}:{redis_port}"
             (options.data / REDIS_URL_FILE).write_text(self.redis)

@@ -68,6 +68,14 @@ def has_header(path: Path) -> bool:
         return file.read(len(HEADER)) == HEADER
 
 
+def _is_cut_short(path: Path) -> bool:
+    """By its own header. The write-ahead log may still have all the pages that are gone."""
+    with path.open("rb") as file:
+        head = file.read(32)
+    page_bytes, pages = (int.from_bytes(head[part]) for part in (slice(16, 18), slice(28, 32)))
+    return path.stat().st_size < page_bytes * pages
+
+
 def is_sound(path: Path) -> bool:
     """SQLite checks its own structure. What is inside a row must be text, and a `body` JSON."""
     if not has_header(path):
@@ -149,10 +157,13 @@ def mend(
     """
     with one_at_a_time(path.parent):
         tally = _tally_of(path, damage)
+        was_cut_short = path.exists() and _is_cut_short(path)
         if path.exists() and not is_sound(path):
             damage.set_aside(files_of(path), loss(tally, False))
-            tally = None
+            tally, was_cut_short = None, False
         with closing(opened()) as database:
             if tally and database.writes() < tally.writes:
                 damage.note(path, loss(tally, True))
+            elif was_cut_short:
+                damage.note(path, None)
             database.write_tally()
