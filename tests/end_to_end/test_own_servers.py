@@ -49,6 +49,15 @@ def test_a_server_that_cannot_read_the_folder_is_refused(rig, old_redis, monkeyp
         RedisFolder(folder).server()
 
 
+@needs("redis-server")
+def test_a_manifest_that_has_lost_its_last_line_is_seen_before_redis_starts(rig):
+    folder = with_a_plant(rig)
+    assert not RedisFolder(folder).has_lost_its_manifest
+    (manifest,) = folder.glob("*/*.manifest")
+    manifest.write_text(manifest.read_text().splitlines(keepends=True)[0])
+    assert RedisFolder(folder).has_lost_its_manifest
+
+
 @pytest.mark.slow
 @needs("redis-server")
 @pytest.mark.parametrize("gone", ["appendonlydir", "appendonlydir/*.manifest"])

@@ -1,6 +1,7 @@
 """Each kind of file, damaged in each way: what is rebuilt, and what is said to be lost."""
 
 import json
+import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -57,6 +58,15 @@ def test_a_write_ahead_log_that_sqlite_drops_is_not_lost_in_silence(tmp_path, da
     assert left < 20 and told(damage) == [("data_lost", "20")]
     BridgeOutbox.mend(crashed, damage)
     assert len(told(damage)) == 1
+
+
+def test_a_file_that_is_cut_short_is_told_of_though_its_log_has_every_page(tmp_path, damage):
+    with closing(outbox := filled_outbox(tmp_path / "running", 0)):
+        outbox.db.execute("VACUUM")
+        shutil.copytree(tmp_path / "running", crashed := tmp_path / "crashed")
+    os.truncate(crashed / "spool.sqlite", 4096)
+    BridgeOutbox.mend(crashed, damage)
+    assert (told(damage), list(crashed.glob("damaged-*"))) == ([REBUILT], [])
 
 
 def test_a_crash_is_no_damage(tmp_path, damage):

@@ -95,8 +95,9 @@ class RedisFolder:
 
     @property
     def has_lost_its_manifest(self) -> bool:
-        """Redis takes an empty one for a new folder's, and starts with no data."""
-        return self._has_data and any(not p.stat().st_size for p in self._logs.glob("*.manifest"))
+        """Redis takes one that names no log for a new folder's, and starts with no data."""
+        manifests = (path.read_bytes() for path in self._logs.glob("*.manifest"))
+        return self._has_data and any(b" type i" not in each for each in manifests)
 
     def set_aside(self, damage: Damage) -> bool:
         """Not what another server wrote, which may be sound, and only too new for this one."""
