@@ -64,7 +64,12 @@ class Stack:
         self._servers: dict[int, Child] = {}
         self._waiting_for = ""
         self._own_redis: RedisFolder | None = None
+        self._damage = Damage(self._data, self._plant.id)
+        self._brokers_save = self._data / "broker" / "mosquitto.db"
         if not self.mqtt:
+            # Mosquitto takes an empty one for a new broker's.
+            if self._brokers_save.exists() and not self._brokers_save.stat().st_size:
+                self._set_the_brokers_save_aside()
             mqtt_port = _claimed("--mqtt-port", options.mqtt_port) or mqtt_port
             self._servers[mqtt_port] = servers.broker(
                 options.data / "broker", mqtt_port, options.passwords
@@ -74,7 +79,7 @@ class Stack:
         if not self.redis:
             self._own_redis = RedisFolder(options.data / "redis")
             if self._own_redis.has_lost_its_manifest and self._has_journal:
-                self._own_redis.set_aside(Damage(self._data, self._plant.id))
+                self._own_redis.set_aside(self._damage)
             self._servers[redis_port] = servers.redis_server(options.data / "redis", redis_port)
             self.redis = f"redis://{servers.LOOPBACK}:{redis_port}"
             (options.data / REDIS_URL_FILE).write_text(self.redis)
@@ -134,20 +139,23 @@ class Stack:
     def _has_journal(self) -> bool:
         return (self._data / self._plant.id / topics.AGGREGATOR / journal.FILE).exists()
 
+    def _set_the_brokers_save_aside(self) -> None:
+        loss = say("messages that had no receipt yet may be lost")
+        self._damage.set_aside([self._brokers_save], loss)
+
     def _may_yet_start(self, server: Child) -> bool:
         """Files that it cannot read are set aside: Redis's only if the journal can refill it."""
         if server.quick_deaths < SERVER_ATTEMPTS:
             return True
-        damage, saved = Damage(self._data, self._plant.id), self._data / "broker" / "mosquitto.db"
         if not re.search("(?i)append.only|aof|rdb|database", " ".join(server.last_words(3))):
             return False
-        if server.name == "broker" and saved.exists():
-            damage.set_aside([saved], say("messages that had no receipt yet may be lost"))
+        if server.name == "broker" and self._brokers_save.exists():
+            self._set_the_brokers_save_aside()
         elif not (
             server.name == "redis"
             and self._own_redis
             and self._has_journal
-            and self._own_redis.set_aside(damage)
+            and self._own_redis.set_aside(self._damage)
         ):
             return False
         server.quick_deaths = 0
