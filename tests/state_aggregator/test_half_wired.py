@@ -112,7 +112,7 @@ def test_an_ordered_start_is_presumed_until_a_door_shows_better():
         play.wait(1)
         seen.append(play.floor.retorts["R1"].phase)
     assert list(dict.fromkeys(seen)) == ["idle", "come_up", "plateau", "cooling", "done"]
-    assert play.floor.carts["C2"].is_unchecked
+    assert play.floor.carts["C2"].is_unchecked and play.floor.retorts["R1"].is_presumed
     assert not play.floor.timings.keys() & {"come_up", "cooling"}
 
     play.scan("R1-out", "C1")

@@ -49,6 +49,13 @@ class FloorRetort:
     def available(self) -> bool:
         return self.phase != "down" and not self.taken_out
 
+    @property
+    def is_presumed(self) -> bool:
+        """Its phase is, since it is not wired."""
+        if self.cycle:
+            return self.cycle.is_unchecked
+        return self.phase == "done" and any(p.is_presumed for p in self.watch.timeline.periods[-1:])
+
     def in_phase(self, phase: Phase, at: datetime, until: datetime | None = None) -> "FloorRetort":
         since = at if phase != self.phase or self.since == NEVER else self.since
         asked = None if phase == "come_up" and phase != self.phase else self.asked

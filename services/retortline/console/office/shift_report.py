@@ -150,7 +150,8 @@ def shift_report(plant: Plant, floor: Floor, span: Span, book: RecordBook) -> Sh
         Figure("Records awaiting review", sum(not page.reviewed for page in pages), "d"),
     ]
     figures = [each for each in figures if _applies(plant, each)]
-    return ShiftReport(figures, pages, _saving(plant, floor, span, cycles))
+    measured = [record for record in cycles if not record.cycle.is_unchecked]
+    return ShiftReport(figures, pages, _saving(plant, floor, span, measured))
 
 
 def _rows(report: ShiftReport) -> Iterator[tuple[object, ...]]:
