@@ -111,7 +111,7 @@ def main(days=365):
                 writer.commit(batch)
                 writer.trim(KEEP_EVENTS)
             rig.lease.give_up()
-            rows.append(_measured(rig, plant, f"{until} days", with_replay=True))
+            rows.append(_measured(rig, plant, f"{until} days", with_replay=until < days))
         writer, last = recorder(), store.meta().newest_record
         first_year = last.number
         for year in "23":

@@ -101,7 +101,7 @@ def test_the_demo_runs_with_half_the_wiring(wired, tmp_path):
         "--scenario",
         "usual",
         "--hours",
-        3.5,
+        4,
         "--speed",
         10**5,
         "--report",
