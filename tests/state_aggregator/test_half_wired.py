@@ -21,7 +21,7 @@ from retortline.state_aggregator.plant_change import orphans
 from retortline.state_aggregator.public_state import public_state
 from retortline.twin.cannery import Cannery
 from tests.guard.test_custody_histories import History
-from tests.plants import T0, Floorplay, plant_data, small_plant
+from tests.plants import T0, Floorplay, at, plant_data, small_plant
 from tests.script import PHASE, command, fate, go_on, later, loaded, phases, played, readings
 
 OUT = [(71, "scans/R1-out", {"code": "C1"})]
@@ -228,6 +228,18 @@ def test_a_scan_is_refused_with_its_cause_where_only_retorts_are_wired():
     assert 'wired = "retorts"' in play.refusals[0]
     with_carts = played(loaded(), plant=wired("all"))
     assert list(orphans(with_carts.plant, play.plant, with_carts.floor))
+
+
+def test_orders_and_a_plan_raise_no_alarm_where_no_line_is_followed():
+    run_of = {"line": "L2", "minutes_per_cart": 20}
+    plan = [run_of | {"start": at(n), "product": name} for n, name in ((1, "A"), (60, "D"))]
+    play = Floorplay(wired("retorts", production_plan=plan))
+    order = {"order": 1, "line": "L1", "product": "A", "carts": 30, "minutes_per_cart": 15}
+    for product in "AD":
+        play.send("work-orders", orders=[order | {"product": product}])
+        for _ in range(10):
+            play.wait(30)
+    assert play.kinds() == []
 
 
 def test_check_speaks_only_of_what_is_wired():

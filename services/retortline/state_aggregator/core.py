@@ -20,7 +20,8 @@ def apply(step: Step) -> None:
     if not step.plant.has_carts and isinstance(event, OF_CARTS):
         step.refuse('the plant file says wired = "retorts", so carts and lines are not followed')
         return
-    if step.plant.production_plan and not isinstance(event, events.PlantChanged):
+    is_planned = step.plant.has_carts and step.plant.production_plan
+    if is_planned and not isinstance(event, events.PlantChanged):
         production.follow_the_plan(step, event.at)
     if isinstance(event, events.CartEvent) and belated.settles(step, event):
         return
@@ -62,7 +63,8 @@ def apply(step: Step) -> None:
         case events.Planned():
             _on_planned(step, event)
         case events.Tick() if not event.more_to_come:
-            pace.on_tick(step, event.at)
+            if step.plant.has_carts:
+                pace.on_tick(step, event.at)
             presumed.on_tick(step, event.at)
             cycles.on_tick(step, event.at)
             waits.on_tick(step, event.at)

@@ -86,7 +86,7 @@ def on_cart(step: Step, name: str, product: str, cart: FloorCart, was_named: boo
 
 
 def follow_all(step: Step) -> None:
-    for name in step.plant.line:
+    for name in step.plant.line if step.plant.has_carts else ():
         _follow(step, name)
 
 
