@@ -113,7 +113,7 @@ class History:
         for cart in (cart for cart in before.carts.values() if cart.holds and cart.trip in now):
             kept = {hold.key for hold in now[cart.trip].holds}
             ended = [hold for hold in cart.holds if hold.key not in kept]
-            if cart.cycle not in after.cycles and now[cart.trip].held_by("guard"):
+            if cart.cycle not in before.cycles and now[cart.trip].held_by("guard"):
                 ended = [hold for hold in ended if hold.by != "guard"]  # Its cycle has gone on.
             if not remedy:
                 # A late scan may show that the label was already on other cans when it was held.

@@ -67,7 +67,7 @@ def copes(
     """Whether the search can place the whole forecast with no cart late that could be in time.
 
     Each must start `spare` minutes before its deadline, as in a plan that people can follow. A few
-    may be late on lines that `may_pause`.
+    may be late on one line that `may_pause`. Where several lines are late, pauses come too late.
     """
     live = Problem(snapshot, "live")
     if any(cart.forecast and not live.able(cart) for cart in snapshot.carts):
@@ -88,9 +88,9 @@ def copes(
     for attempt in range(THROTTLES.planner_attempts):
         effort = Effort(steps=steps // 2 + attempt * steps, seed=attempt, threads=1)
         plan = plan_of(whole, search(whole, effort, Bounds(0, None, 0), last, lateness_only=True))
-        are_pauses_enough = len(plan.late) <= THROTTLES.paused_share * len(carts) and all(
-            late.line in may_pause for late in plan.late
-        )
+        lines = {late.line for late in plan.late}
+        is_one_line = len(lines) == 1 and lines <= {*may_pause}
+        are_pauses_enough = is_one_line and len(plan.late) <= THROTTLES.paused_share * len(carts)
         if plan.lateness <= PROOF_TOLERANCE or are_pauses_enough:
             return True
         if len(plan.late) > THROTTLES.hopeless_share * len(carts):
