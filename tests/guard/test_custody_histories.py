@@ -358,3 +358,10 @@ def test_the_four_laws_hold_and_all_views_agree(part):
             raise
     print(dict(sorted(tally.items())))
     assert min(tally["raw carts"], tally["sound carts"], tally["scans taken back"]) > 0
+
+
+def test_a_lots_hold_outlasts_the_late_report_that_gives_a_cart_its_label_back():
+    history = History(91642, Counter())
+    history.run()
+    history.check()
+    assert history.tally["histories"] == 1

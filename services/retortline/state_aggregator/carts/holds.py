@@ -23,6 +23,13 @@ def as_its_lots(step: Step, cart: FloorCart) -> FloorCart:
     return cart
 
 
+def _called(step: Step, name: str) -> FloorCart | None:
+    """One that had lost its label has it back, if it turns out to have left in time."""
+    left = step.floor.departed.get(name.partition("~")[0])
+    is_meant = left and left.cart.without_its_label().id == name
+    return step.floor.last_trip(name) or (left.cart if left and is_meant else None)
+
+
 def place(step: Step, command: commands.PutOnHold) -> None:
     floor, at, author, reason = step.floor, step.event.at, command.author, command.reason
     if lot := command.lot:
@@ -32,8 +39,9 @@ def place(step: Step, command: commands.PutOnHold) -> None:
             floor.held_lots = floor.held_lots | {name.casefold(): held}
         step.record(LotRecord(at=at, lot=lot, outcome="hold", author=author, note=reason))
         # A late message may show that one had left by now. Nobody let it go, so it is still here.
-        stood = (floor.last_trip(label) for label in (step.known.labels if step.known else ()))
-        for _, cart in sorted({c.id: c for c in (*floor.carts.values(), *stood) if c}.items()):
+        stood = (_called(step, label) for label in (step.known.labels if step.known else ()))
+        carts = {(c.id, c.trip): c for c in (*floor.carts.values(), *stood) if c}
+        for _, cart in sorted(carts.items()):
             if cart.is_of(lot):
                 _put_on_hold(step, cart, held.hold)
     elif cart_now := floor.last_trip(command.cart or ""):
