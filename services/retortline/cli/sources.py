@@ -1,7 +1,8 @@
-"""What the flags say of a table, and of when it starts."""
+"""What the flags say of the files that a command reads and writes, and of when it starts."""
 
 from argparse import Namespace
 from datetime import datetime
+from pathlib import Path
 from typing import get_args
 from zoneinfo import ZoneInfo
 
@@ -23,6 +24,14 @@ def source_of(options: Namespace, path: str) -> Source:
         columns=dict(options.column),
         statuses=statuses,
     )
+
+
+def refuse_bad_target(flag: str, path: Path | None, *read: Path | str | None) -> None:
+    """Of a file that is to be written."""
+    if path and not path.parent.is_dir():
+        raise BadInputError(f"{flag}: there is no folder {path.parent}")
+    if path and path.resolve() in (Path(each).resolve() for each in read if each):
+        raise BadInputError(f"{flag}: {path} is being read, and would be lost")
 
 
 def given_start(options: Namespace, plant: Plant) -> datetime:

@@ -7,8 +7,6 @@ from pathlib import Path
 from statistics import mean
 from zoneinfo import ZoneInfo
 
-from jinja2 import Environment
-
 from retortline.floor.figures import SHOWN, Span, floor_figures, trips
 from retortline.floor.planning import products_as_timed
 from retortline.floor.records import RECORD, CycleRecord, Link, TripRecord
@@ -100,8 +98,6 @@ def simulated(
 def page(day: Day, figures: Figures) -> str:
     plant = day.times.plant
     use(plant.language)
-    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    templates.install(environment, plant.local)
     rows = [
         (
             name,
@@ -110,5 +106,5 @@ def page(day: Day, figures: Figures) -> str:
         for key, (name, form) in SHOWN.items()
         if key not in NOT_COMPARED
     ]
-    source = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
-    return environment.from_string(source).render(plant=plant, day=day, rows=rows)
+    source = Path(__file__).with_suffix(".html")
+    return templates.rendered(source, plant.local, plant=plant, day=day, rows=rows)

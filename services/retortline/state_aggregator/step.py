@@ -17,7 +17,7 @@ from retortline.messages.base import Message, minutes
 from retortline.messages.events import Event
 from retortline.messages.outbound import Alarm, AlarmKind, Severity
 from retortline.plant.guard_limits import GuardLimits
-from retortline.plant.model import Plant
+from retortline.plant.model import Plant, Wired
 from retortline.timings.times import Times
 
 ONE_CAUSE_WITHIN = minutes(30)
@@ -117,6 +117,11 @@ class Step:
         cycle = cycle or self.floor.retorts[retort].cycle
         earlier = cycle.earlier_limits if cycle else None
         return Setup.of(self.plant, self.plant.retort[retort], earlier)
+
+    def wired(self, retort: str) -> Wired:
+        """As `setup` has it, without working all the rest out."""
+        cycle = self.floor.retorts[retort].cycle
+        return cycle.earlier_limits.wired if cycle and cycle.earlier_limits else self.plant.wired
 
     def limits(self, cycle: Cycle | None) -> GuardLimits:
         return cycle.earlier_limits.guard if cycle and cycle.earlier_limits else self.plant.guard

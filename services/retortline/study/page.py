@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from jinja2 import Environment
 from markupsafe import Markup
 
 from retortline.charts.bars import Bar, bar_chart
@@ -25,9 +24,6 @@ def page(found: Findings) -> str:
         bar_chart(", ".join(filter(None, (said("Cost of the day"), unit))), costs),
         bar_chart(said("Capacity, over today's load"), capacities, (1, said("today's load"))),
     )
-    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    templates.install(environment, plant.local)
-    source = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
-    return environment.from_string(source).render(
-        plant=plant, found=found, words=words, unit=unit, charts=map(Markup, charts)
-    )
+    values = {"plant": plant, "found": found, "words": words, "unit": unit}
+    source = Path(__file__).with_suffix(".html")
+    return templates.rendered(source, plant.local, charts=map(Markup, charts), **values)

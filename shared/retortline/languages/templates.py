@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import datetime
+from pathlib import Path
 
 from jinja2 import Environment
 from markupsafe import Markup, escape
@@ -44,3 +45,10 @@ def install(environment: Environment, local: Callable[[datetime], datetime]) -> 
 
     environment.globals.update(_=_text, _n=_counted, language=current)
     environment.filters.update(clock=clock, figure=figure, said=lambda text: said(str(text)))
+
+
+def rendered(path: Path, local: Callable[[datetime], datetime], **values: object) -> str:
+    """A page that stands alone, in the language that is in use."""
+    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    install(environment, local)
+    return environment.from_string(path.read_text(encoding="utf-8")).render(**values)

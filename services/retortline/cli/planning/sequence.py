@@ -11,7 +11,7 @@ from pathlib import Path
 from retortline.charts.sequences import both_days
 from retortline.cli.admin.check import tell
 from retortline.cli.planning.proposal_sheets import ENDINGS, write_proposal
-from retortline.cli.sources import given_start, source_of
+from retortline.cli.sources import given_start, refuse_bad_target, source_of
 from retortline.inputs.problems import BadInputError
 from retortline.messages.sequences import Answer, Expectation, Proposal, TimedOrder
 from retortline.plant.files import read_plant
@@ -88,10 +88,7 @@ def refuse_what_cannot_run(plant: Plant, given: Sequence[WorkOrder], where: str)
 def _refuse_bad_targets(options: Namespace) -> None:
     """Before the search, so that its time is not lost."""
     for flag, path in (("--out", options.out), ("--chart", options.chart)):
-        if path and not path.parent.is_dir():
-            raise BadInputError(f"{flag}: there is no folder {path.parent}")
-        if path and path.resolve() in (Path(options.orders).resolve(), options.plant.resolve()):
-            raise BadInputError(f"{flag}: {path} is being read, and would be lost")
+        refuse_bad_target(flag, path, options.orders, options.plant)
     if options.out and options.out.suffix.lower() not in ENDINGS:
         raise BadInputError(f"--out: should end in {' or '.join(ENDINGS)}")
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from retortline.cli.admin.check import tell
 from retortline.cli.planning.sequence import refuse_what_cannot_run
-from retortline.cli.sources import source_of
+from retortline.cli.sources import refuse_bad_target, source_of
 from retortline.inputs.problems import BadInputError
 from retortline.languages.english import with_singulars
 from retortline.plant.files import read_arrivals, read_plant
@@ -71,11 +71,7 @@ def run(options: Namespace) -> None:
     path = options.page or (None if options.json else Path("study.html"))
     if options.orders and options.arrivals:
         raise BadInputError("--arrivals: give the orders or the arrivals, and not both")
-    if path and not path.parent.is_dir():
-        raise BadInputError(f"--page: there is no folder {path.parent}")
-    read = filter(None, (options.plant, options.orders, options.arrivals))
-    if path and path.resolve() in (Path(each).resolve() for each in read):
-        raise BadInputError(f"--page: {path} is being read, and would be lost")
+    refuse_bad_target("--page", path, options.plant, options.orders, options.arrivals)
     work, steps = _work(options), count(1)
     if not is_cached("search"):
         tell("Compiling the search, which takes half a minute and happens once.")

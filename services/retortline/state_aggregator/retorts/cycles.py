@@ -35,7 +35,7 @@ def follow(step: Step, name: str, opened: bool = False) -> None:
             continue
         if not step.floor.retorts[name].cycle:
             _begin(step, evidence)
-        if whole_loads.are_in(step, name):
+        if step.wired(name) == "retorts":
             _take_in_whole_loads(step, evidence)
         before = step.cycle(name)
         cycle = verdicts.of_the_load(step, before, evidence).followed(now)

@@ -62,7 +62,7 @@ def _enter(step: Step, name: str, report: Period, until: datetime | None) -> Non
     step.put_retort(before.in_phase(phase, report.start, until))
     if phase == before.phase:
         return
-    if not (report.resumed or step.setup(name).is_unwired):
+    if not (report.resumed or step.wired(name) == "scanners"):
         learning.on_phase(step, before, phase, report.start)
     if phase == "down":
         step.alarm("retort_down", "warning", say("{} is down", name), retort=name)

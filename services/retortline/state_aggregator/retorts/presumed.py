@@ -72,20 +72,21 @@ def _go_on(step: Step, retort: FloorRetort, now: datetime) -> None:
         "cooling": times.cooling(retort.id, cycle.products, cycle.temperature_c),
     }
     known = next(each for each in retort.watch.timeline.periods[::-1] if each.phase)
+    if known.phase not in lasts:
+        return
     at = known.start
-    for phase in list(lasts)[list(lasts).index(known.phase) :] if known.phase in lasts else ():
+    for phase in list(lasts)[list(lasts).index(known.phase) :]:
         if now < (end := max(at + minutes(lasts[phase]), known.seen_until + STARTS_WITHIN)):
             if phase != retort.phase:
                 step.put_retort(retort.in_phase(phase, at))
             return
         at = end
-    if known.phase in lasts:
-        _presume(step, retort.id, "done", at)
+    _presume(step, retort.id, "done", at)
 
 
 def before_a_report(step: Step, name: str, report: Period) -> None:
     """A report of a later phase shows that there was a start."""
-    if not step.setup(name).is_unwired:
+    if step.wired(name) != "scanners":
         return
     if report.phase in ("come_up", "idle"):
         _withdraw(step, name)
@@ -98,14 +99,14 @@ def before_a_report(step: Step, name: str, report: Period) -> None:
 def going_in(step: Step, name: str, label: str) -> None:
     """A second read of a cart that is inside does not open the door."""
     cart = step.floor.carts.get(label)
-    if step.setup(name).is_unwired and not (cart and cart.inside == name):
+    if step.wired(name) == "scanners" and not (cart and cart.inside == name):
         _withdraw(step, name)
 
 
 def coming_out(step: Step, name: str, label: str) -> None:
     """It began as late as its usual cycle allows, which is the less safe for the cans' wait."""
     cart, now = step.floor.carts.get(label), step.event.at
-    if not step.setup(name).is_unwired:
+    if step.wired(name) != "scanners":
         return
     _withdraw(step, name)
     if not cart or cart.inside != name:

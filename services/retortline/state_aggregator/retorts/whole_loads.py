@@ -17,10 +17,6 @@ MOST_NAMED = 50
 LOADED_WITHIN = minutes(24 * 60)
 
 
-def are_in(step: Step, retort: str) -> bool:
-    return step.setup(retort).in_force.wired == "retorts"
-
-
 def name(step: Step, retort: str, load: NamedLoad | None) -> None:
     """It joins those that are named already. With none, they are all taken back."""
     own = step.floor.retorts[retort]
